@@ -1,0 +1,1 @@
+"""AMPL's file formats and calling conventions. Internal."""

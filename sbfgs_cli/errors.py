@@ -1,0 +1,19 @@
+"""The two failures that are the input's doing, not a bug of ours."""
+
+from collections.abc import Sequence
+
+
+class Refusal(ValueError):
+    """The input cannot be solved as given. The message is one line: file, place and cause."""
+
+
+class EvaluationError(ArithmeticError):
+    """A function has no finite value or derivative at a point.
+
+    `inputs` are the positions of the failing function's inputs that led to the failure. Each
+    caller translates them to its own inputs, until they can be named as the user's variables.
+    """
+
+    def __init__(self, message: str, inputs: Sequence[int] = ()) -> None:
+        super().__init__(message)
+        self.inputs = inputs

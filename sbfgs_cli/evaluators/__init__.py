@@ -1,0 +1,1 @@
+"""Values and exact derivatives of algebra, by ASL or by NumPy. Internal."""

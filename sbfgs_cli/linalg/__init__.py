@@ -1,0 +1,1 @@
+"""Matrices of fixed pattern and their factorisations. Internal."""

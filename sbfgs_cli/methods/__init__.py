@@ -1,0 +1,1 @@
+"""The optimisation methods. They see arrays and callables, never files. Internal."""

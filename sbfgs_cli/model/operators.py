@@ -1,0 +1,88 @@
+"""The operations of an expression, numbered as in .nl files."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sbfgs_cli.arrays import Bools
+
+
+class Op(IntEnum):
+    ADD = 0
+    SUBTRACT = 1
+    MULTIPLY = 2
+    DIVIDE = 3
+    MOD = 4
+    POWER = 5
+    LESS = 6
+    MIN = 11
+    MAX = 12
+    FLOOR = 13
+    CEIL = 14
+    ABS = 15
+    NEGATE = 16
+    OR = 20
+    AND = 21
+    LT = 22
+    LE = 23
+    EQ = 24
+    GE = 28
+    GT = 29
+    NE = 30
+    NOT = 34
+    IF = 35
+    TANH = 37
+    TAN = 38
+    SQRT = 39
+    SINH = 40
+    SIN = 41
+    LOG10 = 42
+    LOG = 43
+    EXP = 44
+    COSH = 45
+    COS = 46
+    ATANH = 47
+    ATAN2 = 48
+    ATAN = 49
+    ASINH = 50
+    ASIN = 51
+    ACOSH = 52
+    ACOS = 53
+    SUM = 54
+    DIV = 55
+    PRECISION = 56
+    ROUND = 57
+    TRUNC = 58
+    COUNT = 59
+    NUMBEROF = 60
+    NUMBEROF_STRINGS = 61
+    ATLEAST = 62
+    ATMOST = 63
+    PIECEWISE = 64  # operands: slope, breakpoint, ..., slope, then the argument
+    IF_STRINGS = 65
+    EXACTLY = 66
+    NOT_ATLEAST = 67
+    NOT_ATMOST = 68
+    NOT_EXACTLY = 69
+    FORALL = 70
+    EXISTS = 71
+    IMPLIES = 72
+    IFF = 73
+    ALLDIFF = 74
+    NOT_ALLDIFF = 75
+    LOGISTIC = 79
+    SIGNPOW = 80
+
+    # These have a letter of their own in a file. The comments say what the node's datum is.
+    NUMBER = 100  # its value
+    VARIABLE = 101  # the index of the input
+    DEFINED = 102  # the index of the definition, from 0
+    STRING = 103  # the index in `Model.strings`
+    CALL = 104  # the index in `Model.functions`
+
+
+def is_one_of(ops: NDArray[np.uint8], *wanted: Op) -> Bools:
+    table = np.zeros(256, bool)
+    table[list(wanted)] = True
+    return table[ops]

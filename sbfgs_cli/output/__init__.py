@@ -1,0 +1,1 @@
+"""What the user reads: the log, the report and the listing of a model. Internal."""

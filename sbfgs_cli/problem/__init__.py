@@ -1,0 +1,1 @@
+"""Known algebra and unknown elements, joined by the chain rule. Internal."""
