@@ -7,6 +7,8 @@ from enum import IntEnum
 from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.model.expressions import Expressions
 
+MARK_SUFFIX = "unknown_hessian"
+
 
 class Entity(IntEnum):
     """What a suffix is attached to. The first four have AMPL's numbers."""
@@ -60,7 +62,7 @@ class Model:
     constraint_upper: Floats
     functions: Sequence[Function] = ()
     strings: Sequence[str] = ()
-    suffixes: Mapping[tuple[Entity, str], Floats] = field(default_factory=dict)  # 0 where absent
+    marked: Mapping[Entity, Bools] = field(default_factory=dict)  # by `MARK_SUFFIX`
     names: Names = Names()
 
     @property

@@ -56,11 +56,9 @@ class Op(IntEnum):
     TRUNC = 58
     COUNT = 59
     NUMBEROF = 60
-    NUMBEROF_STRINGS = 61
     ATLEAST = 62
     ATMOST = 63
     PIECEWISE = 64  # operands: slope, breakpoint, ..., slope, then the argument
-    IF_STRINGS = 65
     EXACTLY = 66
     NOT_ATLEAST = 67
     NOT_ATMOST = 68
@@ -71,6 +69,7 @@ class Op(IntEnum):
     IFF = 73
     ALLDIFF = 74
     NOT_ALLDIFF = 75
+    SQUARE = 77
     LOGISTIC = 79
     SIGNPOW = 80
 
@@ -80,6 +79,27 @@ class Op(IntEnum):
     DEFINED = 102  # the index of the definition, from 0
     STRING = 103  # the index in `Model.strings`
     CALL = 104  # the index in `Model.functions`
+
+
+COUNTED = -1  # the file gives the number of operands
+
+
+def _arities() -> dict[Op, int]:
+    unary = (
+        "FLOOR CEIL ABS NEGATE NOT TANH TAN SQRT SINH SIN LOG10 LOG EXP COSH COS "
+        "ATANH ATAN ASINH ASIN ACOSH ACOS SQUARE LOGISTIC"
+    )
+    counted = "MIN MAX SUM COUNT NUMBEROF PIECEWISE FORALL EXISTS ALLDIFF NOT_ALLDIFF"
+    arities = {op: 2 for op in Op if op < Op.NUMBER}
+    for names, arity in ((unary, 1), ("IF IMPLIES", 3), (counted, COUNTED)):
+        arities.update((Op[name], arity) for name in names.split())
+    return arities
+
+
+ARITY = _arities()
+# Codes that differ from another only in the kinds of operand that they promise.
+SYNONYMS = {61: Op.NUMBEROF, 65: Op.IF, 76: Op.POWER, 78: Op.POWER}
+COUNTED_CODES = [code for code in (*ARITY, *SYNONYMS) if ARITY[Op(SYNONYMS.get(code, code))] < 0]
 
 
 def is_one_of(ops: NDArray[np.uint8], *wanted: Op) -> Bools:

@@ -1,0 +1,42 @@
+"""The .row and .col files, which name the rows and columns of an .nl file."""
+
+from pathlib import Path
+
+from sbfgs_cli.ampl.nl.header import Header
+from sbfgs_cli.arrays import Ints
+from sbfgs_cli.errors import Refusal
+from sbfgs_cli.files import read_lines
+from sbfgs_cli.model.model import Names
+
+
+def read_names(nl: Path, header: Header, defined: Ints) -> Names:
+    """`defined` has the file's number for each of the model's definitions."""
+    n, m = header.n_variables, header.n_constraints
+    rows = _read(companion(nl, ".row"), "constraints and objectives", m + header.n_objectives)
+    columns = _read(companion(nl, ".col"), "variables", n, spare=header.n_defined)
+    names_definitions = len(columns) == n + header.n_defined
+    return Names(
+        variables=columns[:n],
+        constraints=rows[:m],
+        objectives=rows[m:],
+        definitions=[columns[n + number] for number in defined] if names_definitions else (),
+    )
+
+
+def companion(nl: Path, extension: str) -> Path:
+    """The file with the same stub and this extension."""
+    stub = nl.stem if nl.suffix.lower() == ".nl" else nl.name
+    path = nl.with_name(stub + extension)
+    shouted = nl.with_name(stub + extension.upper())
+    return shouted if shouted.exists() and not path.exists() else path
+
+
+def _read(path: Path, subject: str, count: int, spare: int = 0) -> list[str]:
+    names = [line for line in read_lines(path) if line] if path.is_file() else []
+    # Names decide what is unknown, so those of another model must not be applied.
+    if names and not count <= len(names) <= count + spare:
+        raise Refusal(
+            f"{path}: it has {len(names)} names, but the model has {count} {subject}; "
+            "write it again with the .nl file, or delete it"
+        )
+    return names

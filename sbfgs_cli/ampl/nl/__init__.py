@@ -1,0 +1,1 @@
+"""The .nl format: header, then records in text or binary, then a model. Internal."""

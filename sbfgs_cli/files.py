@@ -1,0 +1,94 @@
+"""Reading users' files as editors save them, and writing ours so that nothing is lost."""
+
+import codecs
+import os
+from pathlib import Path
+
+from sbfgs_cli.errors import Refusal
+
+MAX_BYTES = 2**31 - 1  # positions are 32-bit integers
+
+# UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, as UTF-8 without a mark if it shows another Unicode encoding."""
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise Refusal(f"{path}: the file is larger than the limit of 2 GiB")
+        content = path.read_bytes()
+    except OSError as error:
+        raise Refusal(f"{path}: cannot read: {error.strerror}") from None
+    encoding = _unicode_encoding(content)
+    return content.decode(encoding, "replace").encode() if encoding else content
+
+
+def decode(content: bytes) -> str:
+    """Text in UTF-8 or, failing that, in Windows' western code page."""
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
+
+
+def read_lines(path: Path) -> list[str]:
+    """The lines, without the blanks around them or DOS's end-of-file mark."""
+    text = decode(read_bytes(path)).replace("\r\n", "\n").replace("\r", "\n")
+    return [line.strip() for line in text.rstrip("\x1a").split("\n")]
+
+
+def check_writable(path: Path) -> None:
+    """Refuse now what `write_atomically` would fail at later."""
+    if path.is_dir():
+        raise Refusal(f"{path}: cannot write: it is a folder")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise Refusal(f"{path}: cannot write: the file is read-only")
+    if _is_device(path):
+        return
+    try:
+        draft = _draft_of(path)
+        draft.touch()
+        draft.unlink()
+    except OSError as error:
+        raise Refusal(f"{path}: cannot write: {error.strerror}") from None
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """A reader finds the old content or the new, never a part of either."""
+    draft = _draft_of(path)
+    try:
+        if _is_device(path):
+            path.write_bytes(content)
+            return
+        try:
+            draft.write_bytes(content)
+            draft.replace(path.resolve())
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise Refusal(f"{path}: cannot write: {error.strerror}") from None
+
+
+def _unicode_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows in the zero halves of its first ASCII characters.
+    unmarked = {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}
+    return unmarked.get(tuple(byte == 0 for byte in content[:4]))
+
+
+def _is_device(path: Path) -> bool:
+    """/dev/null, a terminal or a pipe must be written to, not replaced."""
+    return path.exists() and not path.is_file()
+
+
+def _draft_of(path: Path) -> Path:
+    return path.resolve().with_name(f".sbfgs-{os.getpid()}.tmp")
