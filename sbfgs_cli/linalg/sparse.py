@@ -62,6 +62,11 @@ class Pattern:
     def rows(self) -> Ints:
         return owners(self.lengths)
 
+    @cached_property
+    def used_width(self) -> int:
+        """The columns from this one on are empty."""
+        return int(self.indices.max(initial=-1)) + 1
+
     @property
     def lengths(self) -> Ints:
         return np.diff(self.indptr)
@@ -148,6 +153,19 @@ class Sparse:
         shape = (len(rows), self.shape[1])
         pattern = Pattern(shape, offsets(lengths), self.pattern.indices[entries])
         return Sparse(pattern, self.data[entries])
+
+    def row_range(self, rows: slice) -> Sparse:
+        """A new matrix of consecutive rows, which shares their entries."""
+        indptr = self.pattern.indptr[rows.start : rows.stop + 1]
+        entries = slice(indptr[0], indptr[-1])
+        shape = (len(indptr) - 1, self.shape[1])
+        pattern = Pattern(shape, indptr - indptr[0], self.pattern.indices[entries])
+        return Sparse(pattern, self.data[entries])
+
+    def transposed_once(self) -> Sparse:
+        """The transpose of a constant matrix, for which no plan is worth keeping."""
+        pattern, order = _plan_transpose(self.pattern)
+        return Sparse(pattern, self.data[order])
 
     def resized(self, shape: Shape) -> Sparse:
         """The same entries in another frame, which must hold them all."""

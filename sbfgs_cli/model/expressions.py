@@ -47,19 +47,26 @@ class Expressions:
     @cached_property
     def pattern(self) -> Pattern:
         """The inputs on which each row depends."""
-        rows, linear = np.arange(self.n_rows), self.linear.pattern
-        variables = self._references(Op.VARIABLE, self.n_inputs)
-        found = [(linear.rows, linear.indices)]
+        rows, trees = self.reached_trees()
+        variables, linear = self._references(Op.VARIABLE, self.n_inputs), self.linear.pattern
+        entries, counts = variables.entries_of(trees)
+        return Pattern.covering(
+            linear.shape,
+            np.concatenate([np.repeat(rows, counts), linear.rows]),
+            np.concatenate([variables.indices[entries], linear.indices]),
+        )[0]
+
+    def reached_trees(self) -> tuple[Ints, Ints]:
+        """Pairs of a row and a tree: its own, or a definition that it uses. Pairs may repeat."""
+        rows: Ints = np.arange(self.n_rows)
         trees = rows + self.n_defined
-        while len(rows):
-            entries, counts = variables.entries_of(trees)
-            found.append((np.repeat(rows, counts), variables.indices[entries]))
+        found = [(rows, trees)]
+        while self.n_defined and len(rows):
             entries, counts = self._uses.entries_of(trees)
-            shape = (self.n_rows, self.n_defined)
-            pairs = np.repeat(rows, counts) * np.int64(shape[1]) + self._uses.indices[entries]
-            rows, trees = np.divmod(distinct(pairs), shape[1] or 1)
-        coordinates = (np.concatenate(part) for part in zip(*found, strict=True))
-        return Pattern.covering(linear.shape, *coordinates)[0]
+            pairs = np.repeat(rows, counts) * np.int64(self.n_defined) + self._uses.indices[entries]
+            rows, trees = np.divmod(distinct(pairs), self.n_defined)
+            found.append((rows, trees))
+        return np.concatenate([r for r, _ in found]), np.concatenate([t for _, t in found])
 
     def select(self, rows: Ints) -> Expressions:
         """These rows, with only the definitions that they use."""
@@ -76,6 +83,10 @@ class Expressions:
             return Expressions(trees, 0, linear)
         whole = Expressions(Forest.join([self.definitions, trees]), self.n_defined, linear)
         return whole.select(np.arange(whole.n_rows))
+
+    def widened(self, n_inputs: int) -> Expressions:
+        """The same rows, with further inputs that they do not use."""
+        return Expressions(self.forest, self.n_defined, self.linear.resized((self.n_rows, n_inputs)))
 
     def compacted(self) -> tuple[Expressions, Ints]:
         """The same rows as a function of the inputs that they use, and which those are."""

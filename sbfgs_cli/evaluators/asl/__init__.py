@@ -1,0 +1,1 @@
+"""The evaluator that uses the AMPL Solver Library, through PyNumero. Internal."""

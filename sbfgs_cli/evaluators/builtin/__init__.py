@@ -1,0 +1,1 @@
+"""The evaluator that needs only NumPy. Internal."""

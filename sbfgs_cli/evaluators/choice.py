@@ -1,0 +1,100 @@
+"""Which evaluator serves a problem."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from sbfgs_cli.arrays import offsets
+from sbfgs_cli.errors import Refusal
+from sbfgs_cli.evaluators.asl.library import find_library, is_loadable
+from sbfgs_cli.evaluators.interface import Evaluator
+from sbfgs_cli.model.expressions import Expressions
+from sbfgs_cli.model.forest import Forest
+from sbfgs_cli.model.operators import Op, is_one_of
+
+# Some builds of ASL reject these operators, and others crash on them.
+_RISKY = (Op.DIV, Op.PRECISION, Op.ROUND, Op.TRUNC, Op.SQUARE, Op.LOGISTIC, Op.SIGNPOW)
+_LOGICAL = (Op.COUNT, Op.NUMBEROF, Op.ALLDIFF, Op.NOT_ALLDIFF, Op.FORALL, Op.EXISTS, Op.IMPLIES)
+_COUNTING = (Op.ATLEAST, Op.ATMOST, Op.EXACTLY, Op.NOT_ATLEAST, Op.NOT_ATMOST, Op.NOT_EXACTLY)
+_MAX_DEPTH = 1000  # ASL recurses, and a deep expression overflows the stack
+# From this size NumPy is faster, mainly by not writing and reading a file (docs/benchmarks.md).
+_NUMPY_FROM_NODES = 20_000
+_NUMPY_FROM_WIDTH = 500  # ASL's Hessian of a function of a long sum is dense
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    make: Callable[[Expressions], Evaluator]
+    note: str = ""
+
+
+def choose_evaluator(wanted: str, parts: Sequence[Expressions]) -> Choice:
+    """`wanted` is the keyword's value; `parts` is all that the evaluator will be given."""
+    library = find_library() if wanted != "numpy" else None
+    if library is None or not is_loadable(library):
+        if wanted == "asl":
+            state = f"cannot be loaded from {library}" if library else "is not installed"
+            raise Refusal(
+                f"evaluator=asl: PyNumero's ASL library {state}; "
+                "run `sbfgs --install-asl`, or use evaluator=numpy"
+            )
+        return Choice("numpy", _builtin)
+    if wanted == "auto" and _suits_numpy(parts):
+        return Choice("numpy", _builtin)
+    for part in parts:
+        if obstacle := _obstacle(part.forest):
+            return Choice("numpy", _builtin, f"NumPy evaluates, as ASL cannot take {obstacle}.")
+    return Choice("asl", partial(_asl, library=library))
+
+
+def _builtin(expressions: Expressions) -> Evaluator:
+    from sbfgs_cli.evaluators.builtin.evaluator import NumpyEvaluator
+
+    return NumpyEvaluator(expressions)
+
+
+def _asl(expressions: Expressions, library: Path) -> Evaluator:
+    from sbfgs_cli.evaluators.asl.evaluator import AslEvaluator
+
+    # ASL refuses a file with no variables, and a constant needs no evaluator to speak of.
+    if not expressions.pattern.size:
+        return _builtin(expressions)
+    return AslEvaluator(expressions, library)
+
+
+def _suits_numpy(parts: Sequence[Expressions]) -> bool:
+    if sum(len(part.forest) for part in parts) >= _NUMPY_FROM_NODES:
+        return True
+    return any(_widest_operation(part) >= _NUMPY_FROM_WIDTH for part in parts)
+
+
+def _widest_operation(expressions: Expressions) -> int:
+    """A bound on the number of variables under one nonlinear operation, or in one definition."""
+    forest = expressions.forest
+    additive = is_one_of(forest.op, Op.ADD, Op.SUBTRACT, Op.NEGATE, Op.SUM)
+    scaling = (forest.op == Op.MULTIPLY) & (np.roll(forest.op, -1) == Op.NUMBER)
+    nodes = np.append(np.flatnonzero(~additive & ~scaling), forest.roots[: expressions.n_defined])
+    seen = offsets((forest.op == Op.VARIABLE).astype(np.intp))
+    return int((seen[forest.end[nodes]] - seen[nodes]).max(initial=0))
+
+
+def _obstacle(forest: Forest) -> str:
+    if len(risky := forest.op[is_one_of(forest.op, *_RISKY, *_LOGICAL, *_COUNTING)]):
+        return f"the operator {Op(risky[0]).name.lower()}"
+    if not np.isfinite(forest.datum).all():
+        return "an infinite constant"
+    # Recent builds end the process where only the second derivative is undefined.
+    exponents = forest.end[forest.nodes(Op.POWER) + 1]
+    exponents = forest.datum[exponents[forest.op[exponents] == Op.NUMBER]]
+    if ((exponents > 1) & (exponents < 2)).any():
+        return "a power between 1 and 2"
+    pieces = forest.nodes(Op.PIECEWISE)
+    arguments = forest.op[pieces + forest.arity[pieces]]
+    if (forest.arity[pieces] < 4).any() or (arguments != Op.VARIABLE).any():
+        return "this piecewise-linear term"
+    depth = np.arange(len(forest)) - np.cumsum(np.bincount(forest.end))[: len(forest)]
+    return f"an expression nested over {_MAX_DEPTH} deep" if (depth > _MAX_DEPTH).any() else ""
