@@ -10,10 +10,15 @@ class Refusal(ValueError):
 class EvaluationError(ArithmeticError):
     """A function has no finite value or derivative at a point.
 
-    `inputs` are the positions of the failing function's inputs that led to the failure. Each
-    caller translates them to its own inputs, until they can be named as the user's variables.
+    `inputs` are the positions of the inputs on which the failing operation depends.
     """
 
     def __init__(self, message: str, inputs: Sequence[int] = ()) -> None:
         super().__init__(message)
         self.inputs = inputs
+
+
+def missing_extra(feature: str, package: str, extra: str) -> Refusal:
+    return Refusal(
+        f"{feature} needs {package}: run `pip install '{package}'` (sbfgs's `{extra}` extra)"
+    )

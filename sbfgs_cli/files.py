@@ -81,8 +81,8 @@ def _unicode_encoding(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     # Unmarked UTF-16 shows in the zero halves of its first ASCII characters.
-    unmarked = {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}
-    return unmarked.get(tuple(byte == 0 for byte in content[:4]))
+    zeros = "".join("x" if byte else "0" for byte in content[:4])
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
 
 
 def _is_device(path: Path) -> bool:

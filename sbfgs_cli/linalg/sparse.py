@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -48,10 +48,13 @@ class Pattern:
         return pattern, compact(entries)
 
     @staticmethod
+    @lru_cache(maxsize=8)
     def full(shape: Shape) -> Pattern:
         """Every entry, in the order of a flattened array."""
         height, width = shape
-        return Pattern(shape, np.arange(height + 1) * width, np.tile(np.arange(width), height))
+        return Pattern(
+            shape, np.arange(height + 1) * width, np.tile(np.arange(width, dtype=np.int32), height)
+        )
 
     @staticmethod
     def selection(columns: Ints, width: int) -> Pattern:
@@ -118,6 +121,10 @@ class Sparse:
         return Sparse(pattern, sum_by(entries, values, pattern.size))
 
     @staticmethod
+    def from_dense(matrix: Floats) -> Sparse:
+        return Sparse(Pattern.full((len(matrix), matrix.shape[1])), matrix.ravel())
+
+    @staticmethod
     def zeros(shape: Shape) -> Sparse:
         empty = Pattern(shape, np.zeros(shape[0] + 1, np.int32), np.zeros(0, np.intp))
         return Sparse(empty, np.zeros(0))
@@ -181,6 +188,8 @@ class Sparse:
         return Sparse(self.pattern.plan(("frame", shape), reframe), self.data)
 
     def to_dense(self) -> Floats:
+        if self.pattern.size == self.shape[0] * self.shape[1]:
+            return self.data.reshape(self.shape).copy()
         matrix = np.zeros(self.shape)
         matrix[self.pattern.rows, self.pattern.indices] = self.data
         return matrix

@@ -86,7 +86,9 @@ class Expressions:
 
     def widened(self, n_inputs: int) -> Expressions:
         """The same rows, with further inputs that they do not use."""
-        return Expressions(self.forest, self.n_defined, self.linear.resized((self.n_rows, n_inputs)))
+        return Expressions(
+            self.forest, self.n_defined, self.linear.resized((self.n_rows, n_inputs))
+        )
 
     def compacted(self) -> tuple[Expressions, Ints]:
         """The same rows as a function of the inputs that they use, and which those are."""

@@ -89,12 +89,6 @@ class Forest:
         operands = np.flatnonzero(below)
         return _sorted_by(self.parent[operands], operands)
 
-    def holds(self, wanted: Bools, nodes: Ints) -> Bools:
-        """Whether the subtree of each of these nodes has a wanted node."""
-        seen = np.zeros(len(self) + 1, np.int32)
-        np.cumsum(wanted, out=seen[1:])
-        return seen[self.end[nodes]] > seen[nodes]
-
     def nearest(self, wanted: Bools) -> Ints:
         """For each node, the nearest wanted node at or above it, or else its root."""
         above = np.where(wanted, np.arange(len(self), dtype=np.int32), self.parent)
@@ -118,12 +112,6 @@ class Forest:
         copy = Forest(self.op.copy(), self.arity.copy(), self.datum.copy())
         copy.op[nodes], copy.arity[nodes], copy.datum[nodes] = op, 0, data
         return copy
-
-    def replaced(self, nodes: Ints, op: Op, data: Floats | Ints) -> Forest:
-        """A copy with a leaf in place of each of these subtrees, none of them within another."""
-        kept = np.ones(len(self), bool)
-        kept[ranges(nodes + 1, self.end[nodes] - nodes - 1)] = False
-        return self.relabelled(nodes, op, data).take(kept)
 
     def sums(self, nodes: Ints, factors: Floats, counts: Ints) -> Forest:
         """Trees that each sum the next `count` of these subtrees, times their factors."""

@@ -47,9 +47,11 @@ class _Scanner:
         self.layouts = bytearray()
         self.texts: dict[int, str] = {}
 
-        integer, code = {"b": "ii", "z": "ih", "h": "qh"}[header.dialect]
+        integer, code = {"b": ("i", "i"), "z": ("i", "h"), "h": ("q", "h")}[header.dialect]
         self.structs = {
-            layout: struct.Struct(header.byte_order + layout.replace("I", integer).replace("O", code))
+            layout: struct.Struct(
+                header.byte_order + layout.replace("I", integer).replace("O", code)
+            )
             for layout in _LAYOUTS
         }
         codes = (self.structs["xO"].pack(op)[1:].decode("latin-1") for op in COUNTED_CODES)
@@ -96,7 +98,7 @@ class _Scanner:
 
     def _values(self, letter: str, at: Ints) -> Floats:
         if letter == "c":
-            return np.frombuffer(self.content, np.uint8)[at] - float(ord("0"))
+            return np.frombuffer(self.content, np.uint8)[at].astype(np.float64) - ord("0")
         kind = np.dtype(self.header.byte_order + letter)
         count = len(self.content) - kind.itemsize + 1
         return np.ndarray(count, kind, self.content, strides=(1,))[at]

@@ -76,8 +76,10 @@ class Segments:
         records.require(
             (found == sizes) & (leading == sizes),
             heads,
-            lambda i: f"segment {chr(self._keys[i])} should have {sizes[i]} lines of data, "
-            f"but has {found[i]}" + ("; is the file cut short?" if i == len(heads) - 1 else ""),
+            lambda i: (
+                f"segment {chr(self._keys[i])} should have {sizes[i]} lines of data, "
+                f"but has {found[i]}" + ("; is the file cut short?" if i == len(heads) - 1 else "")
+            ),
         )
         has_tree = np.zeros(len(heads), bool)
         has_tree[self._chosen(TREE_KEYS)] = True

@@ -22,7 +22,9 @@ def _lines(model: Model) -> Iterator[str]:
     expressions = model.expressions
     n, m, objectives = model.n_variables, model.n_constraints, model.n_objectives
     # J and G segments must list the nonlinear variables too, or ASL drops their derivatives.
-    linear = add([Sparse(expressions.pattern, np.zeros(expressions.pattern.size)), expressions.linear])
+    linear = add(
+        [Sparse(expressions.pattern, np.zeros(expressions.pattern.size)), expressions.linear]
+    )
     indptr, columns = linear.pattern.indptr.tolist(), linear.pattern.indices
     in_objectives = indptr[objectives]
     yield "g3 1 1 0"

@@ -24,7 +24,7 @@ def find_library() -> Path | None:
     Asking Pyomo would mean importing it and running `ldconfig`, which outlast a small solve.
     """
     home = _pyomo_folder()
-    folders = [
+    folders: list[Path | str] = [
         home / "lib",
         *os.environ.get("LD_LIBRARY_PATH", "").split(os.pathsep),
         home / "bin",

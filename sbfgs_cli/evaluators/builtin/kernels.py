@@ -41,7 +41,9 @@ def _unary(name: str, value: Callable[[Floats], Any], first: Formula, second: Fo
     )
 
 
-def _binary(name: str, value: Formula, first: Rows, second: Rows, *pairs: tuple[int, int]) -> Kernel:
+def _binary(
+    name: str, value: Formula, first: Rows, second: Rows, *pairs: tuple[int, int]
+) -> Kernel:
     return Kernel(name, lambda a: value(a[0], a[1]), first, second, pairs, is_smooth=True)
 
 
@@ -115,7 +117,7 @@ def _to_precision(x: Floats, digits: Floats) -> Floats:
     return _to_places(np.round)(x, digits - 1 - leading)
 
 
-def _all_differ(a: Floats) -> Bools:
+def _all_differ(a: Floats) -> Any:
     return np.diff(np.sort(a, axis=0), axis=0).all(axis=0)
 
 
@@ -147,7 +149,10 @@ KERNELS: dict[int, Kernel] = {
         "asin", np.arcsin, lambda x, f: (1 - x * x) ** -0.5, lambda x, f: x * (1 - x * x) ** -1.5
     ),
     Op.ACOS: _unary(
-        "acos", np.arccos, lambda x, f: -((1 - x * x) ** -0.5), lambda x, f: -x * (1 - x * x) ** -1.5
+        "acos",
+        np.arccos,
+        lambda x, f: -((1 - x * x) ** -0.5),
+        lambda x, f: -x * (1 - x * x) ** -1.5,
     ),
     Op.ATAN: _unary(
         "atan", np.arctan, lambda x, f: 1 / (1 + x * x), lambda x, f: -2 * x / (1 + x * x) ** 2
@@ -220,8 +225,10 @@ KERNELS: dict[int, Kernel] = {
     ),
     Op.MOD: Kernel("mod", lambda a: np.fmod(*a), lambda a, f: (1.0, (f - a[0]) / a[1])),
     Op.PIECEWISE: Kernel("piecewise-linear term", _piecewise, _piecewise_first),
-    Op.IF: _choice("if", lambda a: np.where(*a), lambda a, f: (0.0, a[0] != 0, a[0] == 0)),
-    Op.IMPLIES: _choice("==>", lambda a: np.where(*a) != 0, lambda a, f: ()),
+    Op.IF: _choice(
+        "if", lambda a: np.where(a[0], a[1], a[2]), lambda a, f: (0.0, a[0] != 0, a[0] == 0)
+    ),
+    Op.IMPLIES: _choice("==>", lambda a: np.where(a[0], a[1], a[2]) != 0, lambda a, f: ()),
     Op.AND: Kernel("and", lambda a: a.all(axis=0), needs=lambda a: (True, a[0] != 0)),
     Op.OR: Kernel("or", lambda a: a.any(axis=0), needs=lambda a: (True, a[0] == 0)),
     Op.NOT: Kernel("not", lambda a: a[0] == 0),

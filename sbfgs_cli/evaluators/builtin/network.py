@@ -92,7 +92,9 @@ def compile_network(expressions: Expressions) -> Network:
     inner = (source >= n) & (user >= 0)
     depth = _depths(source[inner] - n, user[inner], n_nodes)
 
-    order = np.argsort((depth.astype(np.int64) << 40) | (kind.astype(np.int64) << 32) | arity, kind="stable")
+    order = np.argsort(
+        (depth.astype(np.int64) << 40) | (kind.astype(np.int64) << 32) | arity, kind="stable"
+    )
     depth, kind, arity = depth[order], kind[order], arity[order]
     rank = np.empty(n_nodes, np.int32)
     rank[order] = np.arange(n_nodes)
@@ -151,7 +153,9 @@ def _depths(sources: Ints, users: Ints, count: int) -> Ints:
     return depth
 
 
-def _layers(groups: list[Group], depth: Ints, matrix: Sparse, transposed: Sparse) -> Iterator[Layer]:
+def _layers(
+    groups: list[Group], depth: Ints, matrix: Sparse, transposed: Sparse
+) -> Iterator[Layer]:
     for first, stop in pairwise([*np.flatnonzero(run_starts(depth)), len(groups)]):
         own = tuple(groups[first:stop])
         nodes = slice(own[0].nodes.start, own[-1].nodes.stop)

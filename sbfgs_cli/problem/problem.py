@@ -1,0 +1,162 @@
+"""What the methods minimise: known algebra in the variables and in the elements' values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from sbfgs_cli.arrays import Bools, Floats, Ints
+from sbfgs_cli.errors import EvaluationError
+from sbfgs_cli.evaluators.interface import Evaluation, Evaluator
+from sbfgs_cli.linalg.curvature import Curvature, total
+from sbfgs_cli.linalg.sparse import Pattern, Sparse, add
+from sbfgs_cli.meter import Meter
+from sbfgs_cli.model.model import Names
+from sbfgs_cli.problem.stage import Elements, Sample, Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Row 0 of `rows` is to be minimised; the others are the constraints."""
+
+    rows: Evaluator
+    stages: Sequence[Stage]
+    start: Floats
+    lower: Floats
+    upper: Floats
+    constraint_lower: Floats
+    constraint_upper: Floats
+    unknown_variables: Ints  # those on which the elements depend
+    meter: Meter
+    sense: float = 1.0  # -1 where row 0 is the negative of the user's objective
+    names: Names = field(default_factory=Names)
+
+    @property
+    def n_variables(self) -> int:
+        return len(self.start)
+
+    @property
+    def n_constraints(self) -> int:
+        return len(self.constraint_lower)
+
+    @cached_property
+    def n_inputs(self) -> int:
+        return self.n_variables + sum(len(stage.results) for stage in self.stages)
+
+    @cached_property
+    def is_bounded(self) -> Bools:
+        return np.isfinite(self.lower) | np.isfinite(self.upper)
+
+    def at(self, x: Floats, stand_ins: Sequence[Elements] | None = None) -> Point:
+        """Evaluate the problem, or its model with stand-ins for the stages' elements."""
+        return Point(self, x, stand_ins or [stage.elements for stage in self.stages])
+
+    @cached_property
+    def embedding(self) -> Sparse:
+        """Inputs by variables: each variable is an input."""
+        n = self.n_variables
+        return Sparse.selection(np.arange(n), n).resized((self.n_inputs, n))
+
+    @cached_property
+    def slope_patterns(self) -> list[Pattern]:
+        """For each stage, inputs by coordinates: each element's value depends on its own."""
+        return [
+            Pattern.covering(
+                (self.n_inputs, len(s.owner)), s.results[s.owner], np.arange(len(s.owner))
+            )[0]
+            for s in self.stages
+        ]
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Reading:
+    """One stage at one point."""
+
+    coordinates: Evaluation
+    active: Bools
+    sample: Sample
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Adjoints:
+    """The derivatives of a weighted sum of the rows."""
+
+    weights: Floats
+    gradient: Floats  # by the variables
+    elements: list[Floats]  # by each stage's values
+    coordinates: list[Floats]  # by each stage's coordinates
+
+
+class Point:
+    """The rows and their derivatives at one x, by the chain rule through the stages."""
+
+    def __init__(self, problem: Problem, x: Floats, elements: Sequence[Elements]) -> None:
+        self.problem, self.x = problem, x
+        self.readings: list[Reading] = []
+        self.inputs = inputs = np.zeros(problem.n_inputs)
+        inputs[: len(x)] = x
+        with problem.meter.timing("known part"):
+            for stage, source in zip(problem.stages, elements, strict=True):
+                coordinates, active = stage.coordinates.at(inputs), stage.active_at(inputs)
+                sample = source.sample(inputs, coordinates.values, active)
+                self.readings.append(Reading(coordinates, active, sample))
+                inputs[stage.results] = sample.values
+            self._rows = problem.rows.at(inputs)
+        self.objective = float(self._rows.values[0])
+        self.constraints = self._rows.values[1:]
+
+    def adjoints(self, weights: Floats, seeds: Sequence[Floats] | None = None) -> Adjoints:
+        """`seeds` add a linear function of each stage's coordinates to the sum."""
+        stages = self.problem.stages
+        elements, coordinates = [], []
+        with self.problem.meter.timing("known part"), np.errstate(all="ignore"):
+            by_inputs = self._rows.gradient(weights)
+            for index in reversed(range(len(stages))):
+                stage, reading = stages[index], self.readings[index]
+                elements.append(by_inputs[stage.results])
+                by_coordinates = elements[-1][stage.owner] * reading.sample.slopes
+                if seeds:
+                    by_coordinates += seeds[index]
+                coordinates.append(by_coordinates)
+                by_inputs += reading.coordinates.gradient(by_coordinates)
+        gradient = by_inputs[: len(self.x)].copy()
+        if len(failed := np.flatnonzero(~np.isfinite(gradient))):
+            raise EvaluationError("the gradient overflows", failed.tolist())
+        return Adjoints(weights, gradient, elements[::-1], coordinates[::-1])
+
+    def jacobian(self) -> Sparse:
+        """Of all rows, by the variables."""
+        with self.problem.meter.timing("known part"):
+            by_inputs = self._rows.jacobian()
+            return by_inputs @ self._tangents if self.readings else by_inputs
+
+    def hessian(self, adjoints: Adjoints, added: Sequence[Curvature] = ()) -> Curvature:
+        """The known Hessian of the sum, plus curvature added in each stage's coordinates."""
+        with self.problem.meter.timing("known part"), np.errstate(all="ignore"):
+            parts = [self._rows.hessian(adjoints.weights)]
+            for index, reading in enumerate(self.readings):
+                parts.append(reading.coordinates.hessian(adjoints.coordinates[index]))
+                own = [*added[index : index + 1], *self._exact(index, adjoints.elements[index])]
+                if own:
+                    parts.append(total(own).through(reading.coordinates.jacobian()))
+            by_inputs = total(parts)
+            return by_inputs.confined(len(self.x)) or by_inputs.through(self._tangents)
+
+    def _exact(self, index: int, weights: Floats) -> list[Curvature]:
+        stage = self.problem.stages[index]
+        hessians = self.readings[index].sample.hessians
+        if hessians is None:
+            return []
+        return [Curvature(Sparse(stage.blocks, np.repeat(weights, stage.sizes**2) * hessians()))]
+
+    @cached_property
+    def _tangents(self) -> Sparse:
+        """The Jacobian of the inputs by the variables."""
+        tangents = self.problem.embedding
+        for reading, pattern in zip(self.readings, self.problem.slope_patterns, strict=True):
+            slopes = Sparse(pattern, reading.sample.slopes[pattern.indices])
+            tangents = add([tangents, slopes @ reading.coordinates.jacobian() @ tangents])
+        return tangents

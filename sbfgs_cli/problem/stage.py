@@ -1,0 +1,61 @@
+"""The unknown part, as elements: functions of a few coordinates that give a value and a slope."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from sbfgs_cli.arrays import Bools, Floats, Ints, offsets, owners, ranges
+from sbfgs_cli.evaluators.interface import Evaluator
+from sbfgs_cli.linalg.sparse import Pattern
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Sample:
+    """A stage's elements at one point. Those on a branch not taken give zeros."""
+
+    values: Floats
+    slopes: Floats  # each element's derivatives by its own coordinates
+    hessians: Callable[[], Floats] | None = None  # in an exact stage: its blocks, flattened
+
+
+class Elements(Protocol):
+    def sample(self, inputs: Floats, coordinates: Floats, active: Bools) -> Sample: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Elements that can be evaluated together.
+
+    The *inputs* of a problem are its variables and then all elements' values. A stage's
+    coordinates are known algebra in the variables and in the values of earlier stages.
+    """
+
+    elements: Elements
+    coordinates: Evaluator
+    sizes: Ints  # how many of the coordinates belong to each element
+    results: Ints  # the input that receives each element's value
+    is_costly: bool  # a black box, not marked algebra
+    is_exact: bool = False  # its samples have Hessians
+    guards: Evaluator | None = None  # a row for each element: 0 where it is not needed
+
+    @cached_property
+    def owner(self) -> Ints:
+        """The element of each coordinate."""
+        return owners(self.sizes)
+
+    @cached_property
+    def blocks(self) -> Pattern:
+        """The pattern of the elements' Hessians."""
+        lengths = self.sizes[self.owner]
+        columns = ranges(offsets(self.sizes)[self.owner], lengths)
+        return Pattern((len(lengths),) * 2, offsets(lengths), columns)
+
+    def active_at(self, inputs: Floats) -> Bools:
+        return self.guards.at(inputs).values != 0 if self.guards else self._all
+
+    @cached_property
+    def _all(self) -> Bools:
+        return np.ones(len(self.sizes), bool)
