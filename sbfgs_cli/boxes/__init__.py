@@ -1,0 +1,1 @@
+"""Black boxes, and the one gateway through which they are called. Internal."""
