@@ -1,0 +1,1 @@
+"""The default method. docs/method.md explains it. Internal."""

@@ -1,0 +1,91 @@
+"""The paper's algorithm: a direction from the Hessian model, a line search, an update."""
+
+from __future__ import annotations
+
+import math
+from typing import NoReturn
+
+import numpy as np
+
+from sbfgs_cli.arrays import Floats
+from sbfgs_cli.errors import EvaluationError
+from sbfgs_cli.methods.optimality import norm
+from sbfgs_cli.methods.paper.hessians import HessianModel
+from sbfgs_cli.methods.paper.line_search import Found, Outcome, Trial, search
+from sbfgs_cli.methods.paper.secants import Secant, Site
+from sbfgs_cli.methods.progress import Progress
+
+# The paper stops after the second limit, and presumes that the objective is unbounded. The third
+# search tests that: it either passes the floor or finds the step to go on with.
+_STEP_LIMITS = (2.0, 100.0, 1e300)
+_MAX_FUTILE = 10  # iterations in a row that find no better point
+
+
+def minimise(progress: Progress, site: Site, model: HessianModel) -> NoReturn:
+    futile = 0
+    while not progress.is_solved(site.iterate):
+        progress.check_limits(site.iterate)
+        ray = _Ray(progress, site, model.direction(site), model)
+        if not ray.trial(0.0).slope < 0:
+            progress.stall("rounding gave a direction that does not descend")
+        best, shift = progress.best, model.inertia.shift
+        found = ray.search()
+        futile = futile + 1 if progress.best is best else 0
+        secant = ray.secant(found.anchor, found.step)
+        if not secant.s.any() or futile > _MAX_FUTILE:
+            progress.stall("the line search finds no decrease")
+        model.update(secant)
+        site = secant.new
+        progress.record(
+            site.iterate,
+            step_norm=found.step * norm(ray.direction),
+            step_length=found.step,
+            shift=shift,
+            trials=ray.n_trials,
+        )
+    progress.finish(site.iterate)
+
+
+class _Ray:
+    """The points along one direction. None is evaluated twice, even if the search restarts."""
+
+    def __init__(self, progress: Progress, start: Site, direction: Floats, model: HessianModel):
+        self._progress, self._model = progress, model
+        self._sites = {0.0: start}
+        self._failed: set[float] = set()
+        self.direction = direction
+
+    @property
+    def n_trials(self) -> int:
+        return len({id(site) for site in self._sites.values()}) + len(self._failed) - 1
+
+    def search(self) -> Found:
+        for limit in _STEP_LIMITS:
+            found = search(self.trial, limit, lambda *ends: self._model.accepts(self.secant(*ends)))
+            if found.outcome != Outcome.AT_LIMIT:
+                break
+        return found
+
+    def secant(self, anchor: float, step: float) -> Secant:
+        return Secant(self._sites[anchor], self._sites[step])
+
+    def trial(self, step: float) -> Trial:
+        if step not in self._sites and step not in self._failed:
+            try:
+                self._sites[step] = self._visit(self._sites[0.0].iterate.x + step * self.direction)
+            except EvaluationError:
+                self._failed.add(step)
+        if step in self._failed:
+            return Trial(step, math.inf, math.nan)
+        iterate = self._sites[step].iterate
+        return Trial(step, iterate.objective, float(iterate.gradient @ self.direction))
+
+    def _visit(self, x: Floats) -> Site:
+        if not np.isfinite(x).all():
+            raise EvaluationError("the step overflows")
+        for site in self._sites.values():
+            if np.array_equal(site.iterate.x, x):
+                return site
+        iterate = self._progress.evaluate(x)
+        self._progress.check_bounded(iterate)
+        return Site(iterate)

@@ -1,0 +1,119 @@
+"""The course of a solve: its iterates, the best of them, its history and its limits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from sbfgs_cli.arrays import Floats
+from sbfgs_cli.meter import Stop
+from sbfgs_cli.methods.optimality import Iterate, assess
+from sbfgs_cli.problem.problem import Problem
+from sbfgs_cli.result import Iteration, Listener
+from sbfgs_cli.status import Status
+
+_UNBOUNDED = 1e20  # times the size of the objective and its gradient at the start
+
+
+@dataclass(frozen=True)
+class Settings:
+    tol: float
+    max_iter: int
+    memory: int | None = None
+
+
+class Progress:
+    """Every method evaluates and reports through this, and ends by raising `Stop`."""
+
+    def __init__(self, problem: Problem, settings: Settings, listeners: Sequence[Listener]) -> None:
+        self.problem, self.settings = problem, settings
+        self.history: list[Iteration] = []
+        self.best: Iterate | None = None
+        self._listeners = listeners
+        self._first = (0.0, 0.0)  # the size of the objective and the optimality at the start
+
+    def evaluate(self, x: Floats, duals: Floats | None = None) -> Iterate:
+        problem = self.problem
+        problem.meter.begin_point(is_costly=bool(problem.stages))
+        return self.consider(assess(problem.at(x), duals))
+
+    def consider(self, iterate: Iterate) -> Iterate:
+        """Remember the iterate if it is the best so far."""
+        if self.best is None:
+            self.problem.meter.has_point = True
+            self._first = abs(iterate.objective), iterate.optimality
+        if self.best is None or iterate.is_better_than(self.best, self.settings.tol):
+            self.best = iterate
+        return iterate
+
+    def record(self, iterate: Iterate, **step: Any) -> None:
+        """Add a line to the history. `step` has further fields of `Iteration`."""
+        meter = self.problem.meter
+        line = Iteration(
+            number=len(self.history),
+            objective=self.problem.sense * iterate.objective + 0.0,
+            optimality=iterate.optimality,
+            infeasibility=iterate.infeasibility,
+            evaluations=meter.evaluations,
+            unknown_evaluations=meter.unknown_evaluations,
+            seconds=meter.seconds,
+            **step,
+        )
+        self.history.append(line)
+        try:
+            for listener in self._listeners:
+                listener.iterated(line, iterate.x)
+        except StopIteration:
+            raise Stop(Status.INTERRUPTED, "the callback raised StopIteration") from None
+
+    def is_solved(self, iterate: Iterate) -> bool:
+        return iterate.error <= self.settings.tol
+
+    def finish(self, iterate: Iterate) -> NoReturn:
+        assert self.is_solved(iterate), "success needs a point that meets the tolerance"
+        self.best = iterate
+        raise Stop(Status.SOLVED)
+
+    def check_limits(self, iterate: Iterate) -> None:
+        """To be called before each iteration."""
+        self.check_bounded(iterate)
+        if len(self.history) > self.settings.max_iter:
+            raise Stop(Status.ITERATION_LIMIT, f"max_iter={self.settings.max_iter}")
+        self.problem.meter.checkpoint()
+
+    def check_bounded(self, iterate: Iterate) -> None:
+        """A vast decrease is unbounded if no bound lies ahead of its steepest variable."""
+        if iterate.objective > self.floor or not iterate.optimality:
+            return
+        if iterate.infeasibility > self.settings.tol * max(1, np.abs(iterate.x).max()):
+            return
+        slope = iterate.gradient * np.maximum(1, np.abs(iterate.x))
+        steepest = int(np.argmax(np.abs(slope)))
+        ahead = self.problem.upper if slope[steepest] < 0 else self.problem.lower
+        if math.isinf(ahead[steepest]):
+            self.best = iterate
+            value = self.problem.sense * iterate.objective
+            raise Stop(Status.UNBOUNDED, f"it passed {value:.3g} and is still improving")
+
+    @property
+    def floor(self) -> float:
+        """The objective below which a problem counts as unbounded."""
+        return -_UNBOUNDED * max(1.0, *self._first)
+
+    def stall(self, cause: str) -> NoReturn:
+        """End because no step helps. Near a solution, that is most likely rounding or noise."""
+        best, tol = self.best, self.settings.tol
+        assert best
+        if self.is_solved(best):
+            self.finish(best)
+        scale = min(self._first[1], max(1.0, abs(best.objective)))
+        is_near = best.optimality <= max(100 * tol, 1e-3 * scale)
+        is_near &= best.infeasibility <= max(100 * tol, 1e-6)
+        reason = f"{cause}; optimality reached {best.error:.2e}, with tol={tol:g}"
+        if not is_near and any(stage.is_costly for stage in self.problem.stages):
+            reason += "; a black box's gradient may be wrong: try check_gradients=1"
+        raise Stop(Status.STALLED if is_near else Status.NO_PROGRESS, reason)
