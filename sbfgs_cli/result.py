@@ -69,6 +69,8 @@ class Result:
     iterations: int
     evaluations: int
     unknown_evaluations: int
+    calls: int  # of black boxes
+    replayed_calls: int
     history: Sequence[Iteration]
     seconds: float
     timings: Mapping[str, float]  # seconds in each part, which add up to `seconds`
@@ -86,6 +88,9 @@ class Listener:
 
     def iterated(self, iteration: Iteration, x: Floats) -> None:
         """May raise `StopIteration`, which ends the solve as interrupted."""
+
+    def called(self, done: int, count: int) -> None:
+        """So many of one point's black boxes have answered. It ends with `done == count`."""
 
     def ended(self, result: Result) -> None:
         pass

@@ -1,0 +1,3 @@
+from sbfgs_cli.command import main
+
+main()

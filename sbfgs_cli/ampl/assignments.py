@@ -1,0 +1,62 @@
+"""AMPL's syntax for solver options: `name=value`, `name = value` or `name value`."""
+
+import re
+from collections.abc import Iterator
+
+from sbfgs_cli.errors import Refusal
+from sbfgs_cli.options import KEYWORDS, SWITCH, find_keyword
+
+QUERY = "?"
+VERSION = "version"
+
+_NAME = re.compile(r"\s*([^\s=]+)(\s*=)?(\s*)")
+_VALUE = re.compile(r"""'((?:[^']|'')*)'(?!\S)|"((?:[^"]|"")*)"(?!\S)|(\S*)""")
+
+
+def parse_assignments(text: str) -> list[tuple[str, str]]:
+    """The keywords and values in `$sbfgs_options`."""
+    return list(_assignments(text))
+
+
+def parse_word(word: str) -> list[tuple[str, str]]:
+    """One word of the command line. Pyomo leaves the spaces of a path unquoted there."""
+    try:
+        return parse_assignments(word)
+    except Refusal:
+        name, equals, value = word.partition("=")
+        if not equals or name.lower() not in KEYWORDS:
+            raise
+        return [(name.lower(), value)]
+
+
+def _assignments(text: str) -> Iterator[tuple[str, str]]:
+    position = 0
+    while text[position:].strip():
+        if not (head := _NAME.match(text, position)):
+            raise Refusal(f"a keyword is missing before {text[position:].strip()[:40]!r}")
+        position = head.end()
+        if head[1].lower() == VERSION:
+            yield VERSION, ""
+            continue
+        keyword = find_keyword(head[1])
+        value = _VALUE.match(text, position)
+        assert value, "the pattern matches anywhere"
+        name, equals, _ = value[0].partition("=")
+        if value[0] and not (head[3] and equals and name.lower() in KEYWORDS):
+            position = value.end()
+            yield keyword.name, _unquoted(value)
+        elif head[2]:
+            yield keyword.name, ""  # how Pyomo writes an empty value
+        elif keyword.kind is SWITCH:
+            yield keyword.name, "1"
+        else:
+            raise Refusal(
+                f"{keyword.name} needs a value: {keyword.name}={keyword.kind.placeholder}"
+            )
+
+
+def _unquoted(value: re.Match[str]) -> str:
+    if value[3] is not None:
+        return value[3]
+    quote = value[0][0]
+    return value[0][1:-1].replace(2 * quote, quote)

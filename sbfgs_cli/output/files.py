@@ -1,0 +1,31 @@
+"""The report and the plot as files: checked before the solve, written after it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from sbfgs_cli.errors import Refusal
+from sbfgs_cli.files import check_writable, write_atomically
+from sbfgs_cli.options import Options
+from sbfgs_cli.output.plot import check_plottable, draw
+from sbfgs_cli.result import Result
+
+
+def check_outputs(options: Options, sol: Path | None = None, inputs: Sequence[Path] = ()) -> None:
+    """Refuse a file that cannot be written, or that would replace another of the solve's."""
+    taken = {path.resolve() for path in (*inputs, options.suffix_file) if path}
+    for path in filter(None, (sol, options.report, options.plot, options.journal)):
+        if path.resolve() in taken and (path.is_file() or not path.exists()):
+            raise Refusal(f"{path}: cannot write: this solve already uses the file")
+        taken.add(path.resolve())
+        check_writable(path)
+    if options.plot:
+        check_plottable(options.plot)
+
+
+def write_outputs(options: Options, result: Result, title: str) -> None:
+    if options.report:
+        from sbfgs_cli.output.report import format_report
+
+        write_atomically(options.report, format_report(result).encode())
+    if options.plot:
+        write_atomically(options.plot, draw(result, title, options.tol, options.plot))

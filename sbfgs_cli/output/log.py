@@ -1,0 +1,85 @@
+"""The iteration log, in Ipopt's columns, between a heading and a summary."""
+
+from collections.abc import Callable, Iterator
+
+from sbfgs_cli import __version__
+from sbfgs_cli.arrays import Floats
+from sbfgs_cli.output.terminal import say
+from sbfgs_cli.result import Iteration, Listener, Result, Setup, Split
+
+_HEADING = "iter      objective   inf_pr   inf_du    ||d||    shift    alpha   ls   evals"
+_LINES_PER_HEADING = 20
+
+
+class Log(Listener):
+    def __init__(self, write: Callable[[str], None] = say) -> None:
+        self._write = write
+
+    def began(self, setup: Setup) -> None:
+        split = setup.split
+        self._write(f"sbfgs {__version__}: method {setup.method}, evaluator {setup.evaluator}")
+        self._write(
+            f"{counted(split.variables, 'variable')} ({split.bounded_variables} bounded), "
+            f"{counted(split.constraints, 'constraint')}"
+        )
+        for note in setup.notes:
+            self._write(note)
+        self._write("")
+
+    def iterated(self, iteration: Iteration, x: Floats) -> None:
+        if iteration.number % _LINES_PER_HEADING == 0:
+            self._write(_HEADING)
+        step = (iteration.step_norm, iteration.shift, iteration.step_length)
+        self._write(
+            f"{iteration.number:4}{' ' if iteration.accepted else 'r'}{iteration.objective:14.7e}"
+            f" {iteration.infeasibility:8.2e} {iteration.optimality:8.2e} "
+            + " ".join(f"{value:8.2e}" if value else f"{'-':>8}" for value in step)
+            + f" {iteration.trials:4} {iteration.unknown_evaluations or iteration.evaluations:7}"
+        )
+
+    def ended(self, result: Result) -> None:
+        self._write("")
+        for label, text in _summary(result):
+            self._write(f"{label:<21}{text}")
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count} {noun if count == 1 else plural or noun + 's'}"
+
+
+def solver_message(result: Result) -> str:
+    """The one line that AMPL and Pyomo show."""
+    message = f"sbfgs {__version__}: {result.message}"
+    if not result.status.is_usable or not result.history:
+        return message
+    return (
+        f"{message}; objective {result.objective:.10g}; {counted(result.iterations, 'iteration')}, "
+        f"{counted(result.unknown_evaluations, 'evaluation')} of the unknown part"
+    )
+
+
+def _summary(result: Result) -> Iterator[tuple[str, str]]:
+    yield "Split", _describe(result.setup.split)
+    yield "Objective", f"{result.objective:.16g}"
+    yield "Optimality", f"{result.optimality:.2e}"
+    yield "Infeasibility", f"{result.infeasibility:.2e}"
+    yield "Iterations", str(result.iterations)
+    calls = (
+        f" ({counted(result.calls, 'call')} of black boxes"
+        if result.setup.split.black_boxes
+        else ""
+    )
+    replayed = (
+        f", {result.replayed_calls} replayed from the journal" if result.replayed_calls else ""
+    )
+    yield "Unknown evaluations", f"{result.unknown_evaluations}{calls}{replayed}{')' * bool(calls)}"
+    parts = ", ".join(f"{part} {seconds:.3f}" for part, seconds in result.timings.items())
+    yield "Seconds", f"{result.seconds:.3f} ({parts})"
+    yield "Status", f"{result.message} (code {result.status.code})"
+
+
+def _describe(split: Split) -> str:
+    unknown = [counted(split.unknown_terms, "term")] * bool(split.unknown_terms)
+    unknown += [counted(split.black_boxes, "black box", "black boxes")] * bool(split.black_boxes)
+    where = f" in {counted(split.unknown_variables, 'variable')}" if unknown else "nothing"
+    return f"known: {counted(split.known_terms, 'term')}; unknown: {' and '.join(unknown)}{where}"

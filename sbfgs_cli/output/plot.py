@@ -1,0 +1,54 @@
+"""The convergence picture: objective and optimality against evaluations."""
+
+import io
+from importlib.util import find_spec
+from pathlib import Path
+
+from sbfgs_cli.errors import Refusal, missing_extra
+from sbfgs_cli.result import Result
+
+_FORMATS = ("png", "svg", "pdf")
+
+
+def check_plottable(path: Path) -> None:
+    if _format(path) not in _FORMATS:
+        raise Refusal(f"plot={path}: the name must end in .png, .svg or .pdf")
+    if not find_spec("matplotlib"):
+        raise missing_extra("plot=", "matplotlib", "plot")
+
+
+def draw(result: Result, title: str, tol: float, path: Path) -> bytes:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
+
+    history = result.history
+    counts = [line.unknown_evaluations or line.evaluations for line in history]
+    objectives = [line.objective for line in history]
+    figure = Figure(figsize=(7, 5.5), layout="constrained")
+    above, below = figure.subplots(2, sharex=True)
+    # A file's name is text, even with $ in it.
+    figure.suptitle(f"{title}: {result.status.headline}", parse_math=False)
+    above.plot(counts, objectives, ".-")
+    above.set_ylabel("objective")
+    if objectives and max(objectives) > 100 * min(objectives) > 0:
+        above.set_yscale("log")
+
+    below.plot(counts, [line.optimality for line in history], ".-", label="optimality")
+    if result.setup.split.constraints:
+        below.plot(counts, [line.infeasibility for line in history], ".-", label="infeasibility")
+    below.axhline(tol, color="grey", linestyle="--", label="tol")
+    errors = [e for line in history for e in (line.optimality, line.infeasibility) if e > 0]
+    below.set_yscale("log")
+    below.set_ylim(max(min([tol, *errors]), tol * 1e-6) / 3, 3 * max([tol, *errors]))
+    below.set_xlabel("evaluations" + " of the unknown part" * bool(result.unknown_evaluations))
+    below.xaxis.set_major_locator(MaxNLocator(integer=True))
+    below.legend()
+    for axes in (above, below):
+        axes.grid(alpha=0.3)
+    picture = io.BytesIO()
+    figure.savefig(picture, format=_format(path), dpi=120)
+    return picture.getvalue()
+
+
+def _format(path: Path) -> str:
+    return path.suffix[1:].lower()
