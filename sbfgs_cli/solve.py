@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import ExitStack
 from typing import NoReturn
 
 import numpy as np
 
 from sbfgs_cli.arrays import Floats
 from sbfgs_cli.boxes.elements import CallElements
+from sbfgs_cli.boxes.equipment import equipped
 from sbfgs_cli.errors import EvaluationError
 from sbfgs_cli.meter import Stop
 from sbfgs_cli.methods.optimality import Iterate
@@ -37,8 +37,9 @@ def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Res
 
         check_applies(method, setup.method, problem, options.memory)
 
-    with ExitStack():
-        job.gateway.listeners = listeners
+    job.gateway.listeners = listeners
+    size = problem.n_variables + problem.n_constraints
+    with equipped(job.gateway, options, job.identity, size):
         for listener in listeners:
             listener.began(setup)
         try:

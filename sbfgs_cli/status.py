@@ -19,6 +19,7 @@ class Status(Enum):
     TIME_LIMIT = 402, "time limit reached"
     INTERRUPTED = 403, "interrupted"
     NO_PROGRESS = 410, "no further progress, and not near a solution"
+    ABORTED = 420, "stopped by a failure of the disk or the workers"
     EVALUATION_ERROR = 500, "cannot evaluate the model at the starting point"
 
     def __init__(self, code: int, headline: str) -> None:

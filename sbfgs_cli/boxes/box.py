@@ -87,22 +87,31 @@ def attempt(boxes: Sequence[Box], call: Call) -> Outcome:
     """Arithmetic trouble becomes a `Failure`. Any other exception is the user's to see."""
     try:
         answer = boxes[call.box](np.frombuffer(call.arguments).copy(), call.order)
-    except (ArithmeticError, np.linalg.LinAlgError) as error:
-        return Failure(str(error) or type(error).__name__)
-    except ValueError as error:
-        if not str(error).startswith(_DOMAIN_ERRORS):
-            raise
-        return Failure(str(error))
+    except Exception as error:
+        if failure := failure_of(error):
+            return failure
+        raise
     for what, numbers in (("its value", answer.values), ("a derivative", answer.slopes)):
         if len(bad := numbers[~np.isfinite(numbers)]):
             return Failure(f"{what} is {bad[0]}")
     return Answer(answer.values, answer.slopes, np.nan_to_num(answer.hessians, posinf=0, neginf=0))
 
 
+def failure_of(error: Exception) -> Failure | None:
+    """None unless the exception is arithmetic trouble, which a shorter step may avoid."""
+    is_domain_error = isinstance(error, ValueError) and str(error).startswith(_DOMAIN_ERRORS)
+    if is_domain_error or isinstance(error, ArithmeticError | np.linalg.LinAlgError):
+        return Failure(str(error) or type(error).__name__)
+    return None
+
+
 def show_call(box: Box, arguments: Floats) -> str:
-    written = box.written(arguments)
+    return show_arguments(box.name, box.written(arguments))
+
+
+def show_arguments(name: str, written: Sequence[float | str]) -> str:
     shown = [repr(a) if isinstance(a, str) else f"{a:g}" for a in written[:8]]
-    return f"{box.name}({', '.join(shown)}{', ...' if len(written) > 8 else ''})"
+    return f"{name}({', '.join(shown)}{', ...' if len(written) > 8 else ''})"
 
 
 def real_array(result: object, size: int, what: str) -> Floats:

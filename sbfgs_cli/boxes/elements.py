@@ -11,7 +11,7 @@ import numpy as np
 from sbfgs_cli.arrays import Bools, Floats, Ints, offsets
 from sbfgs_cli.boxes.box import Answer, Box, Call, Order, show_call
 from sbfgs_cli.boxes.differences import STEPS, Differencer, Site, Slopes
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.errors import EvaluationError, Refusal
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.stage import Sample
 
@@ -67,16 +67,23 @@ class CallElements:
         """Refuse a box whose gradient disagrees with its differences at every step size."""
         suspects = {i: a for i, a in self._answers(inputs, active).items() if self.boxes[i].order}
         complaints: dict[int, str] = {}
+        failure = ""
         arguments = self.differencer.arguments.at(inputs).values
         for stretch in _STRETCHES:
-            for index, slopes in self._difference(suspects, inputs, Order.VALUE, stretch).items():
+            try:
+                measured = self._difference(suspects, inputs, Order.VALUE, stretch)
+            except EvaluationError as error:
+                # The edge of a box's domain may lie within this step, but beyond a shorter one.
+                failure = f"cannot take differences: {error}"
+                continue
+            for index, slopes in measured.items():
                 own = arguments[self.sites[index].rows]
                 if complaint := _compare(self.boxes[index], own, suspects[index], slopes):
                     complaints.setdefault(index, complaint)
                 else:
                     del suspects[index]
         if suspects:
-            raise Refusal(f"check_gradients: {complaints[min(suspects)]}")
+            raise Refusal(f"check_gradients: {complaints.get(min(suspects), failure)}")
 
     def _answers(self, inputs: Floats, active: Bools) -> dict[int, Answer]:
         arguments = self.differencer.arguments.at(inputs).values + 0.0  # -0 is the argument 0

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Generator, Hashable, Iterator, Sequence
+from contextlib import closing
 from typing import Protocol
 
 import numpy as np
@@ -17,7 +18,7 @@ _BYTES_PER_ENTRY = 700  # of Python's objects, beside the numbers
 
 
 class Runner(Protocol):
-    def run(self, calls: Sequence[Call]) -> Iterator[tuple[Call, Outcome]]:
+    def run(self, calls: Sequence[Call]) -> Generator[tuple[Call, Outcome], None, None]:
         """The outcomes, as they arrive. After a failure, calls not yet begun are dropped."""
 
 
@@ -33,7 +34,7 @@ class SerialRunner:
     def __init__(self, boxes: Sequence[Box], meter: Meter) -> None:
         self._boxes, self._meter = boxes, meter
 
-    def run(self, calls: Sequence[Call]) -> Iterator[tuple[Call, Outcome]]:
+    def run(self, calls: Sequence[Call]) -> Generator[tuple[Call, Outcome], None, None]:
         for call in calls:
             self._meter.checkpoint()
             yield call, (outcome := attempt(self._boxes, call))
@@ -43,7 +44,7 @@ class SerialRunner:
 
 class Gateway:
     def __init__(self, boxes: Sequence[Box], meter: Meter) -> None:
-        self.boxes, self._meter = boxes, meter
+        self.boxes, self.meter = boxes, meter
         self.runner: Runner = SerialRunner(boxes, meter)
         self.journal: Records | None = None
         self.listeners: Sequence[Listener] = ()
@@ -57,10 +58,10 @@ class Gateway:
         if fresh and not _any_failed(outcomes):
             if points:
                 pairs = zip(calls, points, strict=True)
-                self._meter.charge(len({point for call, point in pairs if call not in outcomes}))
+                self.meter.charge(len({point for call, point in pairs if call not in outcomes}))
             else:
-                self._meter.charge_point()
-            with self._meter.timing("unknown part"):
+                self.meter.charge_point()
+            with self.meter.timing("unknown part"):
                 for call, outcome in self._obtain(fresh):
                     outcomes[call] = outcome
                     self._remember(call, outcome)
@@ -75,18 +76,20 @@ class Gateway:
         recorded = {}
         if self.journal:
             recorded = {call: found for call in calls if (found := self.journal.get(call))}
-            self._meter.replayed_calls += len(recorded)
+            self.meter.replayed_calls += len(recorded)
             yield from recorded.items()
         if _any_failed(recorded) or not (calls := [c for c in calls if c not in recorded]):
             return
         try:
             self._show(0, len(calls))
-            for done, (call, outcome) in enumerate(self.runner.run(calls), start=1):
-                self._meter.calls += 1
-                if self.journal:
-                    self.journal.put(call, outcome)
-                self._show(done, len(calls))
-                yield call, outcome
+            with closing(self.runner.run(calls)) as outcomes:
+                for done, (call, outcome) in enumerate(outcomes, start=1):
+                    self.meter.calls += 1
+                    # A failure at the start ends the solve, and the user will remove its cause.
+                    if self.journal and (self.meter.has_point or isinstance(outcome, Answer)):
+                        self.journal.put(call, outcome)
+                    self._show(done, len(calls))
+                    yield call, outcome
         finally:
             self._show(len(calls), len(calls))
 

@@ -1,7 +1,7 @@
 """From an analysed model to a problem that the methods can solve."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -13,8 +13,10 @@ from sbfgs_cli.boxes.gateway import Gateway
 from sbfgs_cli.evaluators.choice import choose_evaluator
 from sbfgs_cli.evaluators.interface import LinearMap
 from sbfgs_cli.meter import Meter
+from sbfgs_cli.model.model import Model
 from sbfgs_cli.options import Options
 from sbfgs_cli.problem.analysis import Analysis
+from sbfgs_cli.problem.attachments import Attachment, uses_of, with_outputs
 from sbfgs_cli.problem.call_stages import StageBuilder, bind_calls
 from sbfgs_cli.problem.problem import Problem
 from sbfgs_cli.problem.splitting import split
@@ -32,16 +34,23 @@ class Job:
     split: Split
     evaluator: str
     notes: Sequence[str]
+    identity: Callable[[], str] = str  # a digest of the model, for a journal
 
 
 def assemble(
-    analysis: Analysis, options: Options, find: Callable[[int], ScalarFunction], meter: Meter
+    analysis: Analysis,
+    options: Options,
+    find: Callable[[int], ScalarFunction],
+    meter: Meter,
+    attachments: Sequence[Attachment] = (),
 ) -> Job:
     """`find` provides the model's function with a given index."""
     model, terms, n = analysis.model, analysis.terms, analysis.model.n_variables
     is_newton = options.method == "newton"
     marked = analysis.marking.unknown_terms
     parts = split(analysis, marked & (not is_newton), options.least_squares)
+    end_of_terms = parts.known.n_inputs
+    parts = with_outputs(parts, attachments)
     calls, grouping = parts.calls, parts.grouping
     choice = choose_evaluator(
         options.evaluator, [calls.expressions] if calls else [parts.known, parts.terms]
@@ -51,24 +60,25 @@ def assemble(
     stages: list[Stage] = []
     touched = [grouping.basis.pattern.indices]
     gateway, width = Gateway(boxes, meter), parts.known.n_inputs
+    builder = StageBuilder.on_variables(gateway, model.lower, model.upper, width, is_newton)
+    if attachments:
+        boxes += [attachment.box for attachment in attachments]
+        stages += builder.stages(uses_of(attachments, end_of_terms))
+        touched += [attachment.variables for attachment in attachments]
     if calls:
         is_unknown = analysis.marking.unknown_functions
         bound, uses = bind_calls(calls, n, model.strings, cache(find), is_unknown)
+        uses = [replace(use, box=len(boxes) + use.box) for use in uses]
         boxes += bound
-        free = np.full(width - n, np.inf)
-        builder = StageBuilder(
-            gateway,
-            lambda rows: choice.make(calls.expressions.select(rows)),
-            np.concatenate([model.lower, -free]),
-            np.concatenate([model.upper, free]),
-            differences_hessians=is_newton,
+        builder = replace(
+            builder, evaluator=lambda rows: choice.make(calls.expressions.select(rows))
         )
         stages += builder.stages(uses)
         arguments = np.arange(calls.arguments[0], calls.arguments[-1])
         touched.append(calls.expressions.select(arguments).pattern.indices)
     if count := len(grouping.sizes):
         elements = TermElements(choice.make(parts.terms), grouping, meter)
-        results = np.arange(width - count, width)
+        results = np.arange(end_of_terms - count, end_of_terms)
         stages.append(Stage(elements, LinearMap(grouping.basis), grouping.sizes, results, False))
 
     in_use = analysis.row_signs[terms.row[terms.numbered]] != 0
@@ -95,11 +105,25 @@ def assemble(
         constraints=model.n_constraints,
         known_terms=int(in_use.sum()) - n_unknown,
         unknown_terms=n_unknown,
-        black_boxes=len(calls.function) if calls else 0,
+        black_boxes=len(attachments) + (len(calls.function) if calls else 0),
         unknown_variables=len(problem.unknown_variables),
     )
-    return Job(
-        problem, gateway, sizes, choice.name, [*analysis.notes, *filter(None, [choice.note])]
+    notes = [*analysis.notes, *filter(None, [choice.note])]
+    # Taken now, since the model's trees are freed before the solve.
+    digest = _digest(model, attachments) if options.journal else ""
+    return Job(problem, gateway, sizes, choice.name, notes, lambda: digest)
+
+
+def _digest(model: Model, attachments: Sequence[Attachment]) -> str:
+    """The start, the names and the marks are left out: a call is as good under any of them."""
+    from sbfgs_cli.boxes.fingerprint import fingerprint
+
+    forest, linear = model.expressions.forest, model.expressions.linear
+    return fingerprint(
+        (forest.op, forest.arity, forest.datum, list(model.strings), model.maximise),
+        (linear.pattern.indptr, linear.pattern.indices, linear.data),
+        (model.lower, model.upper, model.constraint_lower, model.constraint_upper),
+        [(attachment.variables, attachment.rows) for attachment in attachments],
     )
 
 

@@ -1,5 +1,7 @@
 """From a model's lifted calls to stages of black boxes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +14,8 @@ from sbfgs_cli.boxes.elements import CallElements
 from sbfgs_cli.boxes.functions import FunctionBox, ScalarFunction
 from sbfgs_cli.boxes.gateway import Gateway
 from sbfgs_cli.errors import Refusal
-from sbfgs_cli.evaluators.interface import Evaluator
+from sbfgs_cli.evaluators.interface import Evaluator, LinearMap
+from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.model.lifting import Calls
 from sbfgs_cli.problem.stage import Stage
 
@@ -70,6 +73,20 @@ class StageBuilder:
     lower: Floats  # of all inputs
     upper: Floats
     differences_hessians: bool
+
+    @staticmethod
+    def on_variables(
+        gateway: Gateway, lower: Floats, upper: Floats, width: int, differences_hessians: bool
+    ) -> StageBuilder:
+        """For uses whose arguments are the variables, which have these bounds."""
+        free = np.full(width - len(lower), np.inf)
+        return StageBuilder(
+            gateway,
+            lambda variables: LinearMap(Sparse.selection(variables, width)),
+            np.concatenate([lower, -free]),
+            np.concatenate([upper, free]),
+            differences_hessians,
+        )
 
     def stages(self, uses: Sequence[BoxUse]) -> Iterator[Stage]:
         groups: dict[tuple[int, bool, bool], list[BoxUse]] = {}

@@ -1,0 +1,128 @@
+"""A digest of Python code and of the data that it uses, equal from one run to the next.
+
+A pickle would not do: it holds file names, the order of sets and random identifiers of classes.
+"""
+
+import functools
+import numbers
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator
+from enum import Enum
+from hashlib import sha256
+from pathlib import PurePath
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+OVERRIDE = "journal_identity"
+
+_PLAIN = (numbers.Number, np.generic, str, bytes, range, Enum, PurePath, type(None))
+_LIBRARY_FOLDERS = tuple(
+    sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")
+)
+
+
+def fingerprint(*things: object) -> str:
+    digest = sha256()
+    seen: dict[int, tuple[int, object]] = {}  # holding each object keeps its id from being reused
+    pending: list[Any] = list(things)
+    while pending:
+        thing = pending.pop()
+        if isinstance(thing, _PLAIN):
+            digest.update(f"{thing!r},".encode(errors="replace"))
+        elif id(thing) in seen and not isinstance(thing, tuple):
+            digest.update(f"@{seen[id(thing)][0]},".encode())
+        elif isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
+            digest.update(f"{thing.dtype}{thing.shape}".encode() + thing.tobytes())
+        else:
+            if not isinstance(thing, tuple):
+                seen[id(thing)] = len(seen), thing
+            parts = list(_parts(thing))
+            digest.update(f"{type(thing).__name__}{len(parts)},".encode())
+            pending += parts
+    return digest.hexdigest()
+
+
+def _parts(thing: Any) -> Iterable[object]:
+    if isinstance(thing, ModuleType):
+        return [thing.__name__]
+    attributes = dict(getattr(thing, "__dict__", {}))
+    if stated := attributes.get(OVERRIDE, getattr(type(thing), OVERRIDE, None)):
+        return [str(stated)]
+    match thing:
+        case list() | tuple():
+            return thing
+        case np.ndarray():
+            return thing.ravel().tolist()
+        case dict():
+            return _sorted_items(thing)
+        case set() | frozenset():
+            return sorted(map(fingerprint, thing))
+        case CodeType():
+            return thing.co_code, thing.co_names, thing.co_consts
+        case FunctionType():
+            return _function_parts(thing)
+        case MethodType():
+            return thing.__func__, thing.__self__
+        case functools.partial():
+            return thing.func, thing.args, thing.keywords
+        case property():
+            return [thing.fget]
+        case staticmethod() | classmethod():
+            return [thing.__func__]
+        case type() if _is_library(thing.__module__):
+            return [thing.__qualname__]
+        case type():
+            own = {name: v for name, v in attributes.items() if name[:2] != "__" or callable(v)}
+            return thing.__bases__, own
+    if _is_library(type(thing).__module__):
+        # Such objects reach far: a Pyomo variable holds its whole model, and the model's solution.
+        arrays = {name: v for name, v in attributes.items() if isinstance(v, np.ndarray)}
+        return arrays, attributes.get("__wrapped__"), _numeric_name(thing)
+    slots = (getattr(thing, name, None) for name in getattr(thing, "__slots__", ()))
+    return type(thing), attributes, *slots
+
+
+def _function_parts(function: FunctionType) -> Iterator[object]:
+    if _is_library(function.__module__):
+        yield from (function.__module__, function.__qualname__)
+        yield getattr(function, "__wrapped__", None)
+        return
+    yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
+    for cell in function.__closure__ or ():
+        try:
+            yield cell.cell_contents
+        except ValueError:
+            yield None
+    names = sorted(set(_names(function.__code__)))
+    for used in (function.__globals__[name] for name in names if name in function.__globals__):
+        yield used
+        if isinstance(used, ModuleType) and not _is_library(used.__name__):
+            yield [vars(used)[name] for name in names if name in vars(used)]
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _sorted_items(mapping: dict[Any, Any]) -> list[tuple[Any, Any]]:
+    """A dictionary that was filled from a set has another order in each process."""
+    return sorted(mapping.items(), key=lambda item: fingerprint(item[0]))
+
+
+def _numeric_name(thing: object) -> str | None:
+    """Compiled functions, such as `math.sin` and `numpy.exp`, have only a name."""
+    return thing.__name__ if isinstance(thing, np.ufunc | type(len)) else None
+
+
+@functools.cache
+def _is_library(module: str | None) -> bool:
+    """Whether the module is Python's or installed, and not the user's own work."""
+    package = (module or "").partition(".")[0]
+    path = getattr(sys.modules.get(package), "__file__", None) or ""
+    return package in (*sys.stdlib_module_names, "sbfgs_cli") or path.startswith(_LIBRARY_FOLDERS)
