@@ -11,7 +11,11 @@ _SAFEGUARD = 1e-8  # ε, here relative to s's
 
 
 class InertiaCorrection:
-    """Tries no shift, then a third of the last one as Ipopt does, and doubles from there."""
+    """Ipopt's sequence of shifts, except that a shift known to be needed is doubled.
+
+    With Ipopt's factors, Newton's iterations equal those of Table 2 on twice as many problems as
+    with doubling throughout.
+    """
 
     def __init__(self) -> None:
         self.shift = 0.0  # of the latest solve
@@ -24,12 +28,18 @@ class InertiaCorrection:
             try:
                 solution = system.factor(self.shift)(right)
             except Indefinite:
-                resumed = max(self._last_needed / 3, _SMALLEST_SHIFT)
-                self.shift = 2 * self.shift or (resumed if self._last_needed else _FIRST_SHIFT)
+                self.shift = self._next_shift()
             else:
                 self._last_needed = self.shift or self._last_needed
                 return solution
         return right * math.nan
+
+    def _next_shift(self) -> float:
+        if self.least:
+            return 2 * self.shift
+        if self._last_needed:
+            return 8 * self.shift or max(self._last_needed / 3, _SMALLEST_SHIFT)
+        return 100 * self.shift or _FIRST_SHIFT
 
 
 def first_shift(s: Floats, y: Floats) -> float:
