@@ -12,13 +12,16 @@ from sbfgs_cli.errors import Refusal
 from sbfgs_cli.evaluators.asl.library import find_library, is_loadable
 from sbfgs_cli.evaluators.interface import Evaluator
 from sbfgs_cli.model.expressions import Expressions
-from sbfgs_cli.model.forest import Forest
 from sbfgs_cli.model.operators import Op, is_one_of
 
-# Some builds of ASL reject these operators, and others crash on them.
-_RISKY = (Op.DIV, Op.PRECISION, Op.ROUND, Op.TRUNC, Op.SQUARE, Op.LOGISTIC, Op.SIGNPOW)
-_LOGICAL = (Op.COUNT, Op.NUMBEROF, Op.ALLDIFF, Op.NOT_ALLDIFF, Op.FORALL, Op.EXISTS, Op.IMPLIES)
-_COUNTING = (Op.ATLEAST, Op.ATMOST, Op.EXACTLY, Op.NOT_ATLEAST, Op.NOT_ATMOST, Op.NOT_EXACTLY)
+# ASL gets arithmetic and the elementary functions only. Of the other operators it rejects some,
+# crashes on others (an `if` in a condition), and gets wrong Hessians (a `max` with a constant).
+_SAFE_FOR_ASL = (
+    *(Op.NUMBER, Op.VARIABLE, Op.DEFINED),
+    *(Op.ADD, Op.SUBTRACT, Op.NEGATE, Op.SUM, Op.MULTIPLY, Op.DIVIDE, Op.POWER, Op.ABS),
+    *(op for op in Op if Op.TANH <= op <= Op.ACOS),
+)
+_MAX_GROWTH = 4  # of the expressions, when their defined variables are written out for ASL
 _MAX_DEPTH = 1000  # ASL recurses, and a deep expression overflows the stack
 # From this size NumPy is faster, mainly by not writing and reading a file (docs/benchmarks.md).
 _NUMPY_FROM_NODES = 20_000
@@ -46,8 +49,8 @@ def choose_evaluator(wanted: str, parts: Sequence[Expressions]) -> Choice:
     if wanted == "auto" and _suits_numpy(parts):
         return Choice("numpy", _builtin)
     for part in parts:
-        if obstacle := _obstacle(part.forest):
-            return Choice("numpy", _builtin, f"NumPy evaluates, as ASL cannot take {obstacle}.")
+        if obstacle := _obstacle(part):
+            return Choice("numpy", _builtin, f"NumPy evaluates, as ASL is unsafe with {obstacle}.")
     return Choice("asl", partial(_asl, library=library))
 
 
@@ -82,8 +85,11 @@ def _widest_operation(expressions: Expressions) -> int:
     return int((seen[forest.end[nodes]] - seen[nodes]).max(initial=0))
 
 
-def _obstacle(forest: Forest) -> str:
-    if len(risky := forest.op[is_one_of(forest.op, *_RISKY, *_LOGICAL, *_COUNTING)]):
+def _obstacle(expressions: Expressions) -> str:
+    if expressions.inlined_size() > _MAX_GROWTH * len(expressions.forest) + _NUMPY_FROM_NODES:
+        return "defined variables that are used this often"
+    forest = expressions.inlined().forest
+    if len(risky := forest.op[~is_one_of(forest.op, *_SAFE_FOR_ASL)]):
         return f"the operator {Op(risky[0]).name.lower()}"
     if not np.isfinite(forest.datum).all():
         return "an infinite constant"
@@ -92,9 +98,5 @@ def _obstacle(forest: Forest) -> str:
     exponents = forest.datum[exponents[forest.op[exponents] == Op.NUMBER]]
     if ((exponents > 1) & (exponents < 2)).any():
         return "a power between 1 and 2"
-    pieces = forest.nodes(Op.PIECEWISE)
-    arguments = forest.op[pieces + forest.arity[pieces]]
-    if (forest.arity[pieces] < 4).any() or (arguments != Op.VARIABLE).any():
-        return "this piecewise-linear term"
     depth = np.arange(len(forest)) - np.cumsum(np.bincount(forest.end))[: len(forest)]
     return f"an expression nested over {_MAX_DEPTH} deep" if (depth > _MAX_DEPTH).any() else ""

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Ints, distinct
+from sbfgs_cli.arrays import Bools, Ints, distinct, ranges
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.model.forest import Forest
 from sbfgs_cli.model.operators import Op
@@ -101,6 +101,26 @@ class Expressions:
         pattern = Pattern((self.n_rows, int(used.sum())), linear.indptr, renumbered[linear.indices])
         compacted = Expressions(forest, self.n_defined, Sparse(pattern, self.linear.data))
         return compacted, np.flatnonzero(used)
+
+    def inlined(self) -> Expressions:
+        """The same rows, with a copy of each definition wherever it is used."""
+        forest = self.forest
+        sizes = np.diff(forest.roots, append=len(forest))
+        nodes: Ints = np.arange(sizes[: self.n_defined].sum(), len(forest))
+        while (is_use := forest.op[nodes] == Op.DEFINED).any():
+            used, lengths = forest.index(nodes[is_use]), np.ones(len(nodes), np.intp)
+            nodes[is_use], lengths[is_use] = forest.roots[used], sizes[used]
+            nodes = ranges(nodes, lengths)
+        return Expressions(forest.take(nodes), 0, self.linear)
+
+    def inlined_size(self) -> float:
+        """The nodes that `inlined` would visit, which can grow exponentially."""
+        forest = self.forest
+        sizes = np.diff(forest.roots, append=len(forest)).astype(float).tolist()
+        uses = forest.nodes(Op.DEFINED)
+        for tree, used in zip(forest.tree_of(uses), forest.index(uses), strict=True):
+            sizes[tree] += sizes[used]
+        return sum(sizes[self.n_defined :])
 
     @cached_property
     def _uses(self) -> Pattern:

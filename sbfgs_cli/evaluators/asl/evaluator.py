@@ -28,7 +28,8 @@ from sbfgs_cli.model.operators import Op
 class AslEvaluator:
     def __init__(self, expressions: Expressions, library: Path) -> None:
         self._expressions = expressions
-        compacted, self.used = expressions.compacted()
+        # With defined variables, ASL can lose parts of a gradient or a Hessian, and not say so.
+        compacted, self.used = expressions.inlined().compacted()
         self.asl = _load(format_nl(_as_constraints(compacted)), library)
         self.n_rows, self.n_inputs = expressions.n_rows, expressions.n_inputs
         rows, columns = self._structure(self.asl.struct_jac_g, self.asl.get_nnz_jac_g())
@@ -112,14 +113,13 @@ def _arrange(shape: tuple[int, int], rows: Ints, columns: Ints) -> tuple[Pattern
 
 
 def _as_constraints(expressions: Expressions) -> Model:
-    """A model whose one objective is 0."""
+    """A model whose one objective is 0, from rows that use no definitions."""
     n, m = expressions.n_inputs, expressions.n_rows
-    rows = expressions.forest.trees(np.arange(m) + expressions.n_defined)
-    forest = Forest.join([expressions.definitions, Forest.leaves(Op.NUMBER, np.zeros(1)), rows])
+    forest = Forest.join([Forest.leaves(Op.NUMBER, np.zeros(1)), expressions.forest])
     linear = stack([Sparse.zeros((1, n)), expressions.linear])
     return Model(
         source="",
-        expressions=Expressions(forest, expressions.n_defined, linear),
+        expressions=Expressions(forest, 0, linear),
         maximise=np.zeros(1, bool),
         start=np.zeros(n),
         lower=np.full(n, -np.inf),
