@@ -95,12 +95,19 @@ def _fail(message: str) -> int:
 
 
 def _take_stub(words: Sequence[str]) -> tuple[str | None, list[str]]:
-    """The first word that is a file, or else no assignment. A path may contain `=`."""
-    for position, word in enumerate(words):
-        is_file = os.path.isfile(word) or os.path.isfile(f"{word}.nl")
-        if is_file or word.partition("=")[0].lower() not in (*KEYWORDS, VERSION):
-            return word, [*words[:position], *words[position + 1 :]]
-    return None, list(words)
+    """The stub and the other words. A path may contain `=`, and so may a misspelt keyword."""
+    strangers = [w for w in words if w.partition("=")[0].lower() not in (*KEYWORDS, VERSION)]
+    likely = [
+        word
+        for word in words
+        if os.path.isfile(word)
+        or os.path.isfile(f"{word}.nl")
+        or (word in strangers and "=" not in word)
+    ]
+    rest, stub = list(words), next(iter(likely + strangers), None)
+    if stub is not None:
+        rest.remove(stub)
+    return stub, rest
 
 
 def _read_options(words: Sequence[str], flags: dict[str, Any]) -> tuple[Options, bool]:

@@ -2,6 +2,8 @@
 
 import codecs
 import os
+import stat
+from contextlib import suppress
 from pathlib import Path
 
 from sbfgs_cli.errors import Refusal
@@ -46,16 +48,16 @@ def read_lines(path: Path) -> list[str]:
 
 def check_writable(path: Path) -> None:
     """Refuse now what `write_atomically` would fail at later."""
-    if path.is_dir():
-        raise Refusal(f"{path}: cannot write: it is a folder")
-    if path.exists() and not os.access(path, os.W_OK):
-        raise Refusal(f"{path}: cannot write: the file is read-only")
-    if _is_device(path):
-        return
     try:
-        draft = _draft_of(path)
-        draft.touch()
-        draft.unlink()
+        with suppress(FileNotFoundError):
+            if stat.S_ISDIR(path.stat().st_mode):
+                raise Refusal(f"{path}: cannot write: it is a folder")
+            if not os.access(path, os.W_OK):
+                raise Refusal(f"{path}: cannot write: the file is read-only")
+        if not _is_device(path):
+            draft = _draft_of(path)
+            draft.touch()
+            draft.unlink()
     except OSError as error:
         raise Refusal(f"{path}: cannot write: {error.strerror}") from None
 

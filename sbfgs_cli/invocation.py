@@ -1,5 +1,6 @@
 """One run of the command on an .nl file: read, solve, and answer as AMPL's solvers do."""
 
+import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -53,9 +54,8 @@ class Invocation:
     @cached_property
     def nl(self) -> Path:
         given, extended = Path(self.stub), Path(f"{self.stub}.nl")
-        if given.suffix.lower() == ".nl" or (given.exists() and not extended.exists()):
-            return given
-        return extended
+        is_whole = os.path.exists(given) and not os.path.exists(extended)
+        return given if is_whole or given.suffix.lower() == ".nl" else extended
 
     @property
     def wanted(self) -> Wanted:
@@ -111,7 +111,7 @@ def _read(invocation: Invocation) -> tuple[Analysis, Header]:
     options = invocation.options
     model, header = read_nl(invocation.nl)
     path = options.suffix_file or companion(invocation.nl, ".suffix")
-    rules = read_suffix_file(path) if options.suffix_file or path.exists() else []
+    rules = read_suffix_file(path) if options.suffix_file or os.path.exists(path) else []
     return analyse(model, rules, options.objno), header
 
 

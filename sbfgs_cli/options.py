@@ -58,7 +58,7 @@ def _scheduler(value: Any) -> Any:
 
 
 SWITCH = Kind("0|1", "0 or 1", lambda value: _TRUTHS[str(value).lower()])
-_FILE = Kind("FILE", "a path", lambda value: Path(os.path.expanduser(value)))
+FILE = Kind("FILE", "a path", lambda value: Path(os.path.expanduser(value)))
 _SECONDS = _real("SECONDS", "a number of seconds from 0", lambda number: number >= 0)
 
 
@@ -93,7 +93,7 @@ class Options:
         "auto", _one_of("auto", "asl", "numpy"), "what evaluates the algebra: auto, asl or numpy"
     )
     suffix_file: Path | None = _option(
-        None, _FILE, "rules that say what is unknown; by default stub.suffix if it exists"
+        None, FILE, "rules that say what is unknown; by default stub.suffix if it exists"
     )
     objno: int | None = _option(
         None, _whole(0), "the objective to use, from 1; 0 for none; by default the first"
@@ -107,8 +107,8 @@ class Options:
     outlev: int = _option(
         1, _whole(0, 2), "0 the message only, 1 the iteration log too, 2 the marks too"
     )
-    report: Path | None = _option(None, _FILE, "write a JSON report")
-    plot: Path | None = _option(None, _FILE, "draw the convergence (.png, .svg or .pdf)")
+    report: Path | None = _option(None, FILE, "write a JSON report")
+    plot: Path | None = _option(None, FILE, "draw the convergence (.png, .svg or .pdf)")
     check_gradients: bool = _option(
         False, SWITCH, "compare each black box's gradient with differences before solving"
     )
@@ -126,7 +126,7 @@ class Options:
         "give up a black box's call after this long",
     )
     journal: Path | None = _option(
-        None, _FILE, "record each call of a black box here, and replay those already recorded"
+        None, FILE, "record each call of a black box here, and replay those already recorded"
     )
 
     @staticmethod
@@ -155,7 +155,7 @@ class Keyword:
             return self.default
         try:
             return self.kind.convert(value)
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, OverflowError):
             raise Refusal(f"{self.name}={value}: expected {self.kind.expected}") from None
 
 

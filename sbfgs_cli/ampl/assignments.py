@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from sbfgs_cli.errors import Refusal
-from sbfgs_cli.options import KEYWORDS, SWITCH, find_keyword
+from sbfgs_cli.options import FILE, KEYWORDS, SWITCH, find_keyword
 
 QUERY = "?"
 VERSION = "version"
@@ -24,9 +24,10 @@ def parse_word(word: str) -> list[tuple[str, str]]:
         return parse_assignments(word)
     except Refusal:
         name, equals, value = word.partition("=")
-        if not equals or name.lower() not in KEYWORDS:
+        keyword = KEYWORDS.get(name.lower())
+        if not (equals and keyword and keyword.kind is FILE):
             raise
-        return [(name.lower(), value)]
+        return [(keyword.name, value)]
 
 
 def _assignments(text: str) -> Iterator[tuple[str, str]]:
@@ -42,12 +43,14 @@ def _assignments(text: str) -> Iterator[tuple[str, str]]:
         value = _VALUE.match(text, position)
         assert value, "the pattern matches anywhere"
         name, equals, _ = value[0].partition("=")
-        if value[0] and not (head[3] and equals and name.lower() in KEYWORDS):
+        is_bare_switch = keyword.kind is SWITCH and not head[2]
+        is_next_keyword = head[3] and (equals or is_bare_switch) and name.lower() in KEYWORDS
+        if value[0] and not is_next_keyword:
             position = value.end()
             yield keyword.name, _unquoted(value)
         elif head[2]:
             yield keyword.name, ""  # how Pyomo writes an empty value
-        elif keyword.kind is SWITCH:
+        elif is_bare_switch:
             yield keyword.name, "1"
         else:
             raise Refusal(

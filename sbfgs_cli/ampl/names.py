@@ -1,5 +1,6 @@
 """The .row and .col files, which name the rows and columns of an .nl file."""
 
+import os
 from pathlib import Path
 
 from sbfgs_cli.ampl.nl.header import Header
@@ -28,11 +29,11 @@ def companion(nl: Path, extension: str) -> Path:
     stub = nl.stem if nl.suffix.lower() == ".nl" else nl.name
     path = nl.with_name(stub + extension)
     shouted = nl.with_name(stub + extension.upper())
-    return shouted if shouted.exists() and not path.exists() else path
+    return shouted if os.path.exists(shouted) and not os.path.exists(path) else path
 
 
 def _read(path: Path, subject: str, count: int, spare: int = 0) -> list[str]:
-    names = [line for line in read_lines(path) if line] if path.is_file() else []
+    names = [line for line in read_lines(path) if line] if os.path.isfile(path) else []
     # Names decide what is unknown, so those of another model must not be applied.
     if names and not count <= len(names) <= count + spare:
         raise Refusal(

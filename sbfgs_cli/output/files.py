@@ -1,5 +1,6 @@
 """The report and the plot as files: checked before the solve, written after it."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,12 +13,12 @@ from sbfgs_cli.result import Result
 
 def check_outputs(options: Options, sol: Path | None = None, inputs: Sequence[Path] = ()) -> None:
     """Refuse a file that cannot be written, or that would replace another of the solve's."""
-    taken = {path.resolve() for path in (*inputs, options.suffix_file) if path}
+    taken = {os.path.realpath(path) for path in (*inputs, options.suffix_file) if path}
     for path in filter(None, (sol, options.report, options.plot, options.journal)):
-        if path.resolve() in taken and (path.is_file() or not path.exists()):
-            raise Refusal(f"{path}: cannot write: this solve already uses the file")
-        taken.add(path.resolve())
         check_writable(path)
+        if (target := os.path.realpath(path)) in taken and (path.is_file() or not path.exists()):
+            raise Refusal(f"{path}: cannot write: this solve already uses the file")
+        taken.add(target)
     if options.plot:
         check_plottable(options.plot)
 

@@ -12,7 +12,8 @@ def printable(text: str) -> str:
 
 def say(line: str = "", stream: TextIO | None = None) -> None:
     """Print a line at once. A reader who has left is no reason to lose the solve."""
-    stream = stream or sys.stdout
+    if not (stream := stream or sys.stdout):  # closed before Python started
+        return
     encoding = getattr(stream, "encoding", None) or "utf-8"
     try:
         stream.write(printable(line).encode(encoding, "backslashreplace").decode(encoding) + "\n")
