@@ -39,7 +39,7 @@ def format_formula(model: Model, node: int, factor: float) -> str:
             text += piece
         else:
             pending.append(_pieces(model, *piece))
-    text = text.replace("+ -1*", "- ").replace("+ -", "- ")
+    text = text.replace("+ -1*", "- ").replace("+ -", "- ").replace("(-1*", "(-")
     return text[:_WIDTH] + "..." if pending else text
 
 
@@ -47,7 +47,8 @@ def _pieces(model: Model, node: int, outer: int) -> Iterator[Piece]:
     forest = model.expressions.forest
     op, datum = Op(forest.op[node]), float(forest.datum[node])
     if op in (Op.NUMBER, Op.VARIABLE, Op.DEFINED, Op.STRING):
-        yield _leaf(model, op, datum)
+        leaf = _leaf(model, op, datum)
+        yield f"({leaf})" if datum < 0 and outer > _INFIX[Op.POWER][1] else leaf
         return
     if op in _INFIX:
         separator, binding = _INFIX[op]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sbfgs_cli.arrays import Ints
 from sbfgs_cli.model.marking import Mark
 from sbfgs_cli.model.model import Model
 from sbfgs_cli.model.operators import Op
@@ -18,7 +19,8 @@ _MAX_VARIABLES = 20
 def list_model(analysis: Analysis) -> Iterator[str]:
     model, marking = analysis.model, analysis.marking
     bounded = int((np.isfinite(model.lower) | np.isfinite(model.upper)).sum())
-    unknown = int(marking.unknown_terms.sum())
+    of_terms = _effective_marks(analysis)
+    unknown = int(np.array([mark.is_unknown for mark in marking.marks])[of_terms].sum())
     yield (
         f"{model.source}: {counted(model.n_variables, 'variable')} ({bounded} bounded), "
         f"{counted(model.n_objectives, 'objective')}, {counted(model.n_constraints, 'constraint')}"
@@ -28,7 +30,7 @@ def list_model(analysis: Analysis) -> Iterator[str]:
         f"{len(analysis.terms) - unknown} known, {unknown} unknown"
     )
     yield from analysis.notes
-    yield from _list_terms(analysis)
+    yield from _list_terms(analysis, of_terms)
     yield ""
     for index, function in enumerate(model.functions):
         mark = marking.marks[marking.of_functions[index]]
@@ -39,9 +41,19 @@ def list_model(analysis: Analysis) -> Iterator[str]:
         yield f"variables {_MAX_VARIABLES + 1}-{model.n_variables} follow in the file's order"
 
 
-def _list_terms(analysis: Analysis) -> Iterator[str]:
+def _effective_marks(analysis: Analysis) -> Ints:
+    """Each term's mark. A term that is only a call has its function's."""
+    forest, marking = analysis.model.expressions.forest, analysis.marking
+    nodes = analysis.terms.node[analysis.terms.numbered]
+    is_call = forest.op[nodes] == Op.CALL
+    numbers = marking.of_terms.copy()
+    numbers[is_call] = marking.of_functions[forest.index(nodes[is_call])]
+    return numbers
+
+
+def _list_terms(analysis: Analysis, numbers: Ints) -> Iterator[str]:
     model, terms, marking = analysis.model, analysis.terms, analysis.marking
-    rows, numbers = terms.row[terms.numbered], marking.of_terms
+    rows = terms.row[terms.numbered]
     is_first = np.ones(len(terms), bool)
     if len(terms) > _MAX_TERMS:
         is_first[1:] = (np.diff(rows) != 0) | (np.diff(numbers) != 0)
@@ -61,9 +73,6 @@ def _list_terms(analysis: Analysis) -> Iterator[str]:
             formula = format_formula(model, int(terms.node[addend]), float(terms.factor[addend]))
             is_call = model.expressions.forest.op[terms.node[addend]] == Op.CALL
             reason = "a call: its function's mark applies" if is_call else mark.reason
-            if is_call:
-                function = int(model.expressions.forest.datum[terms.node[addend]])
-                mark = marking.marks[marking.of_functions[function]]
             holder = _holder(model, int(holders[first]))
             yield f"  term {span:<6}{_verdict(mark)}  {formula}{holder}  [{reason}]"
 
