@@ -4,5 +4,22 @@ The names in `__all__`, `sbfgs_cli.pyomo_plugin`, the command and its report are
 Everything else in the package is internal and may change.
 """
 
+from typing import TYPE_CHECKING
+
 __version__ = "0.1.0"
-__all__ = ["__version__"]
+__all__ = ["__version__", "minimize"]
+
+if TYPE_CHECKING:
+    from sbfgs_cli.callables.minimize import minimize
+else:
+
+    def __getattr__(name):
+        # The command imports this package too, and should not wait for SciPy.
+        if name != "minimize":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from sbfgs_cli.callables.minimize import minimize
+
+        return minimize
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

@@ -34,7 +34,9 @@ def library_names(value: str) -> list[str]:
     return names
 
 
-def find_function(name: str, libraries: Sequence[str]) -> ImportedFunction:
+def find_function(
+    name: str, libraries: Sequence[str], advice: str = "name one with $AMPLFUNC or -i"
+) -> ImportedFunction:
     if name == _PYTHON_CALLBACK:
         raise Refusal(
             "the model calls a Python function, which an executable cannot reach; "
@@ -52,7 +54,7 @@ def find_function(name: str, libraries: Sequence[str]) -> ImportedFunction:
         except OSError as error:
             searched.append(f"{library} (cannot be loaded: {str(error).removeprefix(path + ': ')})")
     where = f"searched {', '.join(searched)}" if searched else "no library is named"
-    raise Refusal(f"imported function {name} not found: {where}; name one with $AMPLFUNC or -i")
+    raise Refusal(f"imported function {name} not found: {where}; {advice}")
 
 
 def close_libraries() -> None:

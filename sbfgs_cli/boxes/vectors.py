@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -44,16 +45,16 @@ class VectorBox:
     def __init__(self, function: VectorFunction, pattern: Pattern) -> None:
         self._function, self.pattern = function, pattern
         self.name, self.order = function.name, function.order
-        self._kept: tuple[Floats, Answer] | None = None
+        self._kept: dict[tuple[bytes, Order], Answer] = {}
 
     def __call__(self, arguments: Floats, order: Order) -> Answer:
-        if self._kept and order == self.order and np.array_equal(arguments, self._kept[0]):
-            return self._kept[1]
+        if kept := self._kept.get((arguments.tobytes(), order)):
+            return kept
         return self._answer(self._function.evaluate(arguments, order))
 
-    def keep(self, arguments: Floats, outputs: Outputs) -> None:
+    def keep(self, arguments: Floats, order: Order, outputs: Outputs) -> None:
         """Spare the solve a call that was already made."""
-        self._kept = arguments, self._answer(outputs)
+        self._kept[arguments.tobytes(), order] = self._answer(outputs)
 
     def written(self, arguments: Floats) -> list[float]:
         return arguments.tolist()
@@ -93,20 +94,21 @@ class VectorBox:
 
 
 def make_box(
-    function: VectorFunction, start: Start, n_outputs: int | None, meter: Meter
+    function: VectorFunction, order: Order, start: Start, n_outputs: int | None, meter: Meter
 ) -> VectorBox:
-    """Where the size or the sparsity must be found out, the first call is made here."""
+    """Where the size or the sparsity must be found out, the first call is made here, at `order`."""
     width = len(start.arguments)
     if n_outputs is not None and (n_outputs == 1 or n_outputs * width**2 <= _SMALL):
         return VectorBox(function, Pattern.full((n_outputs, width)))
 
-    arguments, outputs = _first_call(function, start, meter)
+    arguments, outputs = _first_call(function, order, start, meter)
     shape = (np.size(outputs.values) if n_outputs is None else n_outputs, width)
-    pattern = None
+    # The function may fill the same arrays at its next call.
+    outputs, pattern = copy.deepcopy(outputs), None
     if _is_sparse(outputs.jacobian) and shape[0] * width**2 > _SMALL:
         pattern = _sparsity(function, shape, outputs.jacobian, start.nudged(arguments), meter)
     box = VectorBox(function, pattern or Pattern.full(shape))
-    box.keep(arguments, outputs)
+    box.keep(arguments, order, outputs)
     return box
 
 
@@ -133,6 +135,8 @@ class Start:
 def entries_of(matrix: Matrix, shape: tuple[int, int], what: str) -> tuple[Ints, Floats]:
     """The stored entries of a user's matrix, and their places in the flattened one."""
     size = shape[0] * shape[1]
+    if hasattr(matrix, "matvec"):
+        raise TypeError(f"{what} should be an array or a sparse matrix, not a LinearOperator")
     if not _is_sparse(matrix):
         if np.ndim(matrix) == 2 and 1 not in shape and np.shape(matrix) != shape:
             raise TypeError(f"{what} should have the shape {shape}, not {np.shape(matrix)}")
@@ -147,15 +151,17 @@ def _is_sparse(matrix: Matrix) -> bool:
     return hasattr(matrix, "tocoo")
 
 
-def _first_call(function: VectorFunction, start: Start, meter: Meter) -> tuple[Floats, Outputs]:
-    outcome = _try(function, start.arguments, meter)
+def _first_call(
+    function: VectorFunction, order: Order, start: Start, meter: Meter
+) -> tuple[Floats, Outputs]:
+    outcome = _try(function, start.arguments, order, meter)
     if isinstance(outcome, Outputs):
         return start.arguments, outcome
     # As the solve itself does: a bound often marks the edge of a domain.
     if (start.arguments == start.lower).any() or (start.arguments == start.upper).any():
-        meter.unknown_evaluations += 1
-        if isinstance(second := _try(function, start.nudged(start.arguments), meter), Outputs):
-            return start.nudged(start.arguments), second
+        inside = start.nudged(start.arguments)
+        if isinstance(second := _try_beside(function, inside, order, meter), Outputs):
+            return inside, second
     shown = show_arguments(function.name, start.arguments.tolist())
     raise Refusal(f"cannot evaluate the model at the starting point: {shown} failed: {outcome}")
 
@@ -168,17 +174,25 @@ def _sparsity(
     places = entries_of(first, shape, what)[0]
     if len(distinct(places)) == shape[0] * shape[1]:
         return None
-    meter.unknown_evaluations += 1
-    meter.calls += 1
-    if isinstance(second := _try(function, nearby, meter), Outputs):
+    if isinstance(second := _try_beside(function, nearby, Order.GRADIENT, meter), Outputs):
         places = np.concatenate([places, entries_of(second.jacobian, shape, what)[0]])
     return Pattern.covering(shape, *np.divmod(places, shape[1]))[0]
 
 
-def _try(function: VectorFunction, arguments: Floats, meter: Meter) -> Outputs | str:
+def _try_beside(
+    function: VectorFunction, arguments: Floats, order: Order, meter: Meter
+) -> Outputs | str:
+    """The gateway counts the call at the start when it asks for it, but never sees this one."""
+    meter.unknown_evaluations += 1
+    meter.calls += 1
+    return _try(function, arguments, order, meter)
+
+
+def _try(function: VectorFunction, arguments: Floats, order: Order, meter: Meter) -> Outputs | str:
+    """The outputs, or why there are none."""
     with meter.timing("unknown part"):
         try:
-            return function.evaluate(arguments.copy(), function.order)
+            return function.evaluate(arguments.copy(), order)
         except Exception as error:
             if failure := failure_of(error):
                 return failure.cause

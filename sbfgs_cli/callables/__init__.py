@@ -1,0 +1,1 @@
+"""`minimize`: from plain Python callables to a problem. Internal."""

@@ -1,0 +1,14 @@
+"""Importing this registers the in-process solver `sbfgs` with both of Pyomo's factories.
+
+It runs Python callbacks and grey boxes, which an executable cannot reach. See docs/python.md.
+"""
+
+import pyomo.environ  # noqa: F401
+from pyomo.contrib.solver.common.factory import SolverFactory
+
+from sbfgs_cli.pyomo_plugin.legacy import LegacySbfgs
+from sbfgs_cli.pyomo_plugin.solver import Sbfgs
+
+__all__: list[str] = []
+
+SolverFactory.register("sbfgs", doc="Structured quasi-Newton, in process")(Sbfgs, LegacySbfgs)

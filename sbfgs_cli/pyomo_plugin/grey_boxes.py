@@ -1,0 +1,226 @@
+"""PyNumero's `ExternalGreyBoxBlock`: a box whose outputs enter constraints of its own."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sbfgs_cli.arrays import Floats, Ints
+from sbfgs_cli.boxes.box import Order, real_array
+from sbfgs_cli.boxes.vectors import Matrix, Outputs, Start, make_box
+from sbfgs_cli.errors import Refusal
+from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.meter import Meter
+from sbfgs_cli.model.expressions import Expressions
+from sbfgs_cli.model.forest import Forest
+from sbfgs_cli.model.model import Entity, Function, Model
+from sbfgs_cli.model.operators import Op
+from sbfgs_cli.problem.attachments import Attachment
+
+# An external model keeps its inputs between methods, so threads take turns with it.
+_turns: dict[int, threading.Lock] = {}
+
+
+def find_grey_boxes(block: Any) -> list[Any]:
+    # A model can have none unless its author has imported this.
+    module = sys.modules.get("pyomo.contrib.pynumero.interfaces.external_grey_box")
+    if module is None:
+        return []
+    found = list(block.component_data_objects(module.ExternalGreyBoxBlock, active=True))
+    for box in found:
+        if getattr(box, "_ex_model", None) is None:
+            raise Refusal(f"grey box {box.name} has no model: call set_external_model")
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class GreyFunction:
+    """The equalities, the outputs and the objective, as a function of the inputs that are free."""
+
+    name: str
+    external: Any
+    inputs: Floats  # where they are fixed
+    free: Ints
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """Of the parts that it has, by the word in their methods' names."""
+        sizes = {
+            "equality_constraints": self.external.n_equality_constraints(),
+            "outputs": self.external.n_outputs(),
+            "objective": int(self.external.has_objective()),
+        }
+        return {part: size for part, size in sizes.items() if size}
+
+    @property
+    def order(self) -> Order:
+        is_exact = all(hasattr(self.external, f"evaluate_hessian_{part}") for part in self.sizes)
+        return Order.HESSIAN if is_exact else Order.GRADIENT
+
+    def evaluate(self, arguments: Floats, order: Order) -> Outputs:
+        inputs = self.inputs.copy()
+        inputs[self.free] = arguments
+        with _turns.setdefault(id(self.external), threading.Lock()):
+            self.external.set_input_values(inputs)
+            values = [
+                real_array(self._method(part)(), size, f"evaluate_{part} of {self.name}")
+                for part, size in self.sizes.items()
+            ]
+            return Outputs(
+                np.concatenate(values),
+                self._jacobian() if order >= Order.GRADIENT else None,
+                list(self._hessians()) if order >= Order.HESSIAN else (),
+            )
+
+    def identity(self) -> str:
+        from sbfgs_cli.boxes.fingerprint import fingerprint
+
+        return fingerprint(self.external, self.inputs, self.free)
+
+    def _method(self, name: str) -> Any:
+        return getattr(self.external, f"evaluate_{name}")
+
+    def _jacobian(self) -> Matrix:
+        blocks = []
+        for part, size in self.sizes.items():
+            if part == "objective":
+                matrix = np.reshape(self.external.evaluate_grad_objective(), (1, -1))
+            else:
+                matrix = self._method(f"jacobian_{part}")()
+            blocks.append(self._checked(matrix, size, f"Jacobian of the {part}"))
+        return sparse.vstack(blocks, format="csr")[:, self.free]
+
+    def _hessians(self) -> Iterator[Matrix]:
+        """The interface gives only weighted sums, so each row is asked for with a weight of 1."""
+        for part, size in self.sizes.items():
+            for row in range(size):
+                if part != "objective":
+                    kind = "output" if part == "outputs" else "equality"
+                    set_weights = getattr(self.external, f"set_{kind}_constraint_multipliers")
+                    set_weights(np.eye(1, size, row)[0])
+                matrix = self._method(f"hessian_{part}")()
+                hessian = self._checked(matrix, len(self.inputs), f"Hessian of the {part}")
+                yield hessian[self.free][:, self.free]
+
+    def _checked(self, matrix: Matrix, height: int, what: str) -> Matrix:
+        shape = (height, len(self.inputs))
+        if np.shape(matrix) != shape:
+            raise TypeError(
+                f"{self.name}: the {what.replace('_', ' ')} should have the shape {shape}, "
+                f"not {np.shape(matrix)}"
+            )
+        return sparse.csr_array(matrix)
+
+
+class GreyBoxes:
+    """A model's grey boxes, and the constraints that they add after its own."""
+
+    def __init__(self, blocks: Sequence[Any], variables: Sequence[Any]) -> None:
+        self.blocks = blocks
+        self._columns = {id(variable): i for i, variable in enumerate(variables)} if blocks else {}
+        self._functions = [_function_of(block) for block in blocks]
+        # Each constraint's block, its name there, and the variable that it equals, if any.
+        self.rows = [(block, *row) for block in blocks for row in _rows_of(block)]
+
+    def extend(self, model: Model) -> Model:
+        """With the constraints, but not yet the boxes' part in them. Each box is a function."""
+        if not self.blocks:
+            return model
+        model = self._with_objective(model)
+        outputs = [output for _, _, output in self.rows]
+        free = [row for row, y in enumerate(outputs) if y is not None and not y.fixed]
+        linear = Sparse.from_coordinates(
+            (len(outputs), model.n_variables),
+            np.array(free, np.intp),
+            np.array([self._columns[id(outputs[row])] for row in free], np.intp),
+            -np.ones(len(free)),
+        )
+        sides = np.array([_fixed_value(y) if y is not None and y.fixed else 0.0 for y in outputs])
+        names = [f"{block.name}.{name}" for block, name, _ in self.rows]
+        marked = np.append(model.marked[Entity.CONSTRAINT], np.zeros(len(outputs), bool))
+        return replace(
+            model,
+            expressions=_inserted(model.expressions, model.expressions.n_rows, linear),
+            constraint_lower=np.append(model.constraint_lower, sides),
+            constraint_upper=np.append(model.constraint_upper, sides),
+            functions=[*model.functions, *(Function(f.name, False, -1) for f in self._functions)],
+            names=replace(model.names, constraints=[*model.names.constraints, *names]),
+            marked={**model.marked, Entity.CONSTRAINT: marked},
+        )
+
+    def attach(
+        self, model: Model, is_known: Sequence[bool | None], meter: Meter
+    ) -> Iterator[Attachment]:
+        """`model` is the extended one. A box that nothing marks is known if it has Hessians."""
+        next_row = 1 + model.n_constraints - len(self.rows)
+        for block, function, mark in zip(self.blocks, self._functions, is_known, strict=True):
+            has_objective = "objective" in function.sizes
+            count = sum(function.sizes.values())
+            rows = next_row + np.arange(count)
+            rows[count - has_objective :] = 0
+            next_row += count - has_objective
+            free = [self._columns[id(x)] for x in block.inputs.values() if not x.fixed]
+            variables = np.array(free, np.intp)
+            if count:
+                start = Start.among(variables, model.start, model.lower, model.upper)
+                is_exact = function.order == Order.HESSIAN if mark is None else mark
+                order = function.order if is_exact else Order.GRADIENT
+                box = make_box(function, order, start, count, meter)
+                yield Attachment(box, variables, rows, is_exact)
+
+    def _with_objective(self, model: Model) -> Model:
+        adding = [function.name for function in self._functions if "objective" in function.sizes]
+        if adding and model.maximise.any():
+            raise Refusal(f"grey box {adding[0]} has an objective to minimise; the model maximises")
+        if not adding or model.n_objectives:
+            return model
+        return replace(
+            model,
+            expressions=_inserted(model.expressions, 0, Sparse.zeros((1, model.n_variables))),
+            maximise=np.zeros(1, bool),
+            marked={**model.marked, Entity.OBJECTIVE: np.zeros(1, bool)},
+        )
+
+
+def _function_of(block: Any) -> GreyFunction:
+    inputs = list(block.inputs.values())
+    values = np.array([_fixed_value(x) if x.fixed else 0.0 for x in inputs])
+    free = np.flatnonzero([not x.fixed for x in inputs])
+    return GreyFunction(block.name, block.get_external_model(), values, free)
+
+
+def _rows_of(block: Any) -> Iterator[tuple[str, Any]]:
+    external = block.get_external_model()
+    yield from ((name, None) for name in external.equality_constraint_names())
+    for name, output in zip(external.output_names(), block.outputs.values(), strict=True):
+        yield f"output_constraints[{name}]", output
+
+
+def _fixed_value(variable: Any) -> float:
+    if variable.value is None:
+        raise Refusal(f"variable {variable.name} is fixed, but has no value")
+    return float(variable.value)
+
+
+def _inserted(expressions: Expressions, row: int, linear: Sparse) -> Expressions:
+    """With linear rows before this row."""
+    forest, old, count = expressions.forest, expressions.linear, linear.shape[0]
+    node = np.append(forest.roots, len(forest))[expressions.n_defined + row]
+    zeros = Forest.leaves(Op.NUMBER, np.zeros(count))
+    moved = old.pattern.rows + count * (old.pattern.rows >= row)
+    return Expressions(
+        Forest.join([forest.take(slice(node)), zeros, forest.take(slice(node, None))]),
+        expressions.n_defined,
+        Sparse.from_coordinates(
+            (expressions.n_rows + count, expressions.n_inputs),
+            np.concatenate([moved, row + linear.pattern.rows]),
+            np.concatenate([old.pattern.indices, linear.pattern.indices]),
+            np.concatenate([old.data, linear.data]),
+        ),
+    )

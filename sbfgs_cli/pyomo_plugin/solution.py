@@ -1,0 +1,66 @@
+"""A result in terms of Pyomo's components, and loading it into them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from pyomo.common.collections import ComponentMap
+from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.contrib.solver.common.util import NoSolutionError
+
+from sbfgs_cli.arrays import Floats
+from sbfgs_cli.result import Result
+
+
+class Solution(SolutionLoader):  # type: ignore[misc]
+    def __init__(
+        self,
+        block: Any,
+        variables: Sequence[Any],
+        constraints: Sequence[Any],
+        grey_rows: Sequence[tuple[Any, str]],
+        result: Result,
+    ) -> None:
+        self._pyomo_model = block
+        self.variables, self.constraints, self._grey_rows = variables, constraints, grey_rows
+        self.result = result
+
+    @property
+    def bound_suffixes(self) -> dict[str, Floats]:
+        """By the names that the executable gives them."""
+        lower, upper = self.result.lower_duals, self.result.upper_duals
+        return {"ipopt_zL_out": lower, "ipopt_zU_out": upper, "rc": lower + upper}
+
+    def get_number_of_solutions(self) -> int:
+        return int(self.result.status.is_usable)
+
+    def get_vars(self, vars_to_load: Iterable[Any] | None = None) -> Any:
+        return self._by_component(self.variables, self.result.x, vars_to_load)
+
+    def get_duals(self, cons_to_load: Iterable[Any] | None = None) -> dict[Any, float]:
+        duals = self.result.duals[: len(self.constraints)]
+        return dict(self._by_component(self.constraints, duals, cons_to_load).items())
+
+    def get_reduced_costs(self, vars_to_load: Iterable[Any] | None = None) -> Any:
+        return self._by_component(self.variables, self.bound_suffixes["rc"], vars_to_load)
+
+    def load_import_suffixes(self) -> None:
+        suffixes = self._collect_and_clear_import_suffixes()
+        for name, values in self.bound_suffixes.items():
+            if name in suffixes:
+                suffixes[name].update(self._by_component(self.variables, values))
+        if "dual" in suffixes:
+            suffixes["dual"].update(self.get_duals())
+            # A grey box's constraints are no components. This is where PyNumero puts their duals.
+            duals = self.result.duals[len(self.constraints) :].tolist()
+            for (box, name), dual in zip(self._grey_rows, duals, strict=True):
+                suffixes["dual"].setdefault(box, {})[f"{box.name}.{name}"] = dual
+
+    def _by_component(
+        self, components: Sequence[Any], values: Floats, wanted: Iterable[Any] | None = None
+    ) -> Any:
+        if not self.result.status.is_usable:
+            raise NoSolutionError(f"sbfgs: {self.result.message}")
+        found = ComponentMap(zip(components, values.tolist(), strict=True))
+        if wanted is None:
+            return found
+        return ComponentMap((part, found[part]) for part in wanted if part in found)

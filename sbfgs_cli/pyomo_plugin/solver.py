@@ -1,0 +1,89 @@
+"""The solver for `pyomo.contrib.solver`'s factory."""
+
+import io
+from datetime import UTC, datetime
+from typing import Any
+
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+
+from sbfgs_cli import __version__
+from sbfgs_cli.options import Options
+from sbfgs_cli.pyomo_plugin.solving import solve_block
+from sbfgs_cli.result import Result
+from sbfgs_cli.status import Status
+
+VERSION = tuple(int(part) for part in __version__.split(".") if part.isdigit())
+
+_CONDITIONS = {
+    Status.SOLVED: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.STALLED: TerminationCondition.minStepLength,
+    Status.NO_PROGRESS: TerminationCondition.minStepLength,
+    Status.INFEASIBLE: TerminationCondition.locallyInfeasible,
+    Status.UNBOUNDED: TerminationCondition.unbounded,
+    Status.ITERATION_LIMIT: TerminationCondition.iterationLimit,
+    Status.EVALUATION_LIMIT: TerminationCondition.iterationLimit,
+    Status.TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Status.INTERRUPTED: TerminationCondition.interrupted,
+}
+
+
+class Sbfgs(SolverBase):  # type: ignore[misc]
+    """sbfgs, in this process. `solver_options` takes the command's keywords."""
+
+    def available(self) -> Any:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return VERSION
+
+    def is_persistent(self) -> bool:
+        return False
+
+    def solve(self, model: Any, **keywords: Any) -> Any:
+        config = self.config(value=keywords, preserve_implicit=True)
+        settings, log = dict(config.solver_options.items()), io.StringIO()
+        results = Results()
+        results.timing_info.start_timestamp = datetime.now(UTC)
+        solution = solve_block(model, settings, config.time_limit, [log, *config.tee])
+        result = solution.result
+
+        results.solution_loader = solution
+        results.termination_condition = _CONDITIONS.get(result.status, TerminationCondition.error)
+        results.solution_status = _solution_status(result, Options.parse(settings).tol)
+        if results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible):
+            results.incumbent_objective = result.objective
+        results.solver_name, results.solver_version = self.name, VERSION
+        results.solver_config, results.solver_log = config, log.getvalue()
+        results.timing_info.wall_time = result.seconds
+        results.extra_info.message = result.message
+        results.extra_info.iteration_count = result.iterations
+        for name, figure in figures_of(result).items():
+            results.extra_info.add(name, figure)
+
+        if config.raise_exception_on_nonoptimal_result and result.status != Status.SOLVED:
+            raise NoOptimalSolutionError(
+                f"sbfgs: {result.message}. "
+                "With raise_exception_on_nonoptimal_result=False, `solve` returns its results."
+            )
+        if config.load_solutions:
+            solution.load_solution()
+        return results
+
+
+def figures_of(result: Result) -> dict[str, float]:
+    """Those that Pyomo's results have no place for, by their names in the report."""
+    names = ("iterations", "unknown_evaluations", "calls", "replayed_calls")
+    figures = {name: getattr(result, name) for name in (*names, "optimality", "infeasibility")}
+    return figures | {"solve_result_num": result.status.code}
+
+
+def _solution_status(result: Result, tol: float) -> Any:
+    if result.status == Status.SOLVED:
+        return SolutionStatus.optimal
+    if not result.status.is_usable:
+        return SolutionStatus.noSolution
+    if result.status == Status.INFEASIBLE:
+        return SolutionStatus.infeasible
+    return SolutionStatus.feasible if result.infeasibility <= tol else SolutionStatus.unknown

@@ -1,0 +1,72 @@
+"""One solve of a Pyomo model, behind both of Pyomo's interfaces."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TextIO
+
+import numpy as np
+from pyomo.core.base.external import PythonCallbackFunction
+
+from sbfgs_cli.boxes.functions import ScalarFunction
+from sbfgs_cli.in_process import solve_in_process
+from sbfgs_cli.meter import Meter
+from sbfgs_cli.model.model import MARK_SUFFIX
+from sbfgs_cli.model.suffix_file import Rule, read_suffix_file
+from sbfgs_cli.options import Options
+from sbfgs_cli.output.log import Log
+from sbfgs_cli.output.terminal import say
+from sbfgs_cli.problem.analysis import Analysis, analyse
+from sbfgs_cli.problem.assembly import assemble
+from sbfgs_cli.pyomo_plugin.callbacks import Callback
+from sbfgs_cli.pyomo_plugin.grey_boxes import GreyBoxes, find_grey_boxes
+from sbfgs_cli.pyomo_plugin.solution import Solution
+from sbfgs_cli.pyomo_plugin.translation import SuffixMarks, translate
+
+
+def solve_block(
+    block: Any, settings: Mapping[str, Any], time_limit: float | None, streams: Sequence[TextIO]
+) -> Solution:
+    """The log goes to the streams. Nothing is loaded into the model."""
+    options = Options.parse([("max_time", time_limit), *settings.items()])
+    meter = Meter(options.max_evals, options.max_time)
+    with meter.timing("reading"):
+        marks, blocks = SuffixMarks(block), find_grey_boxes(block)
+        translation = translate(block, marks, blocks)
+        grey_boxes = GreyBoxes(blocks, translation.variables)
+        functions = translation.functions
+        rules = read_suffix_file(options.suffix_file) if options.suffix_file else []
+        # No entity of an .nl file stands for a function, so its suffix becomes a last rule.
+        for index in np.flatnonzero(marks.on([*functions, *blocks])):
+            rules.append(Rule("function", str(index + 1), True, f"the suffix {MARK_SUFFIX}"))
+        analysis = analyse(grey_boxes.extend(translation.model), rules, options.objno)
+
+    def write(line: str) -> None:
+        for stream in streams:
+            say(line, stream)
+
+    if options.outlev > 1:
+        from sbfgs_cli.output.listing import list_model
+
+        for line in list_model(analysis):
+            write(line)
+    with meter.timing("preparing"):
+        attached = grey_boxes.attach(
+            analysis.model, _marked_known(analysis)[len(functions) :], meter
+        )
+        job = assemble(analysis, options, lambda i: _function(functions[i]), meter, list(attached))
+    result = solve_in_process(job, options, [Log(write)] if options.outlev else [], block.name)
+    grey_rows = [(box, name) for box, name, _ in grey_boxes.rows]
+    return Solution(block, translation.variables, translation.constraints, grey_rows, result)
+
+
+def _marked_known(analysis: Analysis) -> list[bool | None]:
+    """For each function; None where it has no mark."""
+    marks = (analysis.marking.marks[number] for number in analysis.marking.of_functions)
+    return [None if mark.reason == "default" else not mark.is_unknown for mark in marks]
+
+
+def _function(component: Any) -> ScalarFunction:
+    if isinstance(component, PythonCallbackFunction):
+        return Callback.of(component)
+    from sbfgs_cli.boxes.imported import find_function
+
+    return find_function(component._function, [component._library], "check its `library`")
