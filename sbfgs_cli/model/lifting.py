@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
-from sbfgs_cli.arrays import Ints, offsets, owners
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.arrays import Bools, Ints, offsets, owners
 from sbfgs_cli.linalg.graphs import topological_levels
 from sbfgs_cli.model.expressions import Expressions
 from sbfgs_cli.model.forest import Forest
@@ -51,16 +51,28 @@ def lift_calls(expressions: Expressions) -> Calls:
     tree[np.concatenate([forest.roots, operands])] = np.arange(len(forest.roots) + len(operands))
     order = np.argsort(tree[forest.nearest(tree >= 0)], kind="stable")
     lifted = forest.relabelled(calls, Op.VARIABLE, n + np.arange(len(calls)))
-    lifted = lifted.relabelled(operands[is_string], Op.NUMBER, np.zeros(is_string.sum())).take(
-        order
-    )
+    lifted = lifted.relabelled(operands[is_string], Op.NUMBER, np.zeros(is_string.sum()))
+    lifted = lifted.take(order)
 
-    paths = _paths_to(expressions, calls)
-    first = len(forest.roots)
-    lifted = _add_guards(lifted, np.argsort(order), paths, first + arguments - arguments[0])
     guards = arguments[-1] + np.arange(len(calls))
     linear = expressions.linear.resized((int(guards[-1]) + 1, n + len(calls)))
-    result = Expressions(lifted, expressions.n_defined, linear)
+
+    def guarded(paths: list[Paths]) -> tuple[Expressions, Ints]:
+        trees = len(forest.roots) + arguments - arguments[0]
+        whole = _add_guards(lifted, np.argsort(order), paths, trees)
+        result = Expressions(whole, expressions.n_defined, linear)
+        return result, _stages(result, arguments, n)
+
+    paths = _paths_to(expressions, calls)
+    result, stages = guarded(paths)
+    if (stages < 0).any():
+        # Through shared definitions, two calls can each decide whether the other is needed.
+        # They are then made as if it were.
+        plain = _is_plain(forest)
+        for call in np.flatnonzero(stages < 0).tolist():
+            kept = (takewhile(lambda condition: plain[condition[0]], p) for p in paths[call])
+            paths[call] = _shortest(frozenset(map(tuple, kept)))
+        result, stages = guarded(paths)
     return Calls(
         expressions=result,
         function=forest.index(calls),
@@ -68,20 +80,24 @@ def lift_calls(expressions: Expressions) -> Calls:
         strings=dict(zip(*(column.tolist() for column in strings), strict=True)),
         guards=guards,
         is_guarded=[path != _ALWAYS for path in paths],
-        stage=_stages(result, arguments, n),
+        stage=stages,
     )
 
 
 def _stages(lifted: Expressions, arguments: Ints, n: int) -> Ints:
+    """Negative for the calls that wait for one another."""
     count = len(arguments) - 1
     pattern = lifted.select(np.arange(arguments[0], lifted.n_rows)).pattern
     call_of_row = np.concatenate([owners(np.diff(arguments)), np.arange(count)])
     results = pattern.indices >= n
     users = call_of_row[pattern.rows[results]]
-    stages = topological_levels(pattern.indices[results] - n, users, count, count)
-    if (stages < 0).any():
-        raise Refusal("two calls of imported functions each decide whether the other is needed")
-    return stages
+    return topological_levels(pattern.indices[results] - n, users, count, count)
+
+
+def _is_plain(forest: Forest) -> Bools:
+    """Whether each node's subtree is free of calls, and of definitions, which may hold some."""
+    seen = offsets(is_one_of(forest.op, Op.CALL, Op.DEFINED).astype(np.intp))
+    return seen[forest.end] == seen[:-1]
 
 
 def _paths_to(expressions: Expressions, calls: Ints) -> list[Paths]:
