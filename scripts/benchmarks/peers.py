@@ -18,9 +18,8 @@ MEMORY = 30  # secant pairs
 _POUNCE_OPTIONS = {"print_level": 0, "max_iter": MAX_ITERATIONS, "bound_relax_factor": 0.0}
 _POUNCE_UNSTOPPED = {"tol": 1e-30, "acceptable_iter": 0}
 # Its callback is not shown the multipliers, so under constraints it applies the test itself.
-_POUNCE_TESTS = ("tol", "dual_inf_tol", "constr_viol_tol", "compl_inf_tol")
-POUNCE_STOPPING = dict.fromkeys(_POUNCE_TESTS, TOLERANCE)
-POUNCE_STOPPING |= {f"acceptable_{test}": 10 * TOLERANCE for test in _POUNCE_TESTS}
+POUNCE_TESTS = dict.fromkeys(("tol", "dual_inf_tol", "constr_viol_tol", "compl_inf_tol"), TOLERANCE)
+_POUNCE_ACCEPTABLE = {f"acceptable_{test}": 10 * TOLERANCE for test in POUNCE_TESTS}
 _POUNCE_SUCCESSES = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 
 
@@ -95,7 +94,7 @@ def run_pounce(is_exact: bool, whole: Whole) -> Answer:
     if n_constraints:
         callbacks.constraints, callbacks.jacobian = whole.constraints, whole.jacobian
         callbacks.jacobianstructure = whole.jacobianstructure
-        options |= POUNCE_STOPPING
+        options |= POUNCE_TESTS | _POUNCE_ACCEPTABLE
     else:
         callbacks.intermediate = lambda **_: not watch.has_converged()
         options |= _POUNCE_UNSTOPPED

@@ -48,6 +48,10 @@ def find_files(places: Iterable[Path]) -> Iterator[Path]:
         )
 
 
+def of_kind(problems: Iterable[Problem], kind: Kind) -> list[Problem]:
+    return [problem for problem in problems if problem.kind == kind]
+
+
 def stem_of(path: Path) -> str:
     return path.name.removesuffix(".gz").removesuffix(".nl")
 

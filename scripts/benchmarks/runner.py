@@ -12,7 +12,7 @@ import numpy as np
 from sbfgs_cli.arrays import Floats
 from scripts.benchmarks.forking import TIME_LIMIT, Lost, run_forked
 from scripts.benchmarks.judge import judge
-from scripts.benchmarks.problems import Kind, Problem
+from scripts.benchmarks.problems import Problem
 from scripts.benchmarks.records import CRASHED, INAPPLICABLE, Key, Records, Run
 from scripts.benchmarks.solvers import Instance, Solver, find_solver
 from scripts.benchmarks.splits import KNOWN, Inapplicable, Split
@@ -122,10 +122,6 @@ class Runner:
 
     def _minimiser_path(self, problem: Problem) -> Path:
         return self.records.folder / "minimisers" / f"{problem.name}.npy"
-
-
-def of_kind(problems: Sequence[Problem], kind: Kind) -> list[Problem]:
-    return [problem for problem in problems if problem.kind == kind]
 
 
 def _tasks(problems: Sequence[Problem], split: Split, solvers: Sequence[Solver]) -> list[Task]:

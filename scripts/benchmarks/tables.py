@@ -14,6 +14,11 @@ _BASELINES = ("scipy-bfgs", "scipy-lbfgsb", "pounce-lbfgs", "bfgs")
 _SAME_MINIMUM = 1e-4  # relative to the objective, or absolute below 1
 
 
+def show(*paragraphs: str) -> None:
+    for paragraph in filter(None, paragraphs):
+        print(paragraph, end="\n\n", flush=True)
+
+
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
     return "\n".join(f"| {' | '.join(map(_cell, line))} |" for line in lines)
@@ -76,14 +81,13 @@ def by_problem(results: Results) -> str:
 
 
 def _figures(runs: Runs, baseline: Runs) -> list[object]:
-    memory = [run.megabytes for run in runs.values() if run.is_solved] or [math.nan]
+    memory = [run.megabytes for run in runs.values() if run.is_solved]
     return [
         f"{n_solved(runs)} of {len(runs)}",
         sum(map(_is_false_success, runs.values())),
         len(_both_solved(runs, baseline)),
         *(ratio(runs, baseline, measure) for measure in ("evaluations", "iterations", "seconds")),
-        f"{statistics.median(memory):.0f}",
-        f"{max(memory):.0f}",
+        *(round(typical(memory)) if memory else math.nan for typical in (statistics.median, max)),
     ]
 
 

@@ -1,0 +1,1 @@
+"""Whole processes on large models, timed from outside."""
