@@ -5,6 +5,7 @@ import os
 import stat
 from contextlib import suppress
 from pathlib import Path
+from unicodedata import normalize
 
 from sbfgs_cli.errors import Refusal
 
@@ -18,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def read_bytes(path: Path) -> bytes:
@@ -33,17 +35,17 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """Text in UTF-8 or, failing that, in Windows' western code page."""
+    """Text in UTF-8. A byte that does not fit is read in Windows' western code page."""
     try:
         return content.decode()
     except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
+        return content.decode(errors="surrogateescape").translate(_WESTERN)
 
 
 def read_lines(path: Path) -> list[str]:
-    """The lines, without the blanks around them or DOS's end-of-file mark."""
-    text = decode(read_bytes(path)).replace("\r\n", "\n").replace("\r", "\n")
-    return [line.strip() for line in text.rstrip("\x1a").split("\n")]
+    """The lines, with accents composed, and without blanks around them or DOS's end mark."""
+    lines = read_bytes(path).rstrip(b"\x1a").splitlines()
+    return [normalize("NFC", decode(line)).strip() for line in lines]
 
 
 def check_writable(path: Path) -> None:

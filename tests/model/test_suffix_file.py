@@ -17,6 +17,8 @@ TEXT = "# marks\n\nterm 3-9 unknown  # costly\nvariable größe['a #1'] known\n"
     [
         pytest.param(TEXT.encode(), id="plain"),
         pytest.param(TEXT.encode("utf-8-sig"), id="bom"),
+        pytest.param(TEXT.replace("ö", "o\u0308").encode(), id="decomposed accents"),
+        pytest.param(TEXT.encode()[:-1] + b" # \xb5", id="a stray byte in a comment"),
         pytest.param(TEXT.replace("\n", "\r\n").encode("utf-16"), id="utf-16 and crlf"),
         pytest.param(TEXT.replace("\n", "\r").encode("cp1252"), id="cp1252 and cr"),
         pytest.param(
