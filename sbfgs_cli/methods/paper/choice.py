@@ -3,6 +3,8 @@
 import os
 from typing import NoReturn
 
+import numpy as np
+
 from sbfgs_cli.errors import Refusal
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.paper import hessians, limited_memory
@@ -43,7 +45,9 @@ def check_applies(asked: str, method: str, problem: Problem, memory: int | None)
 
 def run(method: str, progress: Progress, start: Iterate) -> NoReturn:
     site = Site(start)
-    minimise(progress, site, _model(method, site, progress.settings.memory))
+    # Overflow ends in a direction that does not descend, and the loop reports that.
+    with np.errstate(all="ignore"):
+        minimise(progress, site, _model(method, site, progress.settings.memory))
 
 
 def _model(method: str, start: Site, memory: int | None) -> hessians.HessianModel:

@@ -7,7 +7,7 @@ import numpy as np
 from sbfgs_cli.arrays import Floats, Ints
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
-from sbfgs_cli.linalg.systems import DenseSystem, System, system_of
+from sbfgs_cli.linalg.systems import SMALL, DenseSystem, System, system_of
 from sbfgs_cli.methods.optimality import EPSILON, norm
 from sbfgs_cli.methods.paper.inertia import InertiaCorrection, first_shift
 from sbfgs_cli.methods.paper.secants import Secant, Site
@@ -18,6 +18,8 @@ _TINY_DENOMINATOR = 1e-14  # relative to the norms of its two vectors
 class HessianModel:
     """As it stands, this is Newton's method: B is K, shifted until it is positive definite."""
 
+    needs_curvature = False  # whether the line search must find a secant with s'y > 0
+
     def __init__(self) -> None:
         self.inertia = InertiaCorrection()
 
@@ -27,10 +29,6 @@ class HessianModel:
 
     def system(self, site: Site) -> System:
         return system_of(site.K)
-
-    def accepts(self, secant: Secant) -> bool:
-        """Whether the line search may stop with this secant."""
-        return True
 
     def update(self, secant: Secant) -> None:
         pass
@@ -53,6 +51,8 @@ class Bfgs(HessianModel):
 class StructuredM(HessianModel):
     """(27), through its inverse (12), from B₀ = K + A₀."""
 
+    needs_curvature = True
+
     def __init__(self, start: Site, A0: float = 1.0) -> None:
         super().__init__()
         B = start.K.to_dense() + A0 * np.eye(start.K.size)
@@ -63,9 +63,6 @@ class StructuredM(HessianModel):
 
     def direction(self, site: Site) -> Floats:
         return -(self.H @ site.iterate.gradient)
-
-    def accepts(self, secant: Secant) -> bool:
-        return bool(secant.s @ secant.y > 0)
 
     def update(self, secant: Secant) -> None:
         self.inertia.shift = 0.0
@@ -131,14 +128,24 @@ def update_inverse(H: Floats, s: Floats, y: Floats) -> None:
     """(12), multiplied out to a symmetric rank-two change."""
     if (sy := s @ y) > 0:
         Hy = H @ y
-        change = np.outer(s / sy, (1 + y @ Hy / sy) / 2 * s - Hy)
-        H += change + change.T
+        u, v = s / sy, (1 + y @ Hy / sy) / 2 * s - Hy
+        _add_outer_products(H, [u, v], [v, u])
 
 
 def add_bfgs_terms(A: Floats, s: Floats, y: Floats, Ms: Floats) -> None:
     """Add 𝔹(s, y, M), unless it is undefined."""
     if is_safe_denominator(s, y) and is_safe_denominator(s, Ms):
-        A += np.outer(y, y) / (s @ y) - np.outer(Ms, Ms) / (s @ Ms)
+        # Sharing each denominator between the two factors keeps A exactly symmetric.
+        u, v = y / np.sqrt(abs(s @ y)), Ms / np.sqrt(abs(s @ Ms))
+        _add_outer_products(A, [u, v], [np.sign(s @ y) * u, -np.sign(s @ Ms) * v])
+
+
+def _add_outer_products(A: Floats, left: list[Floats], right: list[Floats]) -> None:
+    if len(A) <= SMALL:
+        A += sum(map(np.outer, left, right))
+    else:
+        # Seven to ten times as fast at n = 1000, but symmetric only to rounding.
+        A += np.transpose(left) @ np.array(right)
 
 
 def is_safe_denominator(u: Floats, v: Floats) -> bool:

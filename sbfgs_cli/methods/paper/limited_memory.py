@@ -48,8 +48,7 @@ class LimitedBfgs(HessianModel):
 
 
 class LimitedM(LimitedBfgs):
-    def accepts(self, secant: Secant) -> bool:
-        return bool(secant.s @ secant.y > 0)
+    needs_curvature = True
 
     def update(self, secant: Secant) -> None:
         self.remember(secant.s, secant.y)

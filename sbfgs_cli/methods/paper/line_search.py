@@ -41,9 +41,12 @@ class Found:
 def search(
     phi: Callable[[float], Trial],
     limit: float,
-    has_curvature: Callable[[float, float], bool] = lambda anchor, step: True,
+    has_curvature: Callable[[float, float], bool] | None = None,
 ) -> Found:
-    """A step that meets the strong Wolfe conditions, and an anchor that `has_curvature` accepts."""
+    """A step that meets the strong Wolfe conditions.
+
+    With `has_curvature`, the anchor is the interval's left end, and the two must pass that test.
+    """
     start = best = other = phi(0.0)
     step, is_bracketed, is_early = min(1.0, limit), False, True
     widths = [2 * limit, limit]
@@ -53,10 +56,12 @@ def search(
         trial = phi(step)
         decreases = trial.value <= start.value + DECREASE * step * start.slope + allowance
         if decreases and abs(trial.slope) <= -CURVATURE * start.slope:
-            left = min(best.step, other.step) if is_bracketed else best.step
-            for anchor in (0.0, left):
-                if anchor != step and has_curvature(anchor, step):
-                    return Found(Outcome.WOLFE, step, anchor)
+            if has_curvature is None:
+                return Found(Outcome.WOLFE, step)
+            has_both_ends = is_bracketed and math.isfinite(other.value)
+            left = min(best.step, other.step) if has_both_ends else best.step
+            if left != step and has_curvature(left, step):
+                return Found(Outcome.WOLFE, step, left)
         if decreases and step == limit and trial.slope < 0:
             return Found(Outcome.AT_LIMIT, step)
 

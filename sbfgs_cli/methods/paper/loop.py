@@ -26,8 +26,8 @@ def minimise(progress: Progress, site: Site, model: HessianModel) -> NoReturn:
     while not progress.is_solved(site.iterate):
         progress.check_limits(site.iterate)
         ray = _Ray(progress, site, model.direction(site), model)
-        if not ray.trial(0.0).slope < 0:
-            progress.stall("rounding gave a direction that does not descend")
+        if not -math.inf < ray.trial(0.0).slope < 0:
+            progress.stall("rounding or overflow gave a direction that does not descend")
         best, shift = progress.best, model.inertia.shift
         found = ray.search()
         futile = futile + 1 if progress.best is best else 0
@@ -60,8 +60,9 @@ class _Ray:
         return len({id(site) for site in self._sites.values()}) + len(self._failed) - 1
 
     def search(self) -> Found:
+        has_curvature = self._has_curvature if self._model.needs_curvature else None
         for limit in _STEP_LIMITS:
-            found = search(self.trial, limit, lambda *ends: self._model.accepts(self.secant(*ends)))
+            found = search(self.trial, limit, has_curvature)
             if found.outcome != Outcome.AT_LIMIT:
                 break
         return found
@@ -79,6 +80,10 @@ class _Ray:
             return Trial(step, math.inf, math.nan)
         iterate = self._sites[step].iterate
         return Trial(step, iterate.objective, float(iterate.gradient @ self.direction))
+
+    def _has_curvature(self, anchor: float, step: float) -> bool:
+        secant = self.secant(anchor, step)
+        return bool(secant.s @ secant.y > 0)
 
     def _visit(self, x: Floats) -> Site:
         if not np.isfinite(x).all():
