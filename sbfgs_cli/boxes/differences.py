@@ -49,6 +49,7 @@ class Differencer:
     arguments: Evaluator
     lower: Floats  # of all inputs
     upper: Floats
+    guards: Evaluator | None = None
 
     def slopes(
         self,
@@ -70,9 +71,7 @@ class Differencer:
         calls, keys = [], []
         for column, stencil in stencils.items():
             for place in stencil:
-                moved = inputs.copy()
-                moved[column] = place
-                arguments = self.arguments.at(moved).values
+                arguments = self.arguments.at(_moved(inputs, column, place)).values
                 calls += [Call(s.box, arguments[s.rows].tobytes(), order) for s in users[column]]
                 keys += [(site.rows.start, column, place) for site in users[column]]
         nearby = dict(zip(keys, self.gateway.answer(calls, [key[1:] for key in keys]), strict=True))
@@ -109,6 +108,11 @@ class Differencer:
         """Values for one input, and the weight of the change in the results at each."""
         x, lower, upper = (float(array[column]) for array in (inputs, self.lower, self.upper))
         step = stretch * STEPS[order] * max(1.0, abs(x))
+        # Off its branch, a call has no arguments.
+        lower = x if self._leaves_branch(inputs, column, max(lower, x - 2 * step)) else lower
+        upper = x if self._leaves_branch(inputs, column, min(upper, x + 2 * step)) else upper
+        if lower == upper:
+            return {}
         if order == Order.VALUE and lower <= x - step and x + step <= upper:
             first, second = x - step, x + step
         else:
@@ -120,3 +124,17 @@ class Differencer:
             return {second: 1 / b}
         # The slope at x of the parabola through the three points.
         return {first: b / (a * (b - a)), second: a / (b * (a - b))}
+
+    def _leaves_branch(self, inputs: Floats, column: int, place: float) -> bool:
+        if self.guards is None:
+            return False
+        here, there = (
+            self.guards.at(at).values != 0 for at in (inputs, _moved(inputs, column, place))
+        )
+        return bool((here & ~there).any())
+
+
+def _moved(inputs: Floats, column: int, place: float) -> Floats:
+    moved = inputs.copy()
+    moved[column] = place
+    return moved

@@ -8,6 +8,7 @@ import numbers
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from enum import Enum
 from hashlib import sha256
 from pathlib import PurePath
@@ -19,6 +20,7 @@ import numpy as np
 OVERRIDE = "journal_identity"
 
 _PLAIN = (numbers.Number, np.generic, str, bytes, range, Enum, PurePath, type(None))
+_DATA_PACKAGES = ("builtins", "collections", "datetime", "types", "numpy", "scipy", "pandas")
 _LIBRARY_FOLDERS = tuple(
     sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")
 )
@@ -32,11 +34,12 @@ def fingerprint(*things: object) -> str:
         thing = pending.pop()
         if isinstance(thing, _PLAIN):
             digest.update(f"{thing!r},".encode(errors="replace"))
-        elif id(thing) in seen and not isinstance(thing, tuple):
+        elif id(thing) in seen:
             digest.update(f"@{seen[id(thing)][0]},".encode())
         elif isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
             digest.update(f"{thing.dtype}{thing.shape}".encode() + thing.tobytes())
         else:
+            # Python shares equal tuples, or not, as it pleases.
             if not isinstance(thing, tuple):
                 seen[id(thing)] = len(seen), thing
             parts = list(_parts(thing))
@@ -78,9 +81,7 @@ def _parts(thing: Any) -> Iterable[object]:
             own = {name: v for name, v in attributes.items() if name[:2] != "__" or callable(v)}
             return thing.__bases__, own
     if _is_library(type(thing).__module__):
-        # Such objects reach far: a Pyomo variable holds its whole model, and the model's solution.
-        arrays = {name: v for name, v in attributes.items() if isinstance(v, np.ndarray)}
-        return arrays, attributes.get("__wrapped__"), _numeric_name(thing)
+        return _library_parts(thing)
     slots = (getattr(thing, name, None) for name in getattr(thing, "__slots__", ()))
     return type(thing), attributes, *slots
 
@@ -115,9 +116,14 @@ def _sorted_items(mapping: dict[Any, Any]) -> list[tuple[Any, Any]]:
     return sorted(mapping.items(), key=lambda item: fingerprint(item[0]))
 
 
-def _numeric_name(thing: object) -> str | None:
-    """Compiled functions, such as `math.sin` and `numpy.exp`, have only a name."""
-    return thing.__name__ if isinstance(thing, np.ufunc | type(len)) else None
+def _library_parts(thing: Any) -> Iterable[object]:
+    module = type(thing).__module__
+    if module.partition(".")[0] in _DATA_PACKAGES and not module.startswith("numpy.random"):
+        with suppress(Exception):
+            reduced = thing.__reduce_ex__(4)
+            return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+    # Others reach too far: a Pyomo variable holds its whole model, and the model's solution.
+    return [getattr(thing, "__dict__", {}).get("__wrapped__")]
 
 
 @functools.cache

@@ -164,4 +164,6 @@ def _scipy_result(record: Iteration | Result, **fields: Any) -> OptimizeResult:
         "optimality": record.optimality,
         "maxcv": record.infeasibility,
     }
-    return OptimizeResult(fields | measures)
+    result = OptimizeResult()
+    result.update(fields | measures)
+    return result

@@ -104,14 +104,15 @@ class StageBuilder:
         rows = np.concatenate([use.arguments for use in uses])
         starts = offsets(np.array([len(use.arguments) for use in uses])).tolist()
         arguments = self.evaluator(rows)
+        guard_rows = [use.guard for use in uses if use.guard is not None]
+        guards = self.evaluator(np.array(guard_rows)) if guard_rows else None
         elements = CallElements(
             [Site(use.box, slice(starts[i], starts[i + 1])) for i, use in enumerate(uses)],
-            Differencer(self.gateway, arguments, self.lower, self.upper),
+            Differencer(self.gateway, arguments, self.lower, self.upper, guards),
             Order.HESSIAN if is_known else Order.GRADIENT,
             self.differences_hessians and not is_known,
         )
         coordinates = rows[elements.coordinate_rows]
-        guards = [use.guard for use in uses if use.guard is not None]
         return Stage(
             elements,
             arguments if np.array_equal(coordinates, rows) else self.evaluator(coordinates),
@@ -119,5 +120,5 @@ class StageBuilder:
             np.concatenate([use.results for use in uses]),
             is_costly=True,
             is_exact=is_known or self.differences_hessians,
-            guards=self.evaluator(np.array(guards)) if guards else None,
+            guards=guards,
         )

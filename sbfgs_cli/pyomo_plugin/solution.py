@@ -6,6 +6,8 @@ from typing import Any
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoSolutionError
+from pyomo.core.kernel.block import IBlock
+from pyomo.core.kernel.suffix import import_suffix_generator
 
 from sbfgs_cli.arrays import Floats
 from sbfgs_cli.result import Result
@@ -54,6 +56,17 @@ class Solution(SolutionLoader):  # type: ignore[misc]
             duals = self.result.duals[len(self.constraints) :].tolist()
             for (box, name), dual in zip(self._grey_rows, duals, strict=True):
                 suffixes["dual"].setdefault(box, {})[f"{box.name}.{name}"] = dual
+
+    def _collect_and_clear_import_suffixes(self) -> Any:
+        if not isinstance(self._pyomo_model, IBlock):
+            return super()._collect_and_clear_import_suffixes()
+        # The base class does not know the blocks of `pyomo.kernel`.
+        found = {
+            s.storage_key: s for s in import_suffix_generator(self._pyomo_model, descend_into=False)
+        }
+        for suffix in found.values():
+            suffix.clear()
+        return found
 
     def _by_component(
         self, components: Sequence[Any], values: Floats, wanted: Iterable[Any] | None = None

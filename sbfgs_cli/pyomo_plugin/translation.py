@@ -1,6 +1,7 @@
 """From a Pyomo model to ours, through an .nl file in memory."""
 
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -18,6 +19,8 @@ from sbfgs_cli.errors import Refusal
 from sbfgs_cli.model.forest import Forest
 from sbfgs_cli.model.model import MARK_SUFFIX, Entity, Function, Model, Names
 from sbfgs_cli.model.operators import Op
+
+_STRING_HEAD = re.compile(r"^h(\d+):", re.MULTILINE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +70,7 @@ def translate(block: Any, marks: SuffixMarks, grey_boxes: Sequence[Any]) -> Tran
     if not info.variables:
         raise Refusal(f"{source}: no free variable appears in its objectives or constraints")
 
-    model = parse_nl(text.getvalue().encode(), source)
+    model = parse_nl(_encoded(text.getvalue()), source)
     model, functions = _tell_callbacks_apart(model, [f for _, f in writer.external_functions])
     parts = {
         Entity.VARIABLE: info.variables,
@@ -93,6 +96,16 @@ def _writable(block: Any, grey_boxes: Sequence[Any]) -> Iterator[None]:
             undo.callback(suffix.activate)
             suffix.deactivate()
         yield
+
+
+def _encoded(text: str) -> bytes:
+    """Pyomo gives a string's length in characters, and the format in bytes."""
+    pieces, end = [], 0
+    while not text.isascii() and (head := _STRING_HEAD.search(text, end)):
+        string = text[head.end() : head.end() + int(head[1])]
+        pieces += [text[end : head.start()], f"h{len(string.encode())}:{string}"]
+        end = head.end() + len(string)
+    return "".join([*pieces, text[end:]]).encode()
 
 
 def _suffixes(block: Any) -> Iterable[Any]:
