@@ -67,6 +67,8 @@ def _parts(thing: Any) -> Iterable[object]:
             return thing.co_code, thing.co_names, thing.co_consts
         case FunctionType():
             return _function_parts(thing)
+        case np.ufunc():
+            return [thing.__name__]
         case MethodType():
             return thing.__func__, thing.__self__
         case functools.partial():
