@@ -1,0 +1,164 @@
+import math
+import traceback
+
+import pyomo.environ as pyo
+import pytest
+
+import sbfgs_cli.pyomo_plugin  # noqa: F401
+from tests.support.library import library, logged_calls
+
+
+def model(start=0.0, **function):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=start)
+    m.u = pyo.ExternalFunction(**function)
+    return m
+
+
+def solve(m, objective, **options):
+    m.cost = pyo.Objective(expr=objective)
+    return pyo.SolverFactory("sbfgs").solve(m, options=options).solver
+
+
+class Bowl:
+    """(x - 3)^2 in each of Pyomo's forms, with a record of what was asked."""
+
+    def __init__(self):
+        self.asked = []
+
+    def function(self, x):
+        self.asked.append(0)
+        return (x - 3) ** 2
+
+    def hessian(self, args, fixed):
+        self.asked.append(2)
+        return [2]
+
+    def fgh(self, args, fgh, fixed):
+        self.asked += [0, 2] if fgh == 2 else [0]
+        return (args[0] - 3) ** 2, [2 * (args[0] - 3)], [2] if fgh == 2 else None
+
+    def form(self, name):
+        if name == "fgh":
+            return {"fgh": self.fgh}
+        return {
+            "function": self.function,
+            "gradient": lambda args, fixed: [2 * (args[0] - 3)],
+            "hessian": self.hessian,
+        }
+
+
+@pytest.mark.parametrize("form", ["fgh", "separate"])
+def test_both_forms_are_unknown_by_default(form):
+    bowl = Bowl()
+    m = model(**bowl.form(form))
+    result = solve(m, m.x**2 + m.u(m.x))
+    assert m.x.value == pytest.approx(1.5)
+    assert bowl.asked == [0] * result.unknown_evaluations
+
+
+@pytest.mark.parametrize("form", ["fgh", "separate"])
+def test_a_callback_named_known_gives_its_hessian(form):
+    bowl = Bowl()
+    m = model(**bowl.form(form))
+    m.known_u = pyo.ExternalFunction(**bowl.form(form))
+    solve(m, m.x**2 + m.known_u(m.x))
+    assert m.x.value == pytest.approx(1.5)
+    assert 2 in bowl.asked
+
+
+def test_a_callback_inside_a_square():
+    m = model(**Bowl().form("separate"))
+    solve(m, (m.u(2 * m.x + 1) + 1) ** 2)
+    assert m.x.value == pytest.approx(1)
+
+
+def test_a_callback_without_a_gradient_is_differenced():
+    bowl = Bowl()
+    m = model(function=bowl.function)
+    with pytest.warns(RuntimeWarning, match="u has no gradient"):
+        result = solve(m, m.x**2 + m.u(m.x))
+    assert m.x.value == pytest.approx(1.5)
+    assert result.unknown_evaluations == len(bowl.asked) > 2 * result.iterations
+
+
+@pytest.mark.filterwarnings("ignore:u has no gradient")
+def test_differences_stay_on_the_branch_of_the_call():
+    seen = []
+    m = model(function=lambda v: seen.append(v) or (v - 8) ** 2)
+    solve(m, pyo.Expr_if(m.x >= 0, m.u(m.x + 5), 9 - 6 * m.x) + m.x**2)
+    assert m.x.value == pytest.approx(1.5)
+    assert min(seen) == 5
+
+
+def test_callbacks_and_compiled_functions_nest_in_a_clone():
+    m = model(**Bowl().form("fgh"))
+    m.shift = pyo.ExternalFunction(lambda x: x + 1, lambda args, fixed: [1])
+    m.compiled = pyo.ExternalFunction(library=library(5.0), function="bowl")
+    m = m.clone()
+    result = solve(m, m.u(m.shift(m.x)) + m.compiled(m.shift(m.shift(m.x))))
+    assert m.x.value == pytest.approx(2.5)
+    assert len(logged_calls()) == result.unknown_evaluations
+
+
+def test_a_missing_library_is_named():
+    m = model(library="./absent.so", function="bowl")
+    with pytest.raises(ValueError, match=r"bowl not found: searched .*absent.so"):
+        solve(m, m.u(m.x))
+
+
+@pytest.mark.parametrize("name", ["plain", "known_u"])
+def test_constants_and_strings_arrive_as_written(name):
+    centres = {"Tromsø": [0.0, 4.0]}
+
+    def fgh(args, fgh, fixed):
+        place, x, index, y = args
+        assert fixed == [True, False, True, False]
+        d, e = x - centres[place][index], x - y
+        triangle = [None, None, 4, None, None, None, None, -2, None, 2]
+        return d * d + e * e, [None, 2 * d + 2 * e, math.nan, -2 * e], triangle
+
+    m = model(fgh=fgh)
+    m.y = pyo.Var(initialize=1)
+    m.add_component(name, function := pyo.ExternalFunction(fgh=fgh))
+    result = solve(m, function("Tromsø", m.x, 1, m.y), method="newton")
+    assert [m.x.value, m.y.value, result.iterations] == pytest.approx([4, 4, 1])
+
+
+@pytest.mark.parametrize("log", [math.log, lambda x: math.log(abs(x)) / (x > 0)])
+def test_an_arithmetic_exception_shortens_the_step(log):
+    tried = []
+
+    def barrier(x):
+        tried.append(x)
+        return -log(x)
+
+    m = model(2.0, function=barrier, gradient=lambda args, fixed: [-1 / args[0]])
+    result = solve(m, 10 * (m.x + 3) ** 2 + m.u(m.x))
+    assert result.termination_condition == pyo.TerminationCondition.optimal
+    assert min(tried) < 0
+
+
+def test_other_exceptions_reach_the_user_with_their_traceback():
+    def buggy(x):
+        return {}["key"]
+
+    m = model(function=buggy, gradient=lambda args, fixed: [0])
+    with pytest.raises(KeyError) as caught:
+        solve(m, m.u(m.x))
+    assert traceback.extract_tb(caught.tb)[-1].name == "buggy"
+
+
+@pytest.mark.parametrize(
+    ("function", "complaint"),
+    [
+        ({"function": abs, "gradient": lambda a, f: [1, 2]}, "should have 1 entries, not 2"),
+        ({"function": lambda x: None, "gradient": lambda a, f: [1]}, "value of u should be"),
+        ({"fgh": lambda a, n, f: 1.0}, r"should return \(f, g, h\)"),
+        ({"fgh": lambda a, n, f: (1.0, None, None)}, "asked for its gradient"),
+    ],
+)
+def test_a_malformed_answer_is_explained(function, complaint):
+    m = model(**function)
+    with pytest.raises((TypeError, ValueError), match=complaint):
+        solve(m, m.u(m.x))
