@@ -124,8 +124,23 @@ def _library_parts(thing: Any) -> Iterable[object]:
         with suppress(Exception):
             reduced = thing.__reduce_ex__(4)
             return [list(part) if isinstance(part, Iterator) else part for part in reduced]
-    # Others reach too far: a Pyomo variable holds its whole model, and the model's solution.
+    if module.startswith("pyomo.") and hasattr(thing, "parent_component"):
+        return _pyomo_data(thing.parent_component())
+    # Others, such as files and loggers, hold much that differs from run to run.
     return [getattr(thing, "__dict__", {}).get("__wrapped__")]
+
+
+def _pyomo_data(component: Any) -> Iterator[object]:
+    """The parameters and fixed variables in it. Other values are a start, or a solution."""
+    from pyomo.core import Block, Param, Var
+
+    if isinstance(component, Block):
+        for block in component.values():
+            yield from block.component_objects((Param, Var))
+    elif isinstance(component, Param):
+        yield component.extract_values_sparse(), component.default()
+    elif isinstance(component, Var):
+        yield {index: variable.value for index, variable in component.items() if variable.fixed}
 
 
 @functools.cache

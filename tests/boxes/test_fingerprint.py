@@ -1,9 +1,11 @@
 import math
+import random
 from collections import deque
 from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy import sparse
 from scipy.interpolate import CubicSpline
@@ -24,7 +26,20 @@ def compiled(source, **names):
     return names["f"]
 
 
+def pyomo_model(parameter=0, fixed=0):
+    m = pyo.ConcreteModel()
+    m.unset = pyo.Param([1, 2], mutable=True)
+    m.block = pyo.Block()
+    m.block.p = pyo.Param([1, 2], initialize=parameter, mutable=True)
+    m.x, m.y = pyo.Var(initialize=random.random()), pyo.Var()
+    m.y.fix(fixed)
+    return m
+
+
 HOLDERS = {
+    "Pyomo model": pyomo_model,
+    "Pyomo parameter": lambda data: pyomo_model(data).block.p,
+    "fixed variable": lambda data: pyomo_model(fixed=data),
     "closure": lambda data: lambda x: data,
     "default": lambda data: lambda x, data=data: data,
     "partial": lambda data: partial(max, data),
