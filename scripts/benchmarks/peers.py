@@ -16,11 +16,11 @@ MAX_ITERATIONS = 3000  # as for method=auto
 MEMORY = 30  # secant pairs
 
 _POUNCE_OPTIONS = {"print_level": 0, "max_iter": MAX_ITERATIONS, "bound_relax_factor": 0.0}
-_POUNCE_UNSTOPPED = {"tol": 1e-30, "acceptable_iter": 0}
+# At a degenerate bound, our test needs a barrier parameter below POUNCE's usual floor.
+_POUNCE_UNSTOPPED = {"tol": 1e-30, "compl_inf_tol": 1e-30, "mu_min": 1e-20, "acceptable_iter": 0}
 # Its callback is not shown the multipliers, so under constraints it applies the test itself.
 POUNCE_TESTS = dict.fromkeys(("tol", "dual_inf_tol", "constr_viol_tol", "compl_inf_tol"), TOLERANCE)
 _POUNCE_ACCEPTABLE = {f"acceptable_{test}": 10 * TOLERANCE for test in POUNCE_TESTS}
-_POUNCE_SUCCESSES = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 
 
 class _Watch:
@@ -114,7 +114,7 @@ def run_pounce(is_exact: bool, whole: Whole) -> Answer:
         duals=-whole.sense * info["mult_g"],
         bound_duals=whole.sense * (info["mult_x_L"] - info["mult_x_U"]),
         status="solved" if has_converged else info["status_msg"],
-        claims_success=has_converged or info["status_msg"] in _POUNCE_SUCCESSES,
+        claims_success=has_converged or info["status_msg"] == "Solve_Succeeded",
         evaluations=watch.evaluations,
         iterations=info["iter_count"],
     )
