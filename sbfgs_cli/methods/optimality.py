@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbfgs_cli.arrays import Floats
-from sbfgs_cli.problem.problem import Adjoints, Point
+from sbfgs_cli.linalg.curvature import Curvature
+from sbfgs_cli.problem.problem import Adjoints, Bounds, Point
 
 EPSILON = float(np.finfo(float).eps)
+_DEGENERATE = 30  # times tol: how large a multiplier and its gap may both be
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -36,6 +38,18 @@ class Iterate:
         return self.adjoints.gradient
 
     @property
+    def value(self) -> float:
+        return self.point.objective
+
+    @property
+    def size(self) -> float:
+        return self.point.size(self.adjoints)
+
+    def hessian(self) -> Curvature:
+        """The known part of the Lagrangian's."""
+        return self.point.hessian(self.adjoints)
+
+    @property
     def objective_gradient(self) -> Floats:
         if not self.duals.any():
             return self.gradient
@@ -53,22 +67,51 @@ class Iterate:
         return self.optimality <= other.optimality
 
 
+@dataclass(frozen=True, eq=False, slots=True)
+class Measures:
+    optimality: float
+    infeasibility: float
+    bound_duals: Floats
+
+    @property
+    def error(self) -> float:
+        return max(self.optimality, self.infeasibility)
+
+
 def assess(point: Point, duals: Floats | None = None) -> Iterate:
-    problem = point.problem
-    duals = np.zeros(problem.n_constraints) if duals is None else duals
-    adjoints = point.adjoints(np.concatenate([[1.0], -duals]))
-    residual = projected(adjoints.gradient, point.x, problem.lower, problem.upper)
-    bound_duals = np.where(residual != adjoints.gradient, adjoints.gradient, 0.0)
-    optimality, infeasibility = norm(residual), 0.0
-    if problem.n_constraints:
-        below = problem.constraint_lower - point.constraints
-        above = point.constraints - problem.constraint_upper
-        infeasibility = float(np.maximum(below, above).max(initial=0.0))
-        # A multiplier needs an active bound on its side. Without any bound, it counts in full.
-        slack = np.maximum(0, -np.where(duals > 0, below, above))
-        gaps = np.abs(duals) * np.where(np.isinf(slack), 1.0, slack)
-        optimality = max(optimality, float(gaps.max()))
-    return Iterate(point, duals, adjoints, bound_duals, optimality, infeasibility)
+    duals = np.zeros(point.problem.n_constraints) if duals is None else duals
+    adjoints = point.adjoints(np.append(1.0, -duals))
+    found = measure(point.x, adjoints.gradient, point.constraints, duals, point.problem.bounds)
+    return Iterate(point, duals, adjoints, found.bound_duals, found.optimality, found.infeasibility)
+
+
+def measure(
+    x: Floats, gradient: Floats, constraints: Floats, duals: Floats, bounds: Bounds
+) -> Measures:
+    """`gradient` is the Lagrangian's, without the bounds' multipliers."""
+    if not len(constraints):
+        residual = projected(gradient, x, bounds.lower, bounds.upper)
+        return Measures(norm(residual), 0.0, np.where(residual != gradient, gradient, 0.0))
+    # An interior point never reaches a bound, so a near one takes the gradient for its multiplier.
+    gaps = np.where(gradient > 0, x - bounds.lower, bounds.upper - x)
+    bound_duals = np.where(gaps < 1, gradient, 0.0)
+    slacks = np.where(duals > 0, constraints - bounds.row_lower, bounds.row_upper - constraints)
+    optimality = max(
+        norm(gradient - bound_duals),
+        _complementarity(bound_duals, gaps),
+        _complementarity(duals, np.where(bounds.row_lower < bounds.row_upper, slacks, 0.0)),
+    )
+    return Measures(optimality, float(violations(constraints, bounds).max()), bound_duals)
+
+
+def violations(constraints: Floats, bounds: Bounds) -> Floats:
+    return np.maximum(np.maximum(bounds.row_lower - constraints, constraints - bounds.row_upper), 0)
+
+
+def _complementarity(multipliers: Floats, gaps: Floats) -> float:
+    """The largest product. One factor must be small too, and without a bound the multiplier is."""
+    sizes, gaps = np.abs(multipliers), np.where(np.isinf(gaps), 1.0, np.abs(gaps))
+    return float(np.maximum(sizes * gaps, np.minimum(sizes, gaps) / _DEGENERATE).max(initial=0.0))
 
 
 def projected(gradient: Floats, x: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -78,10 +78,14 @@ class Progress:
         self.best = iterate
         raise Stop(Status.SOLVED)
 
+    @property
+    def has_iterations_left(self) -> bool:
+        return len(self.history) <= self.settings.max_iter
+
     def check_limits(self, iterate: Iterate) -> None:
         """To be called before each iteration."""
         self.check_bounded(iterate)
-        if len(self.history) > self.settings.max_iter:
+        if not self.has_iterations_left:
             raise Stop(Status.ITERATION_LIMIT, f"max_iter={self.settings.max_iter}")
         self.problem.meter.checkpoint()
 
@@ -104,15 +108,17 @@ class Progress:
         """The objective below which a problem counts as unbounded."""
         return -_UNBOUNDED * max(1.0, *self._first)
 
-    def stall(self, cause: str) -> NoReturn:
+    def stall(self, cause: str, closest: Iterate | None = None) -> NoReturn:
         """End because no step helps. Near a solution, that is most likely rounding or noise."""
-        best, tol = self.best, self.settings.tol
+        best, tol = closest or self.best, self.settings.tol
         assert best
         if self.is_solved(best):
             self.finish(best)
         scale = min(self._first[1], max(1.0, abs(best.objective)))
         is_near = best.optimality <= max(100 * tol, 1e-3 * scale)
         is_near &= best.infeasibility <= max(100 * tol, 1e-6)
+        if is_near:
+            self.best = best
         reason = f"{cause}; optimality reached {best.error:.2e}, with tol={tol:g}"
         if not is_near and any(stage.is_costly for stage in self.problem.stages):
             reason += "; a black box's gradient may be wrong: try check_gradients=1"

@@ -19,6 +19,16 @@ from sbfgs_cli.problem.stage import Elements, Sample, Stage
 
 
 @dataclass(frozen=True, eq=False)
+class Bounds:
+    """Of the variables, and of the constraints."""
+
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Row 0 of `rows` is to be minimised; the others are the constraints."""
 
@@ -45,6 +55,10 @@ class Problem:
     @cached_property
     def n_inputs(self) -> int:
         return self.n_variables + sum(len(stage.results) for stage in self.stages)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.lower, self.upper, self.constraint_lower, self.constraint_upper)
 
     @cached_property
     def is_bounded(self) -> Bools:
@@ -126,6 +140,12 @@ class Point:
         if len(failed := np.flatnonzero(~np.isfinite(gradient))):
             raise EvaluationError("the gradient overflows", failed.tolist())
         return Adjoints(weights, gradient, elements[::-1], coordinates[::-1])
+
+    def size(self, adjoints: Adjoints) -> float:
+        """The size of the numbers that add up to the objective, which sets its noise."""
+        parts = zip(adjoints.elements, self.readings, strict=True)
+        elements = sum(np.abs(weights) @ np.abs(part.sample.values) for weights, part in parts)
+        return abs(self.objective) + float(elements)
 
     def jacobian(self) -> Sparse:
         """Of all rows, by the variables."""

@@ -1,13 +1,19 @@
-"""The default method: the paper's best."""
+"""The form of the default method that suits a problem."""
 
 from typing import NoReturn
 
+import numpy as np
+
 from sbfgs_cli.methods.optimality import Iterate
-from sbfgs_cli.methods.paper import choice
 from sbfgs_cli.methods.progress import Progress
 
 
 def run(progress: Progress, start: Iterate) -> NoReturn:
-    method = "sbfgs-p" if progress.problem.stages else "newton"
-    choice.check_applies("auto", method, progress.problem, progress.settings.memory)
-    choice.run(method, progress, start)
+    problem = progress.problem
+    if problem.n_constraints:
+        from sbfgs_cli.methods.auto.constrained import minimise, minimise_known
+    else:
+        from sbfgs_cli.methods.auto.unconstrained import minimise, minimise_known
+    # The models are computed for all elements at once, and what is undefined is then discarded.
+    with np.errstate(all="ignore"):
+        (minimise if problem.stages else minimise_known)(progress, start)

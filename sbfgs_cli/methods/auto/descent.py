@@ -1,0 +1,194 @@
+"""Newton steps within bounds, for a function that is cheap and has a Hessian."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from sbfgs_cli.arrays import Bools, Floats
+from sbfgs_cli.errors import EvaluationError
+from sbfgs_cli.linalg.curvature import Curvature
+from sbfgs_cli.linalg.systems import Indefinite, System, system_of
+from sbfgs_cli.methods.auto.decrease import Spot, decrease
+from sbfgs_cli.methods.optimality import norm, projected, rounding
+
+_ARMIJO = 1e-4
+_MAX_BACKTRACKS = 40
+_MAX_EXTENSIONS = 12
+_EXTENSION = 3.0
+_STILL_FALLING = 0.7  # of the gain that the slope promises; a parabola's minimiser gives 0.5
+_MAX_BOUND_ROUNDS = 8
+_SHIFT_GROWTH = 4.0
+_MAX_SHIFTS = 300
+_RELATIVE_SHIFT = 1e-15  # of the diagonal: keeps a singular matrix from passing by rounding
+_INVERSE_ITERATIONS = 25
+
+
+class CurvedSpot(Spot, Protocol):
+    def hessian(self) -> Curvature: ...
+
+
+S = TypeVar("S", bound=CurvedSpot)
+
+
+class Descent(Generic[S]):
+    """Remembers from step to step how far it went and how much it had to shift."""
+
+    def __init__(self, evaluate: Callable[[Floats], S], lower: Floats, upper: Floats) -> None:
+        self._evaluate = evaluate
+        self.lower, self.upper = lower, upper
+        self.shift = 0.0
+        self.step_length = 0.0
+        self.trials = 0
+        self._last_shift = 0.0
+        self._reach = 0.0
+
+    def optimality(self, spot: S) -> float:
+        return norm(projected(spot.gradient, spot.x, self.lower, self.upper))
+
+    def step(self, spot: S) -> S | None:
+        """A lower point, if any is found."""
+        self.trials = 0
+        system = system_of(spot.hessian())
+        for direction in self._directions(spot, system):
+            if found := self._search(spot, direction):
+                self._reach = norm(found.x - spot.x)
+                return found
+        return None
+
+    def downward_curvature(self, spot: S, tol: float) -> Floats | None:
+        """A feasible unit direction along which the Hessian is clearly negative."""
+        system = system_of(spot.hessian())
+        fixed = self._held(spot, margin=tol)
+        shift = least = 1e-8 * np.abs(system.diagonal) + 10 * tol
+        # Any fixed vector without structure serves as the start, and runs then repeat.
+        direction = np.sin(np.arange(1.0, len(spot.x) + 1) ** 2) * ~fixed
+        for attempt in range(_MAX_SHIFTS):
+            try:
+                solve = system.factor(shift, fixed)
+                for _ in range(_INVERSE_ITERATIONS if attempt else 0):
+                    direction = solve(direction * least)
+                    direction /= norm(direction)
+                break
+            except Indefinite:
+                shift = shift * _SHIFT_GROWTH
+        else:
+            return None
+        if not attempt:
+            return None
+        for sign in (-1, 1) if spot.gradient @ direction > 0 else (1, -1):
+            way = sign * direction
+            way[((spot.x <= self.lower) & (way < 0)) | ((spot.x >= self.upper) & (way > 0))] = 0
+            if way @ (system.dot(way) + least * way / 2) < 0:
+                return way / norm(way)
+        return None
+
+    def slide(self, spot: S, direction: Floats) -> S | None:
+        """A lower point along a direction of downward curvature."""
+        self.trials, self.shift = 0, 0.0
+        length = max(1.0, float(np.abs(direction) @ np.abs(spot.x)))
+        for length in length * 0.25 ** np.arange(12):  # noqa: B020
+            trial = self._try(spot.x + length * direction)
+            if trial and trial.value < spot.value - rounding(spot.size):
+                self.step_length = length
+                return trial
+        return None
+
+    def _directions(self, spot: S, system: System) -> Iterator[Floats]:
+        """Newton's direction; then, should that fail, the scaled gradient."""
+        fixed = self._held(spot)
+        diagonal = np.abs(system.diagonal)
+        floor = self.optimality(spot) / (self._reach or max(1.0, norm(spot.x)))
+        for self.shift in self._shifts(floor):
+            shift = self.shift + _RELATIVE_SHIFT * diagonal
+            try:
+                newton = system.factor(shift, fixed)(-spot.gradient)
+                bent = self._bend(spot, system, shift, fixed, newton)
+            except Indefinite:
+                continue
+            if np.isfinite(newton).all():
+                self._last_shift = self.shift or self._last_shift
+                yield from (bent, newton) if bent is not None else (newton,)
+                break
+        self.shift = floor
+        yield -spot.gradient * ~fixed / (diagonal + floor)
+
+    def _shifts(self, floor: float) -> Iterator[float]:
+        """`floor` is the shift at which a flat function takes a step as long as the last."""
+        yield 0.0
+        shift = floor / 10
+        if self._last_shift:
+            resumed = self._last_shift / _SHIFT_GROWTH
+            shift = max(resumed, floor / 1000)
+        shift = max(shift, 1e-300)
+        for attempt in range(_MAX_SHIFTS):
+            yield shift
+            shift *= _SHIFT_GROWTH if attempt < 6 else _SHIFT_GROWTH**2
+
+    def _held(self, spot: S, margin: float = 0.0) -> Bools:
+        """The variables that are fixed, or pressed against a bound."""
+        x, gradient = spot.x, spot.gradient
+        pressed = ((x <= self.lower) & (gradient > margin)) | (
+            (x >= self.upper) & (gradient < -margin)
+        )
+        return pressed | (self.lower == self.upper)
+
+    def _bend(
+        self, spot: S, system: System, shift: Floats, fixed: Bools, step: Floats
+    ) -> Floats | None:
+        """Pin the variables that a step takes past their bounds, and solve again for the rest."""
+        below, above = self.lower - spot.x, self.upper - spot.x
+        best, lowest = None, 0.0
+        for _ in range(_MAX_BOUND_ROUNDS):
+            crossing = (step < below) | (step > above)
+            if not crossing.any():
+                break
+            fixed = fixed | crossing
+            pinned = np.clip(step, below, above) * fixed
+            step = pinned + system.factor(shift, fixed)(-spot.gradient - system.dot(pinned))
+            inside = np.clip(step, below, above)
+            slope = spot.gradient @ inside
+            if slope < 0 and (change := slope + inside @ system.dot(inside) / 2) < lowest:
+                best, lowest = inside, change
+        return best
+
+    def _search(self, spot: S, direction: Floats) -> S | None:
+        """Backtrack along the projected path. A step that proves too short is extended."""
+        length = 1.0
+        for _ in range(_MAX_BACKTRACKS):
+            x = self._project(spot.x, length * direction)
+            slope = float(spot.gradient @ (x - spot.x))
+            if np.array_equal(x, spot.x):
+                return None
+            trial = self._try(x) if slope < 0 else None
+            gain = decrease(spot, trial)[0] if trial else -np.inf
+            if trial and gain >= -_ARMIJO * slope:
+                break
+            # The minimiser of the parabola, within safeguards; a vast excess allows a deep cut.
+            fraction = slope / (2 * (slope + gain)) if trial and slope + gain < 0 else 0.25
+            length *= min(0.5, max(fraction, min(0.1, fraction**0.25), 1e-4))
+        else:
+            return None
+        if length == 1 and gain > -_STILL_FALLING * slope:
+            for _ in range(_MAX_EXTENSIONS):
+                further = self._try(self._project(spot.x, _EXTENSION * length * direction))
+                if not (further and further.value < trial.value - rounding(trial.size)):
+                    break
+                trial, length = further, _EXTENSION * length
+        self.step_length = length
+        return trial
+
+    def _project(self, x: Floats, step: Floats) -> Floats:
+        """A step that is meant to reach a bound lands on it exactly."""
+        moved = np.where(step <= self.lower - x, self.lower, x + step)
+        return np.where(step >= self.upper - x, self.upper, moved)
+
+    def _try(self, x: Floats) -> S | None:
+        self.trials += 1
+        try:
+            x = np.clip(x, self.lower, self.upper)
+            return self._evaluate(x) if np.isfinite(x).all() else None
+        except EvaluationError:
+            return None

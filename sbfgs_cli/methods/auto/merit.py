@@ -1,0 +1,49 @@
+"""The exact penalty function that judges steps under constraints: f + Σ ν |violation|."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sbfgs_cli.arrays import Floats, sum_by
+from sbfgs_cli.methods.optimality import Iterate, violations
+from sbfgs_cli.problem.problem import Point
+
+_ABOVE_DUAL = 2.0  # the penalty is exact once each ν exceeds its multiplier
+_FLOOR = 0.1  # of the strongest pull on x: the least that a constraint's ν stands for
+_FEASIBILITY_SHARE = 0.3  # of a step's gain in feasibility must show in the merit
+
+
+class Merit:
+    def __init__(self, start: Iterate) -> None:
+        self.penalties = np.zeros(len(start.duals))
+        self.follow(start, start.duals)
+
+    def __call__(self, point: Point) -> float:
+        return point.objective + self.violation(point)
+
+    def violation(self, point: Point) -> float:
+        return float(self.penalties @ violations(point.constraints, point.problem.bounds))
+
+    def follow(self, centre: Iterate, duals: Floats) -> None:
+        """Rise with the multipliers at once, and fall with them slowly."""
+        jacobian = centre.point.jacobian()
+        norms = np.sqrt(sum_by(jacobian.pattern.rows, jacobian.data**2, jacobian.shape[0]))
+        pull = max(norms[0], (np.abs(duals) * norms[1:]).max()) or 1.0
+        least = _FLOOR * pull / np.maximum(norms[1:], 1e-3 * norms[1:].mean() or 1.0)
+        self.penalties = np.maximum.reduce([_ABOVE_DUAL * np.abs(duals), self.penalties / 2, least])
+
+    def make_attractive(self, centre: Point, planned: Point, price: float) -> None:
+        """Raise the penalties until a step that restores feasibility is a descent."""
+        restored = self.violation(centre) - self.violation(planned)
+        rise = planned.objective + price - centre.objective
+        if restored > 0:
+            self.penalties *= max(1.0, rise / ((1 - _FEASIBILITY_SHARE) * restored))
+
+    def element_weights(self, iterate: Iterate) -> list[Floats]:
+        """What an error in each element costs: in the objective, and in the constraints."""
+        point = iterate.point
+        is_violated = violations(point.constraints, point.problem.bounds) > 0
+        rows = np.where(is_violated, self.penalties, np.abs(iterate.duals))
+        own = point.adjoints(np.append(1.0, 0 * rows)).elements
+        others = point.adjoints(np.append(0.0, rows)).elements
+        return [np.abs(a) + np.abs(b) for a, b in zip(own, others, strict=True)]

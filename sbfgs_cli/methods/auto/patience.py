@@ -1,0 +1,33 @@
+"""When to admit that a solve is getting nowhere."""
+
+import math
+
+from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.progress import Progress
+
+_PATIENCE = 24
+# Rejections shorten the step, so a run of them may yet end well. A run of noise seldom does.
+_COST_OF_REJECTION, _COST_OF_NOISE = 1, 3
+_BETTER = 0.9
+
+
+class Patience:
+    """Progress is a real decrease of the objective, or else a new low of the error since the last."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._closest: Iterate | None = None
+        self._spent = 0
+
+    def note(self, iterate: Iterate, is_accepted: bool, is_noisy: bool) -> None:
+        lowest = self._closest.error if self._closest else math.inf
+        is_decrease = is_accepted and not is_noisy
+        if is_decrease or iterate.error < lowest:
+            self._closest = iterate
+        if is_decrease or iterate.error < _BETTER * lowest:
+            self._spent = 0
+        else:
+            self._spent += _COST_OF_NOISE if is_noisy else _COST_OF_REJECTION
+        if self._spent >= _PATIENCE and not self._progress.is_solved(iterate):
+            cause = "noise hides any further decrease" if is_noisy else "every trial step fails"
+            self._progress.stall(cause, self._closest)

@@ -1,0 +1,109 @@
+"""Secant approximations of a stage's Hessians, each in its element's own coordinates."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sbfgs_cli.arrays import Bools, Floats, Ints, offsets, owners, ranges
+from sbfgs_cli.linalg.curvature import LowRank
+from sbfgs_cli.linalg.sparse import Pattern, Sparse
+from sbfgs_cli.methods.auto.limited import LimitedMemory
+
+_MAX_DENSE = 400  # coordinates of one element
+_MAX_ENTRIES = 20_000_000  # of all dense blocks
+_MEMORY = 8
+_MAX_PAIRS = 60  # of all wide elements, unless the user asks for more
+_SMALLEST_COSINE = 1e-6  # between the step and the residual of an SR1 update
+
+
+class Layout:
+    """Where a stage's elements lie: in dense blocks, or if wide on the diagonal plus a low rank."""
+
+    def __init__(self, sizes: Ints, memory: int | None, all_dense: bool) -> None:
+        self.count, self.owner = len(sizes), owners(sizes)
+        self.is_dense = (sizes <= _widest_dense(sizes, memory)) | all_dense
+        starts, width = offsets(sizes), len(self.owner)
+        in_dense = self.is_dense[self.owner]
+        lengths = np.where(in_dense, sizes[self.owner], 1)
+        firsts = np.where(in_dense, starts[self.owner], np.arange(width))
+        self.pattern = Pattern((width, width), offsets(lengths), ranges(firsts, lengths))
+        self.diagonal = self.pattern.indptr[:-1] + np.arange(width) - firsts
+        self._members = Pattern((self.count, width), starts, np.arange(width))
+        self.is_scalar = bool((sizes == 1).all())
+
+        wide = np.flatnonzero(~self.is_dense).tolist()
+        self.memory = memory or min(_MEMORY, _MAX_PAIRS // max(1, len(wide)))
+        spans = {element: slice(starts[element], starts[element + 1]) for element in wide}
+        self.wide = spans if self.memory else {}
+        self._bases: dict[tuple[int, int], tuple[Pattern, Pattern]] = {}
+
+    def inner(self, u: Floats, v: Floats) -> Floats:
+        """Each element's inner product."""
+        return u * v if self.is_scalar else self._members.apply(u, v)
+
+    def spread(self, values: Floats) -> Floats:
+        """From a value for each element to one for each coordinate."""
+        return values if self.is_scalar else values[self.owner]
+
+    def on_entries(self, values: Floats) -> Floats:
+        """From a value for each coordinate to one for each entry in its row."""
+        return values if self.is_scalar else values[self.pattern.rows]
+
+    def outer(self, factors: Floats, u: Floats) -> Floats:
+        """The entries of factor * uu' for the dense elements."""
+        scaled = self.spread(factors * self.is_dense) * u
+        return self.on_entries(scaled) * (u if self.is_scalar else u[self.pattern.indices])
+
+    def low_rank(self, element: int, rows: Floats, factors: Floats) -> LowRank:
+        """Σ factor * row row', for a wide element."""
+        count, span = len(rows), self.wide[element]
+        if (element, count) not in self._bases:
+            columns = np.tile(np.arange(span.start, span.stop, dtype=np.int32), count)
+            indptr = np.arange(count + 1) * rows.shape[1]
+            basis = Pattern((count, len(self.owner)), indptr, columns)
+            self._bases[element, count] = basis, Pattern.selection(np.arange(count), count)
+        basis, core = self._bases[element, count]
+        return LowRank(Sparse(basis, rows.ravel()), Sparse(core, factors))
+
+
+class Secants:
+    """Symmetric rank-one updates, from 0.
+
+    An element need not be convex, and on a quadratic SR1 is exact after as many steps as its rank.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.entries = np.zeros(layout.pattern.size)
+        self.wide = {
+            element: LimitedMemory(span.stop - span.start, layout.memory)
+            for element, span in layout.wide.items()
+        }
+
+    def dot(self, s: Floats) -> Floats:
+        layout = self.layout
+        result = self.entries * s if layout.is_scalar else layout.pattern.apply(self.entries, s)
+        for element, span in layout.wide.items():
+            result[span] = self.wide[element].matrix.dot(s[span])
+        return result
+
+    def update(self, s: Floats, residual: Floats, chosen: Bools) -> None:
+        """Make the chosen elements' matrices map s to their present image plus the residual."""
+        layout, r = self.layout, residual
+        rs, rr, ss = layout.inner(r, s), layout.inner(r, r), layout.inner(s, s)
+        chosen = chosen & np.isfinite(rr * ss)
+        is_safe = chosen & (rs * rs > _SMALLEST_COSINE**2 * rr * ss)
+        self.entries += layout.outer(np.where(is_safe, 1 / rs, 0), np.where(np.isfinite(r), r, 0))
+        for element, span in layout.wide.items():
+            if chosen[element]:
+                model = self.wide[element]
+                model.update(s[span], model.matrix.dot(s[span]) + r[span])
+                self.entries[layout.diagonal[span]] = model.matrix.gamma
+
+
+def _widest_dense(sizes: Ints, memory: int | None) -> int:
+    """The narrowest elements are dense, as many as the limits allow."""
+    widths = np.arange((memory or _MAX_DENSE) + 1)
+    counts = np.bincount(np.minimum(sizes, len(widths)), minlength=len(widths))[: len(widths)]
+    affordable = widths[np.cumsum(counts * widths**2) <= max(_MAX_ENTRIES, 3 * sizes.sum())]
+    return int(affordable[-1])

@@ -1,0 +1,170 @@
+"""What a stage's samples have taught about its elements, and how far that is trusted.
+
+Two models of each element compete. One is a quadratic. The other is the square of a quadratic,
+which suits a misfit: its large rank-one curvature then turns with the gradient, where a secant
+matrix would lag behind. Both see only values and slopes, and the better predictor is used.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbfgs_cli.arrays import Bools, Floats
+from sbfgs_cli.linalg.curvature import Curvature
+from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.methods.auto.quadratics import Jet, Quadratics
+from sbfgs_cli.methods.auto.secants import Layout
+from sbfgs_cli.methods.optimality import EPSILON
+from sbfgs_cli.problem.problem import Reading
+from sbfgs_cli.problem.stage import Sample, Stage
+
+_FORGETTING = 0.5  # the weight of earlier evidence on which model predicts better
+_MAX_EVIDENCE = 3.0  # from one sample, as the logarithm of a ratio of errors
+
+
+class Unexplored(Exception):
+    """The point needs an element that has no model, since its branch is not taken at the centre."""
+
+    def __init__(self, inputs: Floats) -> None:
+        self.inputs = inputs
+
+
+@dataclass(frozen=True, eq=False)
+class Misfit:
+    """For each element: the length of its step, and by how much its value was mispredicted."""
+
+    lengths: Floats
+    errors: Floats
+
+
+class StageModel:
+    """Stands in for the stage's elements. `prices` are the σ of docs/method.md."""
+
+    def __init__(self, stage: Stage, reading: Reading, weights: Floats, memory: int | None) -> None:
+        self._is_exact = stage.is_exact
+        self.layout = layout = Layout(stage.sizes, memory, all_dense=stage.is_exact)
+        sample = _jet(reading)
+        self._signs = np.where(sample.values < 0, -1.0, 1.0)
+        self._plain = Quadratics(layout, sample)
+        self._root = Quadratics(
+            layout, self._root_of(sample, Jet(0 * sample.values, 0 * sample.slopes))
+        )
+        self._evidence = np.full(layout.count, -np.inf if stage.is_exact else 0.0)
+        self._is_square = self._evidence > 0
+        self._move_to(reading)
+
+        # At first, an element's own slope would carry it about as far as it is from 0, or 1.
+        pull = np.abs(weights) * self.lengths(sample.slopes)
+        pull = np.maximum(pull, 1e-2 * (pull.mean() or 1.0))
+        self.prices = pull / np.maximum(1, layout.inner(self._centre, self._centre))
+
+    def sample(self, inputs: Floats, coordinates: Floats, active: Bools) -> Sample:
+        if active is not self._active and (active & ~self._active).any():
+            raise Unexplored(inputs)
+        s = self.step_to(coordinates, active)
+        if not self._is_square.any():
+            jet = self._plain.predict(s)
+        elif self._is_square.all():
+            jet = self._square_of(self._root.predict(s))
+        else:
+            jet = self._choose(self._plain.predict(s), self._square_of(self._root.predict(s)))
+        return Sample(jet.values, jet.slopes)
+
+    def step_to(self, coordinates: Floats, active: Bools) -> Floats:
+        """From the centre; 0 for an element that is not needed at either end."""
+        s = coordinates - self._centre
+        both = active & self._active
+        return s if both.all() else s * both[self.layout.owner]
+
+    def lengths(self, s: Floats) -> Floats:
+        return np.sqrt(self.layout.inner(s, s))
+
+    def curvature(self, weights: Floats, s: Floats, trust_weight: float) -> Curvature:
+        """The Hessian of Σ weight * element + trust_weight * Σ price |s|³ / 3, at the step s."""
+        layout, lengths = self.layout, self.lengths(s)
+        prices = trust_weight * self.prices
+        # Each part is (a factor for each element, its matrices or its vectors u of uu').
+        matrices = [(weights * ~self._is_square, self._plain.secants)]
+        outers = [(np.where(lengths > 0, prices / lengths, 0), s)]
+        if layout.wide or self._is_square.any():
+            root, twice = self._root.predict(s), 2 * weights * self._signs * self._is_square
+            matrices.append((twice * root.values, self._root.secants))
+            outers.append((twice, root.slopes))
+
+        entries = sum(layout.on_entries(layout.spread(f)) * A.entries for f, A in matrices)
+        entries = entries + sum(layout.outer(factors, u) for factors, u in outers)
+        entries[layout.diagonal] += layout.spread(prices * lengths)
+        low_rank = []
+        for element, span in layout.wide.items():
+            factors, secants = matrices[int(self._is_square[element])]
+            matrix = secants.wide[element].matrix
+            rows = np.concatenate([matrix.U, [u[span] for _, u in outers]])
+            scales = np.append(factors[element] * matrix.signs, [f[element] for f, _ in outers])
+            low_rank.append(layout.low_rank(element, rows, scales))
+        return Curvature(Sparse(layout.pattern, entries), tuple(low_rank))
+
+    def learn(self, reading: Reading, moves: bool, is_telling: bool) -> Misfit:
+        """Take in a sample, and make it the centre if it `moves`.
+
+        A sample that is not `telling` lies so far out that its secant would only mislead.
+        """
+        z, seen = reading.coordinates.values, _jet(reading)
+        s = self.step_to(z, reading.active)
+        lengths = self.lengths(s)
+        moved = lengths > 100 * EPSILON * self.lengths(z)
+        plain, root = self._plain.predict(s), self._root.predict(s)
+        square = self._square_of(root)
+        proposed = self._choose(plain, square)
+        self._weigh_evidence(seen, plain, square, moved)
+        relied_on = self._choose(plain, square) if moves else proposed
+        # A value's error beyond what the slope's error explains is noise.
+        bound = self.lengths(seen.slopes - relied_on.slopes) * lengths
+        errors = np.clip(seen.values - relied_on.values, -bound, bound)
+
+        seen_root = self._root_of(seen, root, lengths)
+        if is_telling and not self._is_exact:
+            self._plain.learn(s, plain, seen, moved, moves)
+            self._root.learn(s, root, seen_root, moved, moves)
+        if moves:
+            self._plain.centre, self._root.centre = seen, seen_root
+            self._move_to(reading)
+        return Misfit(lengths * moved, errors * moved)
+
+    def _move_to(self, reading: Reading) -> None:
+        self._centre, self._active = reading.coordinates.values, reading.active
+        if reading.sample.hessians:
+            self._plain.secants.entries = reading.sample.hessians()
+
+    def _weigh_evidence(self, seen: Jet, plain: Jet, square: Jet, moved: Bools) -> None:
+        rounding = 1e-13 * self.lengths(seen.slopes) + 1e-300
+        misses = [self.lengths(seen.slopes - jet.slopes) + rounding for jet in (plain, square)]
+        news = np.clip(np.nan_to_num(np.log(misses[0] / misses[1])), -_MAX_EVIDENCE, _MAX_EVIDENCE)
+        self._evidence = np.where(moved, _FORGETTING * self._evidence + news, self._evidence)
+        self._evidence[seen.values * self._signs < 0] = -np.inf  # a square keeps its sign
+        self._is_square = self._evidence > 0
+
+    def _choose(self, plain: Jet, square: Jet) -> Jet:
+        chosen = self._is_square
+        return Jet(
+            np.where(chosen, square.values, plain.values),
+            np.where(chosen[self.layout.owner], square.slopes, plain.slopes),
+        )
+
+    def _square_of(self, root: Jet) -> Jet:
+        signed = self._signs * root.values
+        return Jet(signed * root.values, self.layout.spread(2 * signed) * root.slopes)
+
+    def _root_of(self, jet: Jet, expected: Jet, lengths: Floats | float = 0.0) -> Jet:
+        """Of the two roots, the one nearer to what was expected. At 0 the slope is unseen."""
+        layout, values = self.layout, np.sqrt(np.abs(jet.values))
+        slopes = jet.slopes * layout.spread(self._signs / (2 * values))
+        slopes = np.where(np.isfinite(slopes), slopes, expected.slopes)
+        agreement = values * expected.values + lengths**2 * layout.inner(slopes, expected.slopes)
+        signs = np.where(agreement < 0, -1.0, 1.0)
+        return Jet(signs * values, layout.spread(signs) * slopes)
+
+
+def _jet(reading: Reading) -> Jet:
+    return Jet(reading.sample.values, reading.sample.slopes)
