@@ -22,16 +22,18 @@ _MAX_FUTILE = 10  # iterations in a row that find no better point
 
 
 def minimise(progress: Progress, site: Site, model: HessianModel) -> NoReturn:
-    futile = 0
+    # Not `progress.best`: that may be a rejected trial, far below iterates that still descend.
+    best, futile = site.iterate, 0
     while not progress.is_solved(site.iterate):
         progress.check_limits(site.iterate)
         ray = _Ray(progress, site, model.direction(site), model)
         if not -math.inf < ray.trial(0.0).slope < 0:
             progress.stall("rounding or overflow gave a direction that does not descend")
-        best, shift = progress.best, model.inertia.shift
+        shift = model.inertia.shift
         found = ray.search()
-        futile = futile + 1 if progress.best is best else 0
         secant = ray.secant(found.anchor, found.step)
+        is_better = secant.new.iterate.is_better_than(best, progress.settings.tol)
+        best, futile = (secant.new.iterate, 0) if is_better else (best, futile + 1)
         if not secant.s.any() or futile > _MAX_FUTILE:
             progress.stall("the line search finds no decrease")
         model.update(secant)
