@@ -51,6 +51,11 @@ def distinct(values: Ints) -> Ints:
     return ordered[run_starts(ordered)]
 
 
+def patternless(count: int) -> Floats:
+    """Numbers between -1 and 1 that serve as random ones, and are the same in every run."""
+    return np.sin(np.arange(1.0, count + 1) ** 2)
+
+
 def sum_by(groups: Ints, values: Floats, count: int) -> Floats:
     """The sum of the values in each of `count` groups."""
     return np.bincount(groups, values, count).astype(np.float64, copy=False)

@@ -11,12 +11,14 @@ import numpy as np
 
 from sbfgs_cli.arrays import Floats
 from sbfgs_cli.meter import Stop
-from sbfgs_cli.methods.optimality import Iterate, assess
+from sbfgs_cli.methods.optimality import Iterate, assess, violations
 from sbfgs_cli.problem.problem import Problem
 from sbfgs_cli.result import Iteration, Listener
 from sbfgs_cli.status import Status
 
 _UNBOUNDED = 1e20  # times the size of the objective and its gradient at the start
+_NEARLY_FEASIBLE = 10  # times tol
+_WORST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -91,17 +93,30 @@ class Progress:
 
     def check_bounded(self, iterate: Iterate) -> None:
         """A vast decrease is unbounded if no bound lies ahead of its steepest variable."""
-        if iterate.objective > self.floor or not iterate.optimality:
+        if iterate.objective > self.floor or not iterate.error:
             return
         if iterate.infeasibility > self.settings.tol * max(1, np.abs(iterate.x).max()):
             return
-        slope = iterate.gradient * np.maximum(1, np.abs(iterate.x))
+        slope = iterate.objective_gradient * np.maximum(1, np.abs(iterate.x))
         steepest = int(np.argmax(np.abs(slope)))
         ahead = self.problem.upper if slope[steepest] < 0 else self.problem.lower
         if math.isinf(ahead[steepest]):
             self.best = iterate
             value = self.problem.sense * iterate.objective
             raise Stop(Status.UNBOUNDED, f"it passed {value:.3g} and is still improving")
+
+    def check_feasible(self, least: Iterate) -> None:
+        """End as infeasible if this point, whose violation no step lowers, clearly violates."""
+        problem, tol = self.problem, self.settings.tol
+        if least.infeasibility <= max(_NEARLY_FEASIBLE * tol, 1e-8):
+            return
+        missed = violations(least.point.constraints, problem.bounds)
+        worst = [row for row in np.argsort(-missed)[:_WORST_NAMED].tolist() if missed[row] > tol]
+        named = ", ".join(f"{problem.names.constraint(row)} by {missed[row]:.3g}" for row in worst)
+        self.best = assess(least.point)
+        raise Stop(
+            Status.INFEASIBLE, f"no nearby point meets the constraints; most violated: {named}"
+        )
 
     @property
     def floor(self) -> float:
@@ -116,7 +131,7 @@ class Progress:
             self.finish(best)
         scale = min(self._first[1], max(1.0, abs(best.objective)))
         is_near = best.optimality <= max(100 * tol, 1e-3 * scale)
-        is_near &= best.infeasibility <= max(100 * tol, 1e-6)
+        is_near &= best.infeasibility <= max(_NEARLY_FEASIBLE * tol, 1e-6)
         if is_near:
             self.best = best
         reason = f"{cause}; optimality reached {best.error:.2e}, with tol={tol:g}"

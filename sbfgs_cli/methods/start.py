@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.arrays import Floats, patternless
 from sbfgs_cli.errors import EvaluationError
 from sbfgs_cli.meter import Stop
 from sbfgs_cli.methods.optimality import Iterate
@@ -33,6 +33,13 @@ def evaluate_start(progress: Progress) -> Iterate:
 def pushed_inside(x: Floats, problem: Problem) -> Floats:
     margin = _PUSH * np.minimum(np.maximum(1, np.abs(x)), problem.upper - problem.lower)
     return np.clip(x, problem.lower + margin, problem.upper - margin)
+
+
+def nudged(x: Floats, problem: Problem) -> Floats:
+    """A nearby point without the symmetries that a start often has."""
+    wobble = _PUSH * (1 + np.abs(x)) * patternless(len(x))
+    wobble[(x + wobble < problem.lower) | (x + wobble > problem.upper)] *= -1
+    return np.clip(x + wobble, problem.lower, problem.upper)
 
 
 def explain(error: EvaluationError, problem: Problem, x: Floats | None) -> str:

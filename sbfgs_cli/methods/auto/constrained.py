@@ -1,80 +1,30 @@
-"""The default method under constraints. An interior-point engine solves the surrogate."""
+"""The default method under constraints: the engine solves the surrogate, and a merit judges."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NoReturn
-
-import numpy as np
 
 from sbfgs_cli.arrays import Floats
 from sbfgs_cli.errors import EvaluationError
-from sbfgs_cli.meter import Stop
 from sbfgs_cli.methods.auto.decrease import NOISE
 from sbfgs_cli.methods.auto.engine import tolerances, warm_start
 from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.patience import Patience
 from sbfgs_cli.methods.auto.program import Program, Solution
 from sbfgs_cli.methods.auto.stage_model import Unexplored
-from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
+from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.optimality import Iterate, assess, norm, rounding, violations
 from sbfgs_cli.methods.progress import Progress
-from sbfgs_cli.status import Status
+from sbfgs_cli.methods.start import nudged
 
 _ACCEPTED = 1e-4  # of the predicted gain
-_NEW_LOW = 0.5  # a trial that cuts the lowest error so far by this factor is accepted anyway
-_USABLE = 1e3  # times tol: the error at which an inner solution still makes a step
-_INNER_ITERATIONS = 400
+_NEW_LOW = 0.5  # of the lowest error so far
+_INNER_ITERATIONS = 250
+_WIDEST_REGION = 5.0  # at first; the engine would run far along a model's downward curvature
+_NARROWING, _MAX_NARROWINGS = 0.2, 3
 _RAISE, _MAX_RAISES = 10.0, 8
-_WORST_NAMED = 3
-
-
-def minimise_known(progress: Progress, start: Iterate) -> NoReturn:
-    """With nothing to model, the engine's iterations are the solve's."""
-    problem, tol = progress.problem, progress.settings.tol
-    surrogate = Surrogate(start, [], None)
-    latest = closest = start
-
-    def observe(estimate: Estimate, duals: Floats) -> None:
-        nonlocal latest, closest
-        if estimate.point is latest.point:
-            return
-        if not progress.is_solved(closest):
-            progress.check_limits(latest)
-        elif not progress.has_iterations_left:
-            progress.finish(closest)
-        iterate = progress.consider(assess(estimate.point, duals))
-        progress.record(iterate, step_norm=norm(iterate.x - latest.x))
-        latest, closest = iterate, min(iterate, closest, key=lambda it: it.error)
-
-    if progress.is_solved(start):
-        progress.finish(start)
-    options = tolerances(tol) | {"max_iter": 10**6}
-    is_infeasible = False
-    for x, strategy, is_elastic in (
-        (start.x, {}, False),
-        (_nudged(start), {"mu_strategy": "adaptive", "bound_relax_factor": 1e-4 * tol}, False),
-        (start.x, {}, True),
-    ):
-        try:
-            first = surrogate.at(x)
-        except EvaluationError:
-            continue
-        penalties = (
-            np.full(problem.n_constraints, 1e3 * max(1, start.optimality)) if is_elastic else None
-        )
-        program = Program(surrogate, problem.bounds, tol, penalties, observe)
-        solution = program.solve(first, start.duals, options | strategy)
-        final = progress.consider(assess(solution.estimate.point, solution.duals))
-        closest = min(final, closest, key=lambda it: it.error)
-        if progress.is_solved(closest):
-            progress.finish(closest)
-        progress.check_bounded(latest)
-        is_infeasible |= solution.is_infeasible
-    assert progress.best
-    if is_infeasible and progress.best.infeasibility > 100 * tol:
-        _declare_infeasible(progress, progress.best)
-    progress.stall("the interior-point method cannot go on", closest)
+_AMPLE, _ANY = 0.1, 1e-6  # shares of the violation that an elastic step removes
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,47 +32,69 @@ class Proposal:
     x: Floats
     duals: Floats
     predicted: float | None  # the gain in merit; None where the surrogate has no model
+    is_restart: bool = False  # to be accepted whatever its merit
 
 
-def minimise(progress: Progress, centre: Iterate) -> NoReturn:
-    merit, patience = Merit(centre), Patience(progress)
-    surrogate = Surrogate(centre, merit.element_weights(centre), progress.settings.memory)
-    planner = _Planner(progress, surrogate, merit)
-    lowest, is_accepted = centre.error, True
+def minimise(progress: Progress, start: Iterate) -> NoReturn:
+    centre, merit, patience = start, Merit(start), Patience(progress)
+    surrogate = Surrogate(start, merit.element_weights(start), progress.settings.memory)
+    planner, judge = _Planner(progress, surrogate, merit), _Judge(progress, surrogate, merit, start)
+    is_accepted = True
     while not progress.is_solved(centre):
         progress.check_limits(centre)
         proposal = planner.propose(centre, after_rejection=not is_accepted)
         # The centre may be the solution already, and lack only these multipliers.
         revised = progress.consider(assess(centre.point, proposal.duals))
-        if progress.is_solved(revised):
-            progress.record(revised)
-            progress.finish(revised)
-        centre = min(revised, centre, key=lambda it: it.error)
-        step_norm, is_accepted, is_noisy = norm(proposal.x - centre.x), False, False
-        try:
-            trial = progress.evaluate(proposal.x, proposal.duals)
-        except EvaluationError:
-            surrogate.retreat(centre.x, proposal.x)
-        else:
-            gain, predicted = merit(centre.point) - merit(trial.point), proposal.predicted or 0.0
-            noise = NOISE * (trial.size + merit.violation(trial.point)) + progress.settings.tol
-            is_noisy = abs(gain) <= rounding(trial.size) or predicted <= rounding(trial.size)
-            is_accepted = (
-                gain > _ACCEPTED * max(predicted, 0)
-                or (trial.error < _NEW_LOW * lowest and gain > -max(noise, predicted))
-                or (is_noisy and gain > -noise and trial.error < centre.error)
-            )
-            weights = merit.element_weights(trial)
-            if is_accepted:
-                surrogate.accept(trial.point, weights)
-                centre, lowest = trial, min(lowest, trial.error)
-            elif proposal.predicted is None:
-                surrogate.retreat(centre.x, proposal.x)
-            else:
-                surrogate.reject(trial.point, weights, abs(predicted), gain)
+        centre = min(revised, centre, key=lambda iterate: iterate.error)
+        if progress.is_solved(centre):
+            progress.record(centre, trials=planner.solves)
+            break
+        step_norm = norm(proposal.x - centre.x)
+        trial, is_noisy = judge.attempt(centre, proposal)
+        centre, is_accepted = trial or centre, trial is not None
         progress.record(centre, step_norm=step_norm, accepted=is_accepted, trials=planner.solves)
         patience.note(centre, is_accepted, is_noisy)
     progress.finish(centre)
+
+
+class _Judge:
+    def __init__(
+        self, progress: Progress, surrogate: Surrogate, merit: Merit, start: Iterate
+    ) -> None:
+        self._progress, self._surrogate, self._merit = progress, surrogate, merit
+        self._tol = progress.settings.tol
+        self._lowest_error = start.error
+        self._has_been_feasible = start.infeasibility <= self._tol
+
+    def attempt(self, centre: Iterate, proposal: Proposal) -> tuple[Iterate | None, bool]:
+        """The proposed point if it is accepted, and whether noise hid the change in merit."""
+        surrogate, merit = self._surrogate, self._merit
+        try:
+            trial = self._progress.evaluate(proposal.x, proposal.duals)
+        except EvaluationError:
+            surrogate.region.note_failure(proposal.x)
+            return None, False
+        gain, predicted = merit(centre.point) - merit(trial.point), proposal.predicted or 0.0
+        noise = NOISE * (trial.size + merit.violation(trial.point)) + self._tol
+        is_noisy = abs(gain) <= noise and min(abs(gain), predicted) <= rounding(trial.size)
+        is_feasible = trial.infeasibility <= self._tol
+        # The merit is a poor judge at its noise, and of the first point that is feasible.
+        if (
+            gain > _ACCEPTED * max(predicted, 0)
+            or proposal.is_restart
+            or (is_feasible and not self._has_been_feasible)
+            or (trial.error < _NEW_LOW * self._lowest_error and gain > -max(noise, predicted))
+            or (is_noisy and trial.error < centre.error)
+        ):
+            surrogate.accept(trial.point, merit.element_weights(trial))
+            self._lowest_error = min(self._lowest_error, trial.error)
+            self._has_been_feasible |= is_feasible
+            return trial, is_noisy
+        if proposal.predicted is None:
+            surrogate.region.note_failure(proposal.x)
+        else:
+            surrogate.reject(trial.point, merit.element_weights(trial), abs(predicted), gain)
+        return None, is_noisy
 
 
 class _Planner:
@@ -134,89 +106,88 @@ class _Planner:
     def __init__(self, progress: Progress, surrogate: Surrogate, merit: Merit) -> None:
         self._progress, self._surrogate, self._merit = progress, surrogate, merit
         self._tol = progress.settings.tol
-        self._is_elastic = self._is_warm = self._has_nudged = False
-        self.solves = 0
+        self._is_elastic = self._has_nudged = False
+        self._proposals = self.solves = 0
 
     def propose(self, centre: Iterate, after_rejection: bool) -> Proposal:
+        region, merit = self._surrogate.region, self._merit
         self.solves = 0
+        if self._proposals == 1:
+            region.radius = min(region.radius, _WIDEST_REGION)
         try:
-            plan = None
-            if not (self._is_elastic or (after_rejection and centre.infeasibility > self._tol)):
-                plan = self._solve_hard(centre)
-            plan = plan or self._solve_elastic(centre, may_raise=not after_rejection)
+            for _ in range(_MAX_NARROWINGS):
+                if (plan := self._plan(centre, after_rejection)) is None:
+                    return Proposal(
+                        nudged(centre.x, self._progress.problem), centre.duals, None, True
+                    )
+                predicted = merit(centre.point) - merit(plan.estimate.point)
+                if self._is_usable(plan, centre):
+                    break
+                region.radius = _NARROWING * min(region.radius, _WIDEST_REGION)
+                if predicted > plan.estimate.price:
+                    break
         except Unexplored as branch:
             return Proposal(branch.inputs[: len(centre.x)], centre.duals, None)
-        if plan is None:
-            return Proposal(_nudged(centre), centre.duals, None)
-        point = plan.estimate.point
-        return Proposal(point.x, plan.duals, self._merit(centre.point) - self._merit(point))
+        finally:
+            self._proposals += 1
+        return Proposal(plan.estimate.x, plan.duals, predicted)
 
-    def _solve_hard(self, centre: Iterate) -> Solution | None:
-        plan = self._solve(centre, None)
-        if plan.error > _USABLE * self._tol:
-            return None
-        self._merit.follow(centre, plan.duals)
-        if centre.infeasibility > self._tol:
-            self._merit.make_attractive(centre.point, plan.estimate.point, plan.estimate.price)
-        return plan
+    def _plan(self, centre: Iterate, after_rejection: bool) -> Solution | None:
+        is_infeasible = centre.infeasibility > self._tol
+        if not is_infeasible or not (self._is_elastic or after_rejection):
+            plan = self._solve(centre, None)
+            if self._is_usable(plan, centre):
+                self._is_elastic = False
+                self._merit.follow(centre, plan.duals)
+                if is_infeasible:
+                    self._merit.make_attractive(
+                        centre.point, plan.estimate.point, plan.estimate.price
+                    )
+                return plan
+        return self._plan_elastic(centre, after_rejection)
 
-    def _solve_elastic(self, centre: Iterate, may_raise: bool) -> Solution | None:
-        """Raise the penalties until the step gains feasibility. None if nothing does."""
-        merit = self._merit
-        for raises in range(_MAX_RAISES + 1):
+    def _plan_elastic(self, centre: Iterate, after_rejection: bool) -> Solution | None:
+        """Raise the penalties until the step gains feasibility. None asks for another start."""
+        merit, progress = self._merit, self._progress
+        for raises in range(_MAX_RAISES):
             plan = self._solve(centre, merit.penalties)
-            missed = violations(
-                plan.estimate.point.constraints, self._progress.problem.bounds
-            ).max()
+            missed = violations(plan.estimate.point.constraints, progress.problem.bounds).max()
             self._is_elastic = missed > self._tol
-            before = merit.violation(centre.point)
-            restored = 1 - merit.violation(plan.estimate.point) / before if before else -1.0
-            if not self._is_elastic or restored > (0.1 if may_raise and raises < 2 else 1e-6):
+            share = _ANY if after_rejection or raises > 1 else _AMPLE
+            restores = merit.violation(plan.estimate.point) < (1 - share) * merit.violation(
+                centre.point
+            )
+            if (
+                not self._is_elastic
+                or restores
+                or (raises < 3 and not self._is_usable(plan, centre))
+            ):
                 return plan
             merit.penalties *= _RAISE
         if centre.infeasibility <= self._tol:
             return plan
         # The violation may be stationary without being least, as that of x² = 1 is at 0.
-        if len(self._progress.history) == 1 and not self._has_nudged:
+        if not self._has_nudged:
             self._has_nudged = True
             merit.penalties /= _RAISE**_MAX_RAISES
             return None
-        if centre.infeasibility > 100 * self._tol:
-            _declare_infeasible(self._progress, centre)
-        self._progress.stall("no step lowers the constraints' violation", centre)
+        if merit.is_stationary(centre, plan.duals):
+            progress.check_feasible(centre)
+        return progress.stall("no step lowers the constraints' violation", centre)
 
     def _solve(self, centre: Iterate, penalties: Floats | None) -> Solution:
-        lower, upper = self._surrogate.bounds(centre.x)
-        bounds = replace(self._progress.problem.bounds, lower=lower, upper=upper)
-        start, options = (
-            self._surrogate.at(centre.x),
-            tolerances(self._tol) | {"max_iter": _INNER_ITERATIONS},
-        )
+        start, bounds = self._surrogate.at(centre.x), self._surrogate.region.bounds
+        options = tolerances(self._tol) | {
+            "max_iter": _INNER_ITERATIONS * (1 if self._proposals else 4)
+        }
         plans = []
-        for strategy in [warm_start(centre.error)] * self._is_warm + [{}]:
+        for strategy in [warm_start(centre.error), {}] if self._proposals else [{}]:
             self.solves += 1
             program = Program(self._surrogate, bounds, self._tol / 3, penalties)
             plans.append(program.solve(start, centre.duals, options | strategy))
-            if plans[-1].error <= _USABLE * self._tol or plans[-1].is_infeasible:
+            if self._is_usable(plans[-1], centre) or plans[-1].is_infeasible:
                 break
-        self._is_warm = True
         return min(plans, key=lambda plan: plan.error)
 
-
-def _nudged(iterate: Iterate) -> Floats:
-    """A nearby point without the symmetries that a start often has."""
-    problem, x = iterate.point.problem, iterate.x
-    wobble = 1e-2 * (1 + np.abs(x)) * np.sin(np.arange(1.0, len(x) + 1) ** 2)
-    wobble[(x + wobble < problem.lower) | (x + wobble > problem.upper)] *= -1
-    return np.clip(x + wobble, problem.lower, problem.upper)
-
-
-def _declare_infeasible(progress: Progress, iterate: Iterate) -> NoReturn:
-    problem = progress.problem
-    missed = violations(iterate.point.constraints, problem.bounds)
-    worst = [
-        i for i in np.argsort(-missed)[:_WORST_NAMED].tolist() if missed[i] > progress.settings.tol
-    ]
-    named = ", ".join(f"{problem.names.constraint(i)} by {missed[i]:.3g}" for i in worst)
-    progress.best = assess(iterate.point)
-    raise Stop(Status.INFEASIBLE, f"no nearby point meets the constraints; violated most: {named}")
+    def _is_usable(self, plan: Solution, centre: Iterate) -> bool:
+        return plan.error <= max(1e3 * self._tol, 1e-6 * centre.error)

@@ -7,7 +7,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats
+from sbfgs_cli.arrays import Bools, Floats, patternless
 from sbfgs_cli.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.systems import Indefinite, System, system_of
@@ -63,8 +63,7 @@ class Descent(Generic[S]):
         system = system_of(spot.hessian())
         fixed = self._held(spot, margin=tol)
         shift = least = 1e-8 * np.abs(system.diagonal) + 10 * tol
-        # Any fixed vector without structure serves as the start, and runs then repeat.
-        direction = np.sin(np.arange(1.0, len(spot.x) + 1) ** 2) * ~fixed
+        direction = patternless(len(spot.x)) * ~fixed
         for attempt in range(_MAX_SHIFTS):
             try:
                 solve = system.factor(shift, fixed)
@@ -88,8 +87,8 @@ class Descent(Generic[S]):
     def slide(self, spot: S, direction: Floats) -> S | None:
         """A lower point along a direction of downward curvature."""
         self.trials, self.shift = 0, 0.0
-        length = max(1.0, float(np.abs(direction) @ np.abs(spot.x)))
-        for length in length * 0.25 ** np.arange(12):  # noqa: B020
+        longest = max(1.0, float(np.abs(direction) @ np.abs(spot.x)))
+        for length in (longest * 0.25**cuts for cuts in range(12)):
             trial = self._try(spot.x + length * direction)
             if trial and trial.value < spot.value - rounding(spot.size):
                 self.step_length = length
@@ -101,7 +100,8 @@ class Descent(Generic[S]):
         fixed = self._held(spot)
         diagonal = np.abs(system.diagonal)
         floor = self.optimality(spot) / (self._reach or max(1.0, norm(spot.x)))
-        for self.shift in self._shifts(floor):
+        for uniform in self._shifts(floor):
+            self.shift = uniform
             shift = self.shift + _RELATIVE_SHIFT * diagonal
             try:
                 newton = system.factor(shift, fixed)(-spot.gradient)

@@ -14,6 +14,15 @@ from sbfgs_cli.problem.problem import Bounds
 
 _INFEASIBLE = 2  # Ipopt's return code, which POUNCE keeps
 _INFINITE = 1e20
+# Left on, these start a failed solve again, several times and unseen. The callers choose instead.
+_RETRIES = (
+    "dual_divergence_retry",
+    "feral_increase_quality_retry",
+    "feral_infeasibility_scaling_retry",
+    "infeasibility_mu_strategy_retry",
+    "infeasibility_perturbed_start_retry",
+    "mu_strategy_fallback",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +59,12 @@ def run_engine(
     sides = (bounds.lower, bounds.upper, bounds.row_lower, bounds.row_upper)
     finite = (np.clip(side, -_INFINITE, _INFINITE) for side in sides)
     problem = load_engine().Problem(len(x), len(duals), callbacks, *finite)
-    for name, value in {"print_level": 0, "sb": "yes", **options}.items():
+    for name, value in {
+        "print_level": 0,
+        "sb": "yes",
+        **dict.fromkeys(_RETRIES, "no"),
+        **options,
+    }.items():
         problem.add_option(name, value)
     multipliers = {}
     if "warm_start_init_point" in options:
@@ -68,6 +82,7 @@ def tolerances(tol: float) -> dict[str, Any]:
         "constr_viol_tol": 1e-2 * tol,
         "compl_inf_tol": 1e-4 * tol,
         "bound_relax_factor": 0.0,
+        "diverging_iterates_tol": 1e100,
     }
 
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from sbfgs_cli.arrays import Floats, sum_by
-from sbfgs_cli.methods.optimality import Iterate, violations
+from sbfgs_cli.methods.optimality import Iterate, norm, projected, violations
 from sbfgs_cli.problem.problem import Point
 
 _ABOVE_DUAL = 2.0  # the penalty is exact once each ν exceeds its multiplier
 _FLOOR = 0.1  # of the strongest pull on x: the least that a constraint's ν stands for
 _FEASIBILITY_SHARE = 0.3  # of a step's gain in feasibility must show in the merit
+_CANCELLED = 1e-2
 
 
 class Merit:
@@ -26,8 +27,7 @@ class Merit:
 
     def follow(self, centre: Iterate, duals: Floats) -> None:
         """Rise with the multipliers at once, and fall with them slowly."""
-        jacobian = centre.point.jacobian()
-        norms = np.sqrt(sum_by(jacobian.pattern.rows, jacobian.data**2, jacobian.shape[0]))
+        norms = _row_norms(centre.point)
         pull = max(norms[0], (np.abs(duals) * norms[1:]).max()) or 1.0
         least = _FLOOR * pull / np.maximum(norms[1:], 1e-3 * norms[1:].mean() or 1.0)
         self.penalties = np.maximum.reduce([_ABOVE_DUAL * np.abs(duals), self.penalties / 2, least])
@@ -39,6 +39,14 @@ class Merit:
         if restored > 0:
             self.penalties *= max(1.0, rise / ((1 - _FEASIBILITY_SHARE) * restored))
 
+    def is_stationary(self, centre: Iterate, duals: Floats) -> bool:
+        """Whether the constraints' pulls cancel, with these multipliers of an elastic problem."""
+        point, problem = centre.point, centre.point.problem
+        duals = duals / self.penalties.max()
+        pull = point.adjoints(np.append(0.0, -duals)).gradient
+        net = norm(projected(pull, point.x, problem.lower, problem.upper))
+        return net <= _CANCELLED * float(np.abs(duals) @ np.maximum(_row_norms(point)[1:], 1))
+
     def element_weights(self, iterate: Iterate) -> list[Floats]:
         """What an error in each element costs: in the objective, and in the constraints."""
         point = iterate.point
@@ -47,3 +55,8 @@ class Merit:
         own = point.adjoints(np.append(1.0, 0 * rows)).elements
         others = point.adjoints(np.append(0.0, rows)).elements
         return [np.abs(a) + np.abs(b) for a, b in zip(own, others, strict=True)]
+
+
+def _row_norms(point: Point) -> Floats:
+    jacobian = point.jacobian()
+    return np.sqrt(sum_by(jacobian.pattern.rows, jacobian.data**2, jacobian.shape[0]))

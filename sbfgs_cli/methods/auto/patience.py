@@ -12,7 +12,7 @@ _BETTER = 0.9
 
 
 class Patience:
-    """Progress is a real decrease of the objective, or else a new low of the error since the last."""
+    """Progress is a real decrease of the objective, or a new low of the error since the last."""
 
     def __init__(self, progress: Progress) -> None:
         self._progress = progress

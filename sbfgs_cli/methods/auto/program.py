@@ -175,7 +175,7 @@ class Program:
 
     @_callback(lambda self: len(self.hessianstructure()[0]))
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
-        """Asked for once at each iterate, which is the only sight that we get of its multipliers."""
+        """Asked for once at each iterate: the only sight that we get of its multipliers."""
         estimate = self._at(x)
         self._consider(x, -multipliers / weight if weight > 0 else np.zeros(self._m))
         curvature = estimate.hessian(estimate.adjoints(np.append(weight, multipliers)))
@@ -198,7 +198,7 @@ class Program:
         x = np.clip(x, self.bounds.lower, self.bounds.upper)
         gradient = self._lagrangian_gradient(estimate, duals)
         error = measure(x, gradient, self.constraints(x), duals, self.bounds).error
-        self._iterations_within_tol += error <= self._tol
+        self._iterations_within_tol += min(error, self._best.error) <= self._tol
         if error <= self._best.error:
             self._best = Solution(estimate, duals, error)
         if self._observe:

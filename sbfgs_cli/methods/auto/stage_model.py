@@ -93,8 +93,13 @@ class StageModel:
             matrices.append((twice * root.values, self._root.secants))
             outers.append((twice, root.slopes))
 
-        entries = sum(layout.on_entries(layout.spread(f)) * A.entries for f, A in matrices)
-        entries = entries + sum(layout.outer(factors, u) for factors, u in outers)
+        entries = np.zeros(layout.pattern.size)
+        for factors, secants in matrices:
+            if factors.any():
+                entries += layout.on_entries(layout.spread(factors)) * secants.entries
+        for factors, u in outers:
+            if factors.any():
+                entries += layout.outer(factors, u)
         entries[layout.diagonal] += layout.spread(prices * lengths)
         low_rank = []
         for element, span in layout.wide.items():

@@ -14,6 +14,7 @@ import numpy as np
 from sbfgs_cli.arrays import Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.methods.auto.region import Region
 from sbfgs_cli.methods.auto.stage_model import StageModel
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.problem.problem import Adjoints, Point
@@ -21,10 +22,9 @@ from sbfgs_cli.problem.problem import Adjoints, Point
 _CAUTION = 0.3  # the share of a step's error that is expected again, after learning from it
 _FASTEST_FALL = 0.02  # of a price, in one step
 # After a rejection, the price of the same step is at least this share of its predicted gain, and
-# at most this multiple of it: the next is then roughly between a tenth and a half as long.
-_LEAST_PRICE, _MOST_PRICE = 0.7, 30.0
+# at most this multiple of it: the next is then roughly a tenth as long or more.
+_LEAST_PRICE, _MOST_PRICE = 0.2, 30.0
 _MISLEADING = 1e3  # a loss this many times the predicted gain
-_FAILURE_CUT, _REGROWTH = 0.3, 2.5
 
 
 class Surrogate:
@@ -36,9 +36,7 @@ class Surrogate:
         self.objective_row = np.append(1.0, np.zeros(problem.n_constraints))
         m = problem.n_constraints
         self.constraint_rows = Sparse.selection(np.arange(1, m + 1), m + 1)
-        self._reach = np.inf
-        has_branches = any(stage.guards for stage in problem.stages)
-        self._risky = np.arange(problem.n_variables) if has_branches else problem.unknown_variables
+        self.region = Region(problem, start.x)
 
     def at(self, x: Floats) -> Estimate:
         if self.models:
@@ -47,22 +45,9 @@ class Surrogate:
             self.problem.meter.begin_point(is_costly=False)
         return Estimate(self, self.problem.at(x, self.models))
 
-    def bounds(self, centre: Floats) -> tuple[Floats, Floats]:
-        """The problem's bounds, drawn in after a trial of which the models could say nothing."""
-        lower, upper = self.problem.lower, self.problem.upper
-        if np.isinf(self._reach):
-            return lower, upper
-        room = np.full(len(centre), np.inf)
-        room[self._risky] = self._reach * (1 + np.abs(centre[self._risky]))
-        return np.maximum(lower, centre - room), np.minimum(upper, centre + room)
-
-    def retreat(self, centre: Floats, failed: Floats) -> None:
-        distance = np.abs(failed - centre) / (1 + np.abs(centre))
-        self._reach = _FAILURE_CUT * distance[self._risky].max(initial=0.0)
-
     def accept(self, trial: Point, weights: Sequence[Floats]) -> None:
         """Move the centre to the trial. Each price follows its own element's error."""
-        self._reach *= _REGROWTH
+        self.region.move_to(trial.x)
         for model, (cubes, costs) in zip(
             self.models, self._learn(trial, weights, True, True), strict=True
         ):
@@ -74,10 +59,11 @@ class Surrogate:
     ) -> None:
         """Raise the prices, most of all for the elements that were wrong."""
         lessons = self._learn(trial, weights, False, gain > -_MISLEADING * predicted)
+        self.region.note_rejection(trial.x)
         raised, before, after = [], 0.0, 0.0
         for model, (cubes, costs) in zip(self.models, lessons, strict=True):
             raised.append(np.fmax(model.prices, np.where(cubes > 0, costs / cubes, 0)))
-            before, after = before + model.prices @ cubes, after + raised[-1] @ cubes
+            before, after = before + float(model.prices @ cubes), after + float(raised[-1] @ cubes)
         wanted = min(max(after, _LEAST_PRICE * predicted), _MOST_PRICE * predicted)
         scale = max(wanted, 2 * before) / after if 0 < after < np.inf else 4.0
         for model, prices in zip(self.models, raised, strict=True):

@@ -66,7 +66,7 @@ def _try(
     try:
         trial = progress.evaluate(proposal.x)
     except EvaluationError:
-        surrogate.retreat(centre.x, proposal.x)
+        surrogate.region.note_failure(proposal.x)
         return None, False
     gain, is_noisy = decrease(centre, trial)
     is_accepted = gain > _ACCEPTED * (proposal.predicted or 0)
@@ -78,7 +78,7 @@ def _try(
     if is_accepted:
         surrogate.accept(trial.point, trial.adjoints.elements)
     elif proposal.predicted is None:
-        surrogate.retreat(centre.x, proposal.x)
+        surrogate.region.note_failure(proposal.x)
     else:
         surrogate.reject(trial.point, trial.adjoints.elements, proposal.predicted, gain)
     return trial if is_accepted else None, is_noisy
@@ -94,11 +94,12 @@ class _Planner:
         self._is_costly = any(stage.is_costly for stage in problem.stages)
 
     def propose(self, centre: Iterate, is_stationary: bool) -> Proposal | None:
-        self.descent.lower, self.descent.upper = self._surrogate.bounds(centre.x)
+        bounds = self._surrogate.region.bounds
+        self.descent.lower, self.descent.upper = bounds.lower, bounds.upper
         try:
             spot = self._surrogate.at(centre.x)
             first = self._leave_saddle(centre, spot) if is_stationary else self.descent.step(spot)
-            return first and self._descend(spot, first)
+            return self._descend(spot, first) if first else None
         except Unexplored as branch:
             return Proposal(branch.inputs[: len(centre.x)], None, 1)
 
@@ -132,8 +133,9 @@ class _Planner:
         return Proposal(spot.x, total + spot.price, steps)
 
 
-def minimise_known(progress: Progress, iterate: Iterate) -> NoReturn:
+def minimise_known(progress: Progress, start: Iterate) -> NoReturn:
     """With nothing to model, each of Newton's steps is an iteration."""
+    iterate = start
     problem, patience = progress.problem, Patience(progress)
     descent = Descent(progress.evaluate, problem.lower, problem.upper)
     while True:
