@@ -17,6 +17,7 @@ from sbfgs_cli.result import Iteration, Listener
 from sbfgs_cli.status import Status
 
 _UNBOUNDED = 1e20  # times the size of the objective and its gradient at the start
+_ON_RAY = 1e8  # the same, for iterates that are known to run off along a ray
 _NEARLY_FEASIBLE = 10  # times tol
 _WORST_NAMED = 3
 
@@ -91,9 +92,10 @@ class Progress:
             raise Stop(Status.ITERATION_LIMIT, f"max_iter={self.settings.max_iter}")
         self.problem.meter.checkpoint()
 
-    def check_bounded(self, iterate: Iterate) -> None:
+    def check_bounded(self, iterate: Iterate, is_on_ray: bool = False) -> None:
         """A vast decrease is unbounded if no bound lies ahead of its steepest variable."""
-        if iterate.objective > self.floor or not iterate.error:
+        floor = self.floor * (_ON_RAY / _UNBOUNDED if is_on_ray else 1)
+        if iterate.objective > floor or not iterate.error:
             return
         if iterate.infeasibility > self.settings.tol * max(1, np.abs(iterate.x).max()):
             return

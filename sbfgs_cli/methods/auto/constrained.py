@@ -118,19 +118,19 @@ class _Planner:
             for _ in range(_MAX_NARROWINGS):
                 if (plan := self._plan(centre, after_rejection)) is None:
                     return Proposal(
-                        nudged(centre.x, self._progress.problem), centre.duals, None, True
+                        nudged(centre.x, centre.point.problem), centre.duals, None, True
                     )
                 predicted = merit(centre.point) - merit(plan.estimate.point)
+                proposal = Proposal(plan.estimate.x, plan.duals, predicted)
                 if self._is_usable(plan, centre):
                     break
                 region.radius = _NARROWING * min(region.radius, _WIDEST_REGION)
                 if predicted > plan.estimate.price:
                     break
         except Unexplored as branch:
-            return Proposal(branch.inputs[: len(centre.x)], centre.duals, None)
-        finally:
-            self._proposals += 1
-        return Proposal(plan.estimate.x, plan.duals, predicted)
+            proposal = Proposal(branch.inputs[: len(centre.x)], centre.duals, None)
+        self._proposals += 1
+        return proposal
 
     def _plan(self, centre: Iterate, after_rejection: bool) -> Solution | None:
         is_infeasible = centre.infeasibility > self._tol

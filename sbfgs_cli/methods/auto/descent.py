@@ -100,7 +100,7 @@ class Descent(Generic[S]):
         fixed = self._held(spot)
         diagonal = np.abs(system.diagonal)
         floor = self.optimality(spot) / (self._reach or max(1.0, norm(spot.x)))
-        for uniform in self._shifts(floor):
+        for uniform in _shifts(self._last_shift, floor):
             self.shift = uniform
             shift = self.shift + _RELATIVE_SHIFT * diagonal
             try:
@@ -114,18 +114,6 @@ class Descent(Generic[S]):
                 break
         self.shift = floor
         yield -spot.gradient * ~fixed / (diagonal + floor)
-
-    def _shifts(self, floor: float) -> Iterator[float]:
-        """`floor` is the shift at which a flat function takes a step as long as the last."""
-        yield 0.0
-        shift = floor / 10
-        if self._last_shift:
-            resumed = self._last_shift / _SHIFT_GROWTH
-            shift = max(resumed, floor / 1000)
-        shift = max(shift, 1e-300)
-        for attempt in range(_MAX_SHIFTS):
-            yield shift
-            shift *= _SHIFT_GROWTH if attempt < 6 else _SHIFT_GROWTH**2
 
     def _held(self, spot: S, margin: float = 0.0) -> Bools:
         """The variables that are fixed, or pressed against a bound."""
@@ -151,7 +139,7 @@ class Descent(Generic[S]):
             inside = np.clip(step, below, above)
             slope = spot.gradient @ inside
             if slope < 0 and (change := slope + inside @ system.dot(inside) / 2) < lowest:
-                best, lowest = inside, change
+                best, lowest = inside, float(change)
         return best
 
     def _search(self, spot: S, direction: Floats) -> S | None:
@@ -192,3 +180,12 @@ class Descent(Generic[S]):
             return self._evaluate(x) if np.isfinite(x).all() else None
         except EvaluationError:
             return None
+
+
+def _shifts(last: float, flat: float) -> Iterator[float]:
+    """Shifts to try. At `flat`, a function without curvature takes a step as long as the last."""
+    yield 0.0
+    shift = max(last / _SHIFT_GROWTH, flat / (1000 if last else 10), 1e-300)
+    for attempt in range(_MAX_SHIFTS):
+        yield shift
+        shift *= _SHIFT_GROWTH if attempt < 6 else _SHIFT_GROWTH**2

@@ -12,7 +12,7 @@ from sbfgs_cli.arrays import Floats
 from sbfgs_cli.errors import Refusal
 from sbfgs_cli.problem.problem import Bounds
 
-_INFEASIBLE = 2  # Ipopt's return code, which POUNCE keeps
+_INFEASIBLE, _DIVERGING = 2, 4  # Ipopt's return codes, which POUNCE keeps
 _INFINITE = 1e20
 # Left on, these start a failed solve again, several times and unseen. The callers choose instead.
 _RETRIES = (
@@ -32,6 +32,7 @@ class Answer:
     x: Floats
     duals: Floats
     is_infeasible: bool
+    is_diverging: bool
 
 
 @cache
@@ -71,7 +72,12 @@ def run_engine(
         at_lower, at_upper = np.maximum(bound_duals, 0), np.maximum(-bound_duals, 0)
         multipliers = {"lagrange": -duals, "zl": at_lower, "zu": at_upper}
     x, info = problem.solve(x, **multipliers)
-    return Answer(x, -np.nan_to_num(info["mult_g"]), info["status"] == _INFEASIBLE)
+    return Answer(
+        x,
+        -np.nan_to_num(info["mult_g"]),
+        info["status"] == _INFEASIBLE,
+        info["status"] == _DIVERGING,
+    )
 
 
 def tolerances(tol: float) -> dict[str, Any]:
@@ -82,7 +88,6 @@ def tolerances(tol: float) -> dict[str, Any]:
         "constr_viol_tol": 1e-2 * tol,
         "compl_inf_tol": 1e-4 * tol,
         "bound_relax_factor": 0.0,
-        "diverging_iterates_tol": 1e100,
     }
 
 

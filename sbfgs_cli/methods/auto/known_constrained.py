@@ -50,7 +50,7 @@ def minimise(progress: Progress, start: Iterate) -> NoReturn:
         )
         if progress.is_solved(follower.closest):
             progress.finish(follower.closest)
-        progress.check_bounded(follower.latest)
+        progress.check_bounded(follower.latest, is_on_ray=solution.is_diverging)
         is_infeasible |= solution.is_infeasible
     assert progress.best
     if is_infeasible:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any
 
@@ -30,7 +30,8 @@ class Solution:
     estimate: Estimate
     duals: Floats
     error: float
-    is_infeasible: bool = False  # the engine's verdict
+    is_infeasible: bool = False  # the engine's verdicts
+    is_diverging: bool = False
 
 
 class _PatternGrew(Exception):
@@ -146,7 +147,7 @@ class Program:
             self._consider(answer.x, answer.duals)
         if answer.is_infeasible and self._best.error > self._tol:
             return Solution(self._latest, answer.duals, np.inf, is_infeasible=True)
-        return self._best
+        return replace(self._best, is_diverging=answer.is_diverging)
 
     @_callback(lambda self: -1)
     def objective(self, x: Floats) -> float:
