@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.methods.auto.secants import Layout, Secants
 from sbfgs_cli.methods.optimality import EPSILON
+
+ROUNDING = 100 * EPSILON
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -17,6 +20,19 @@ class Jet:
 
     values: Floats
     slopes: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """From the centre, in the coordinates."""
+
+    s: Floats
+    lengths: Floats  # for each element
+    blur: Floats  # and how much of that length may be rounding
+
+    @cached_property
+    def is_real(self) -> Bools:
+        return self.lengths > self.blur
 
 
 class Quadratics:
@@ -29,17 +45,22 @@ class Quadratics:
         change = self.layout.inner(s, self.centre.slopes + slopes) / 2
         return Jet(self.centre.values + change, slopes)
 
-    def learn(self, s: Floats, predicted: Jet, seen: Jet, chosen: Bools, moves: bool) -> None:
-        """Update the chosen elements' matrices from a sample at the step s.
+    def learn(self, step: Step, predicted: Jet, seen: Jet, moves: bool) -> None:
+        """Update the matrices from a sample, wherever it differs by more than rounding.
 
-        The two values and two slopes along s fix a cubic. Its curvature at the next centre, which
-        is the sample if the centre `moves`, is better than the mean that the slopes alone give
-        (Zhang, Deng and Chen 1999). Noise in the values is kept out by the residual's size.
+        The two values and two slopes along the step fix a cubic. Its curvature at the next centre,
+        which is the sample if the centre `moves`, is better than the mean that the slopes alone
+        give (Zhang, Deng and Chen 1999). Noise in the values is kept out by the residual's size.
         """
-        inner, centre = self.layout.inner, self.centre
-        residual, ss = seen.slopes - predicted.slopes, inner(s, s)
-        bend = 6 * (centre.values - seen.values) + 3 * inner(centre.slopes + seen.slopes, s)
-        limit = np.sqrt(inner(residual, residual) * ss)
-        is_real = np.abs(bend) > 600 * EPSILON * (np.abs(seen.values) + np.abs(centre.values))
-        bend = np.where(is_real & chosen, np.clip(bend, -limit, limit) / ss, 0)
-        self.secants.update(s, residual + self.layout.spread(bend if moves else -bend) * s, chosen)
+        layout, centre, s = self.layout, self.centre, step.s
+        residual = seen.slopes - predicted.slopes
+        miss, slope = layout.lengths(residual), layout.lengths(seen.slopes)
+        turn = layout.lengths(seen.slopes - centre.slopes)
+        chosen = step.is_real & (miss > ROUNDING * slope + turn * step.blur / step.lengths)
+
+        bend = 6 * (centre.values - seen.values) + 3 * layout.inner(centre.slopes + seen.slopes, s)
+        noise = ROUNDING * (np.abs(seen.values) + np.abs(centre.values)) + slope * step.blur
+        limit = miss * step.lengths
+        bend = np.where(chosen & (np.abs(bend) > 6 * noise), np.clip(bend, -limit, limit), 0)
+        along = np.where(chosen, (bend if moves else -bend) / step.lengths**2, 0)
+        self.secants.update(s, residual + layout.spread(along) * s, chosen)

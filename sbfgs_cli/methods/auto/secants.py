@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from sbfgs_cli.arrays import Bools, Floats, Ints, offsets, owners, ranges
 from sbfgs_cli.linalg.curvature import LowRank
@@ -41,7 +44,10 @@ class Layout:
         """Each element's inner product."""
         return u * v if self.is_scalar else self._members.apply(u, v)
 
-    def spread(self, values: Floats) -> Floats:
+    def lengths(self, u: Floats) -> Floats:
+        return np.abs(u) if self.is_scalar else np.sqrt(self.inner(u, u))
+
+    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """From a value for each element to one for each coordinate."""
         return values if self.is_scalar else values[self.owner]
 

@@ -14,9 +14,8 @@ import numpy as np
 from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.methods.auto.quadratics import Jet, Quadratics
+from sbfgs_cli.methods.auto.quadratics import ROUNDING, Jet, Quadratics, Step
 from sbfgs_cli.methods.auto.secants import Layout
-from sbfgs_cli.methods.optimality import EPSILON
 from sbfgs_cli.problem.problem import Reading
 from sbfgs_cli.problem.stage import Sample, Stage
 
@@ -56,7 +55,7 @@ class StageModel:
         self._move_to(reading)
 
         # At first, an element's own slope would carry it about as far as it is from 0, or 1.
-        pull = np.abs(weights) * self.lengths(sample.slopes)
+        pull = np.abs(weights) * self.layout.lengths(sample.slopes)
         pull = np.maximum(pull, 1e-2 * (pull.mean() or 1.0))
         self.prices = pull / np.maximum(1, layout.inner(self._centre, self._centre))
 
@@ -78,12 +77,9 @@ class StageModel:
         both = active & self._active
         return s if both.all() else s * both[self.layout.owner]
 
-    def lengths(self, s: Floats) -> Floats:
-        return np.sqrt(self.layout.inner(s, s))
-
     def curvature(self, weights: Floats, s: Floats, trust_weight: float) -> Curvature:
         """The Hessian of Σ weight * element + trust_weight * Σ price |s|³ / 3, at the step s."""
-        layout, lengths = self.layout, self.lengths(s)
+        layout, lengths = self.layout, self.layout.lengths(s)
         prices = trust_weight * self.prices
         # Each part is (a factor for each element, its matrices or its vectors u of uu').
         matrices = [(weights * ~self._is_square, self._plain.secants)]
@@ -110,32 +106,37 @@ class StageModel:
             low_rank.append(layout.low_rank(element, rows, scales))
         return Curvature(Sparse(layout.pattern, entries), tuple(low_rank))
 
-    def learn(self, reading: Reading, moves: bool, is_telling: bool) -> Misfit:
+    def learn(self, reading: Reading, inputs: Floats, moves: bool, is_telling: bool) -> Misfit:
         """Take in a sample, and make it the centre if it `moves`.
 
         A sample that is not `telling` lies so far out that its secant would only mislead.
         """
-        z, seen = reading.coordinates.values, _jet(reading)
-        s = self.step_to(z, reading.active)
-        lengths = self.lengths(s)
-        moved = lengths > 100 * EPSILON * self.lengths(z)
+        seen, step = _jet(reading), self._measure_step(reading, inputs)
+        s, lengths, moved = step.s, step.lengths, step.is_real
         plain, root = self._plain.predict(s), self._root.predict(s)
         square = self._square_of(root)
         proposed = self._choose(plain, square)
         self._weigh_evidence(seen, plain, square, moved)
         relied_on = self._choose(plain, square) if moves else proposed
         # A value's error beyond what the slope's error explains is noise.
-        bound = self.lengths(seen.slopes - relied_on.slopes) * lengths
+        bound = self.layout.lengths(seen.slopes - relied_on.slopes) * lengths
         errors = np.clip(seen.values - relied_on.values, -bound, bound)
 
         seen_root = self._root_of(seen, root, lengths)
         if is_telling and not self._is_exact:
-            self._plain.learn(s, plain, seen, moved, moves)
-            self._root.learn(s, root, seen_root, moved, moves)
+            self._plain.learn(step, plain, seen, moves)
+            self._root.learn(step, root, seen_root, moves)
         if moves:
             self._plain.centre, self._root.centre = seen, seen_root
             self._move_to(reading)
         return Misfit(lengths * moved, errors * moved)
+
+    def _measure_step(self, reading: Reading, inputs: Floats) -> Step:
+        """A coordinate is as blurred as the inputs in it are large, even where they cancel."""
+        z, jacobian = reading.coordinates.values, reading.coordinates.jacobian()
+        sizes = np.abs(z) + jacobian.pattern.apply(np.abs(jacobian.data), np.abs(inputs))
+        s = self.step_to(z, reading.active)
+        return Step(s, self.layout.lengths(s), ROUNDING * self.layout.lengths(sizes))
 
     def _move_to(self, reading: Reading) -> None:
         self._centre, self._active = reading.coordinates.values, reading.active
@@ -143,8 +144,8 @@ class StageModel:
             self._plain.secants.entries = reading.sample.hessians()
 
     def _weigh_evidence(self, seen: Jet, plain: Jet, square: Jet, moved: Bools) -> None:
-        rounding = 1e-13 * self.lengths(seen.slopes) + 1e-300
-        misses = [self.lengths(seen.slopes - jet.slopes) + rounding for jet in (plain, square)]
+        rounding = 1e-13 * self.layout.lengths(seen.slopes) + 1e-300
+        misses = [self.layout.lengths(seen.slopes - jet.slopes) + rounding for jet in (plain, square)]
         news = np.clip(np.nan_to_num(np.log(misses[0] / misses[1])), -_MAX_EVIDENCE, _MAX_EVIDENCE)
         self._evidence = np.where(moved, _FORGETTING * self._evidence + news, self._evidence)
         self._evidence[seen.values * self._signs < 0] = -np.inf  # a square keeps its sign
@@ -154,7 +155,7 @@ class StageModel:
         chosen = self._is_square
         return Jet(
             np.where(chosen, square.values, plain.values),
-            np.where(chosen[self.layout.owner], square.slopes, plain.slopes),
+            np.where(self.layout.spread(chosen), square.slopes, plain.slopes),
         )
 
     def _square_of(self, root: Jet) -> Jet:

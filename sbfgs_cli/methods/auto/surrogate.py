@@ -75,7 +75,7 @@ class Surrogate:
         """For each stage, its elements' |s|³/3, and what their errors cost."""
         lessons = []
         for model, reading, weight in zip(self.models, trial.readings, weights, strict=True):
-            misfit = model.learn(reading, moves, is_telling)
+            misfit = model.learn(reading, trial.inputs, moves, is_telling)
             costs = np.nan_to_num(weight * misfit.errors)
             # Errors that cancel do no harm, and pricing them would only slow the steps.
             costs = np.abs(costs) * (abs(costs.sum()) / (np.abs(costs).sum() or 1.0))
@@ -92,7 +92,7 @@ class Estimate:
         self._steps, self._seeds = [], []
         for model, reading in zip(self._models, point.readings, strict=True):
             s = model.step_to(reading.coordinates.values, reading.active)
-            lengths = model.lengths(s)
+            lengths = model.layout.lengths(s)
             pull = model.prices * lengths
             self.price += float(pull @ (lengths * lengths)) / 3
             self._steps.append(s)
