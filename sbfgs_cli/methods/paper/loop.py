@@ -9,7 +9,7 @@ import numpy as np
 
 from sbfgs_cli.arrays import Floats
 from sbfgs_cli.errors import EvaluationError
-from sbfgs_cli.methods.optimality import norm
+from sbfgs_cli.methods.optimality import Iterate, norm, rounding
 from sbfgs_cli.methods.paper.hessians import HessianModel
 from sbfgs_cli.methods.paper.line_search import Found, Outcome, Trial, search
 from sbfgs_cli.methods.paper.secants import Secant, Site
@@ -19,6 +19,7 @@ from sbfgs_cli.methods.progress import Progress
 # search tests that: it either passes the floor or finds the step to go on with.
 _STEP_LIMITS = (2.0, 100.0, 1e300)
 _MAX_FUTILE = 10  # iterations in a row that find no better point
+_NOTICEABLE = 0.99
 
 
 def minimise(progress: Progress, site: Site, model: HessianModel) -> NoReturn:
@@ -32,8 +33,8 @@ def minimise(progress: Progress, site: Site, model: HessianModel) -> NoReturn:
         shift = model.inertia.shift
         found = ray.search()
         secant = ray.secant(found.anchor, found.step)
-        is_better = secant.new.iterate.is_better_than(best, progress.settings.tol)
-        best, futile = (secant.new.iterate, 0) if is_better else (best, futile + 1)
+        new = secant.new.iterate
+        best, futile = (new, 0) if _improves(new, best) else (best, futile + 1)
         if not secant.s.any() or futile > _MAX_FUTILE:
             progress.stall("the line search finds no decrease")
         model.update(secant)
@@ -46,6 +47,12 @@ def minimise(progress: Progress, site: Site, model: HessianModel) -> NoReturn:
             trials=ray.n_trials,
         )
     progress.finish(site.iterate)
+
+
+def _improves(new: Iterate, old: Iterate) -> bool:
+    """Steps in the last bit of x can lower the gradient by a hair for ever."""
+    is_lower = new.objective < old.objective - rounding(old.objective)
+    return is_lower or new.optimality < _NOTICEABLE * old.optimality
 
 
 class _Ray:
