@@ -71,18 +71,18 @@ def _set_up(job: Job, options: Options) -> Setup:
 
 
 def _run(progress: Progress, options: Options, method: str) -> NoReturn:
-    start = evaluate_start(progress)
+    evaluate_start(progress)
     if options.check_gradients:
-        _check_gradients(start)
-    progress.record(start)
+        _check_gradients(progress.incumbent)
+    progress.record(progress.incumbent)
     # Importing late keeps what a solve does not use out of its start-up.
     if options.method == "auto":
         from sbfgs_cli.methods.auto.choice import run as run_auto
 
-        run_auto(progress, start)
+        run_auto(progress)
     from sbfgs_cli.methods.paper.choice import run as run_paper
 
-    run_paper(method, progress, start)
+    run_paper(method, progress, progress.incumbent)
 
 
 def _check_gradients(start: Iterate) -> None:

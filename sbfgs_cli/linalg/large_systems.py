@@ -15,6 +15,8 @@ from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.linalg.systems import DenseSystem, Indefinite, Solve, System
 
 _MAX_DENSE = 5000
+_BANDED_FROM = 50_000  # below this, the gain does not repay importing LAPACK
+_BAND_FILL = 3  # entries of the band for each of the matrix
 _BLAS_ADVANTAGE = 25  # LAPACK's multiplications for each of a sparse factorisation
 _MAX_FACTOR_WORK = 1e12  # by the envelope, which overstates a grid's work about thirtyfold
 _MAX_BASIS_ENTRIES = 60_000_000
@@ -25,6 +27,11 @@ _MAX_CG_STEPS = 2000
 
 def large_system(curvature: Curvature) -> System:
     n, rank, pattern = curvature.size, curvature.rank, curvature.sparse.pattern
+    width = pattern.plan("width", lambda: int((pattern.rows - pattern.indices).max(initial=0)))
+    if n >= _BANDED_FROM and not rank and n * width <= _BAND_FILL * pattern.size:
+        from sbfgs_cli.linalg.banded import BandedSystem
+
+        return BandedSystem(curvature.sparse, width)
     work = pattern.plan("work", lambda: _envelope_work(pattern))
     if n <= _MAX_DENSE and _BLAS_ADVANTAGE * work + 6 * n * rank**2 > n**3 / 3:
         return DenseSystem(curvature.to_dense())

@@ -34,7 +34,7 @@ class Pattern:
 
     def __init__(self, shape: Shape, indptr: Ints, indices: Ints) -> None:
         self.shape = shape
-        self.indptr = indptr
+        self.indptr = compact(indptr)
         self.indices = compact(indices)
         self.size = len(indices)
         self._plans: dict[Hashable, Any] = {}
@@ -253,14 +253,14 @@ def _sort_coordinates(shape: Shape, rows: Ints, columns: Ints) -> tuple[Pattern,
     first = run_starts(keys[order])
     kept = order[first]
     indptr = offsets(np.bincount(rows[kept], minlength=shape[0]))
-    return Pattern(shape, compact(indptr), columns[kept]), order, first
+    return Pattern(shape, indptr, columns[kept]), order, first
 
 
 def _plan_transpose(pattern: Pattern) -> tuple[Pattern, Ints]:
     height, width = pattern.shape
     order = compact(np.argsort(pattern.indices, kind="stable"))
     indptr = offsets(np.bincount(pattern.indices, minlength=width))
-    return Pattern((width, height), compact(indptr), owners(pattern.lengths)[order]), order
+    return Pattern((width, height), indptr, owners(pattern.lengths)[order]), order
 
 
 def _plan_product(left: Pattern, right: Pattern) -> Callable[[Sparse, Sparse], Sparse]:

@@ -39,6 +39,12 @@ class Progress:
         self._listeners = listeners
         self._first = (0.0, 0.0)  # the size of the objective and the optimality at the start
 
+    @property
+    def incumbent(self) -> Iterate:
+        """The best iterate, once the start is evaluated."""
+        assert self.best, "the start comes first"
+        return self.best
+
     def evaluate(self, x: Floats, duals: Floats | None = None) -> Iterate:
         problem = self.problem
         problem.meter.begin_point(is_costly=bool(problem.stages))
@@ -127,8 +133,7 @@ class Progress:
 
     def stall(self, cause: str, closest: Iterate | None = None) -> NoReturn:
         """End because no step helps. Near a solution, that is most likely rounding or noise."""
-        best, tol = closest or self.best, self.settings.tol
-        assert best
+        best, tol = closest or self.incumbent, self.settings.tol
         if self.is_solved(best):
             self.finish(best)
         scale = min(self._first[1], max(1.0, abs(best.objective)))

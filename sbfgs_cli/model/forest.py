@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sbfgs_cli.arrays import Bools, Floats, Ints, offsets, owners, ranges
+from sbfgs_cli.arrays import Bools, Floats, Ints, offsets, owners, ranges, run_starts
 from sbfgs_cli.model.operators import Op
 
 
@@ -43,22 +43,19 @@ class Forest:
     @cached_property
     def roots(self) -> Ints:
         # A tree starts wherever fewer operands are awaited than ever before.
-        awaited = self._awaited()
-        lowest = np.minimum.accumulate(awaited)
-        return np.flatnonzero(np.diff(lowest, prepend=np.int32(1)))
+        return np.flatnonzero(run_starts(np.minimum.accumulate(self._awaited())))
 
     @cached_property
     def parent(self) -> Ints:
         """Each node's parent; a root is its own."""
         # Picture the stack of awaited operands. Each height of it is filled and emptied in turn,
         # so the pushes and the pops, both sorted by height and then by time, pair up.
-        count, roots = len(self), self.roots
-        height = self._awaited() + np.int32(len(roots))
-        pushed_by = np.concatenate([roots.astype(np.int32), owners(self.arity)], dtype=np.int32)
-        pushed_at = np.concatenate([height[roots], ranges(height, self.arity)], dtype=np.int32)
-        parent = np.empty(count, np.int32)
-        pops = _sorted_by(height, np.arange(count, dtype=np.int32))
-        parent[pops] = _sorted_by(pushed_at, pushed_by)
+        # Heights mostly fall, so their negatives are nearly in order and a merge sort is quick.
+        roots, depth = self.roots, -self._awaited()
+        pushed_by = np.concatenate([roots, owners(self.arity)], dtype=np.int32)
+        pushed_at = np.concatenate([depth[roots], ranges(depth - self.arity + 1, self.arity)])
+        parent = np.empty(len(self), np.int32)
+        parent[np.argsort(depth, kind="stable")] = pushed_by[np.argsort(pushed_at, kind="stable")]
         return parent
 
     @cached_property
@@ -87,7 +84,7 @@ class Forest:
         below = chosen[self.parent]
         below[self.roots] = False
         operands = np.flatnonzero(below)
-        return _sorted_by(self.parent[operands], operands)
+        return operands[np.argsort(self.parent[operands], kind="stable")]
 
     def nearest(self, wanted: Bools) -> Ints:
         """For each node, the nearest wanted node at or above it, or else its root."""
@@ -138,12 +135,3 @@ class Forest:
         awaited = np.zeros(len(self), np.int32)
         np.cumsum(self.arity[:-1] - np.int32(1), out=awaited[1:])
         return awaited
-
-
-def _sorted_by(keys: Ints, values: Ints) -> Ints:
-    """The values in order of key and then of value. A packed sort beats `argsort` severalfold."""
-    packed = keys.astype(np.int64)
-    packed <<= 32
-    packed |= values
-    packed.sort()
-    return packed.astype(np.int32)

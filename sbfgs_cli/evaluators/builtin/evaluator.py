@@ -25,6 +25,9 @@ class NumpyEvaluator:
     def __init__(self, expressions: Expressions) -> None:
         self.network = compile_network(expressions)
         self.flat = Curvature(Sparse.zeros((expressions.n_inputs,) * 2))
+        # The latest reverse sweep, which a Hessian usually repeats: the values that identify its
+        # evaluation, its weights and its adjoints.
+        self.swept: tuple[Floats, Floats, Floats, Floats] | None = None
 
     def at(self, inputs: Floats) -> Evaluation:
         return _Evaluation(self, inputs)
@@ -63,7 +66,6 @@ class _Evaluation:
         self._evaluator, self._network = evaluator, evaluator.network
         self._nodes, self._operands = _propagate(self._network, inputs)
         self.values = self._operands[self._network.layers[-1].operands].copy()
-        self._swept: tuple[Floats, Floats, Floats] | None = None
 
     def gradient(self, weights: Floats) -> Floats:
         return self._network.scatter.dot(self._adjoints(weights)[1])
@@ -104,7 +106,8 @@ class _Evaluation:
 
     def _adjoints(self, weights: Floats) -> tuple[Floats, Floats]:
         """The weighted sum's derivatives by the nodes and by the operands."""
-        if self._swept is None or not np.array_equal(self._swept[0], weights):
+        swept = self._evaluator.swept
+        if not (swept and swept[0] is self.values and np.array_equal(swept[1], weights)):
             *inner, last = self._network.layers
             nodes, operands = np.zeros(len(self._nodes)), self._partials.copy()
             operands[last.operands] = weights
@@ -113,8 +116,8 @@ class _Evaluation:
                     nodes[layer.nodes] = layer.scatter.dot(operands)
                     for g in layer.groups:
                         g.view(operands)[:] *= nodes[g.nodes]
-            self._swept = weights.copy(), nodes, operands
-        return self._swept[1:]
+            self._evaluator.swept = swept = self.values, weights.copy(), nodes, operands
+        return swept[2:]
 
     def _operand_jacobians(self, n_layers: int) -> list[Sparse]:
         """For each of the first layers, its operands' Jacobian."""

@@ -35,7 +35,8 @@ class Proposal:
     is_restart: bool = False  # to be accepted whatever its merit
 
 
-def minimise(progress: Progress, start: Iterate) -> NoReturn:
+def minimise(progress: Progress) -> NoReturn:
+    start = progress.incumbent
     centre, merit, patience = start, Merit(start), Patience(progress)
     surrogate = Surrogate(start, merit.element_weights(start), progress.settings.memory)
     planner, judge = _Planner(progress, surrogate, merit), _Judge(progress, surrogate, merit, start)

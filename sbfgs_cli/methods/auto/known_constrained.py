@@ -19,9 +19,9 @@ _PENALTY = 1e3  # times the objective's slope, in the elastic attempt
 _SECOND_OPINION = 300  # iterations for overturning a verdict of infeasibility
 
 
-def minimise(progress: Progress, start: Iterate) -> NoReturn:
+def minimise(progress: Progress) -> NoReturn:
     """A failure is often an accident of the start or of the barrier, so there are three tries."""
-    problem, tol = progress.problem, progress.settings.tol
+    problem, start, tol = progress.problem, progress.incumbent, progress.settings.tol
     if progress.is_solved(start):
         progress.finish(start)
     surrogate, follower = Surrogate(start, [], None), _Follower(progress, start)
@@ -52,9 +52,8 @@ def minimise(progress: Progress, start: Iterate) -> NoReturn:
             progress.finish(follower.closest)
         progress.check_bounded(follower.latest, is_on_ray=solution.is_diverging)
         is_infeasible |= solution.is_infeasible
-    assert progress.best
     if is_infeasible:
-        progress.check_feasible(progress.best)
+        progress.check_feasible(progress.incumbent)
     progress.stall("the interior-point method cannot go on", follower.closest)
 
 

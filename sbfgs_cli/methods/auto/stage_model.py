@@ -145,7 +145,9 @@ class StageModel:
 
     def _weigh_evidence(self, seen: Jet, plain: Jet, square: Jet, moved: Bools) -> None:
         rounding = 1e-13 * self.layout.lengths(seen.slopes) + 1e-300
-        misses = [self.layout.lengths(seen.slopes - jet.slopes) + rounding for jet in (plain, square)]
+        misses = [
+            self.layout.lengths(seen.slopes - jet.slopes) + rounding for jet in (plain, square)
+        ]
         news = np.clip(np.nan_to_num(np.log(misses[0] / misses[1])), -_MAX_EVIDENCE, _MAX_EVIDENCE)
         self._evidence = np.where(moved, _FORGETTING * self._evidence + news, self._evidence)
         self._evidence[seen.values * self._signs < 0] = -np.inf  # a square keeps its sign

@@ -30,7 +30,8 @@ class Proposal:
     steps: int
 
 
-def minimise(progress: Progress, centre: Iterate) -> NoReturn:
+def minimise(progress: Progress) -> NoReturn:
+    centre = progress.incumbent
     surrogate = Surrogate(centre, centre.adjoints.elements, progress.settings.memory)
     planner, patience = _Planner(progress, surrogate), Patience(progress)
     escapes = 0
@@ -72,9 +73,8 @@ def _try(
     is_accepted = gain > _ACCEPTED * (proposal.predicted or 0)
     if is_noisy:
         # Gradients judge such a step, but a wrong one must not lead uphill a little at a time.
-        assert progress.best
         is_accepted |= progress.is_solved(trial)
-        is_accepted &= trial.objective <= progress.best.objective + NOISE * trial.size
+        is_accepted &= trial.objective <= progress.incumbent.objective + NOISE * trial.size
     if is_accepted:
         surrogate.accept(trial.point, trial.adjoints.elements)
     elif proposal.predicted is None:
@@ -97,9 +97,7 @@ class _Planner:
         bounds = self._surrogate.region.bounds
         self.descent.lower, self.descent.upper = bounds.lower, bounds.upper
         try:
-            spot = self._surrogate.at(centre.x)
-            first = self._leave_saddle(centre, spot) if is_stationary else self.descent.step(spot)
-            return self._descend(spot, first) if first else None
+            return self._descend(centre, is_stationary)
         except Unexplored as branch:
             return Proposal(branch.inputs[: len(centre.x)], None, 1)
 
@@ -110,9 +108,10 @@ class _Planner:
             return None
         return self.descent.slide(spot, direction)
 
-    def _descend(self, spot: Estimate, lower: Estimate) -> Proposal:
+    def _descend(self, centre: Iterate, is_stationary: bool) -> Proposal | None:
+        spot = self._surrogate.at(centre.x)
+        further = self._leave_saddle(centre, spot) if is_stationary else self.descent.step(spot)
         total, steps, noisy_steps = 0.0, 0, 0
-        further: Estimate | None = lower
         while further:
             gain, is_noisy = decrease(spot, further)
             spot, total, steps, noisy_steps = (
@@ -130,12 +129,12 @@ class _Planner:
             ):
                 break
             further = self.descent.step(spot)
-        return Proposal(spot.x, total + spot.price, steps)
+        return Proposal(spot.x, total + spot.price, steps) if steps else None
 
 
-def minimise_known(progress: Progress, start: Iterate) -> NoReturn:
+def minimise_known(progress: Progress) -> NoReturn:
     """With nothing to model, each of Newton's steps is an iteration."""
-    iterate = start
+    iterate = progress.incumbent
     problem, patience = progress.problem, Patience(progress)
     descent = Descent(progress.evaluate, problem.lower, problem.upper)
     while True:

@@ -1,0 +1,47 @@
+"""Systems whose entries lie near the diagonal, for which LAPACK needs no ordering or index."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dpbtrf, dpbtrs
+
+from sbfgs_cli.arrays import Bools, Floats, Ints, compact
+from sbfgs_cli.linalg.sparse import Pattern, Sparse
+from sbfgs_cli.linalg.systems import Indefinite, Solve
+
+
+class BandedSystem:
+    def __init__(self, matrix: Sparse, width: int) -> None:
+        pattern = matrix.pattern
+        entries, places = pattern.plan("band", lambda: _places(pattern, width))
+        # Row j holds column j from the diagonal down: LAPACK's lower storage, transposed.
+        self._band = np.zeros((matrix.shape[0], width + 1))
+        self._band.ravel()[places] = matrix.data[entries]
+        self._matrix = matrix
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        return self._band[:, 0].copy()
+
+    def dot(self, vector: Floats) -> Floats:
+        return self._matrix.dot(vector)
+
+    def factor(self, shift: Floats | float, fixed: Bools | None = None) -> Solve:
+        band = self._band.copy()
+        band[:, 0] += shift
+        if fixed is not None and fixed.any():
+            for offset in range(1, band.shape[1]):
+                band[:-offset, offset] *= ~(fixed[:-offset] | fixed[offset:])
+            band[fixed, 0] = 1
+        factor, failed = dpbtrf(band.T, lower=True, overwrite_ab=True)
+        if failed or not np.isfinite(factor[0]).all():
+            raise Indefinite
+        return lambda right: dpbtrs(factor, right if fixed is None else right * ~fixed, lower=True)[
+            0
+        ]
+
+
+def _places(pattern: Pattern, width: int) -> tuple[Ints, Ints]:
+    entries = np.flatnonzero(pattern.indices <= pattern.rows)
+    rows, columns = pattern.rows[entries], pattern.indices[entries]
+    return compact(entries), compact(columns * width + rows)
