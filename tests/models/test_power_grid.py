@@ -1,0 +1,50 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from numpy.testing import assert_allclose
+
+from models.power_grid import swing
+from models.power_grid.model import build_economic, swing_inputs
+from models.power_grid.referee import Referee
+from models.power_grid.solvers import run_sbfgs
+from models.power_grid.swing import Contingency
+from tests.support.algebra import differences
+
+
+def inputs_of(model):
+    return np.array([variable.value for variable in swing_inputs(model)])
+
+
+def widest_swing(model):
+    return np.abs(Contingency(6, 7).simulate(inputs_of(model))[..., 0]).max()
+
+
+@pytest.fixture(scope="module")
+def economic():
+    model = build_economic()
+    pyo.assert_optimal_termination(pyo.SolverFactory("sbfgs").solve(model))
+    return model
+
+
+def test_the_sensitivities_match_differences(economic):
+    severity, inputs = Contingency(6, 5).severity, inputs_of(economic)
+    value, gradient, _ = severity(inputs)
+    assert value > 0
+    assert_allclose(gradient, differences(lambda z: severity(z)[0], inputs), rtol=1e-5)
+
+
+def test_the_power_flow_is_an_equilibrium_of_the_simulation(economic, monkeypatch):
+    monkeypatch.setattr(swing, "CLEARING_TIME", 0)
+    angles = Contingency(6, far_bus=6).simulate(inputs_of(economic))[..., 0]  # opens no line
+    assert np.ptp(angles, axis=0).max() < 1e-6
+
+
+def test_the_penalty_keeps_synchronism_within_a_budget_of_simulations(economic):
+    referee = Referee(load_level=1.0, start="flat")
+    assert run_sbfgs(referee, budget=40) <= 40
+    assert widest_swing(referee.model) < np.pi / 2 < np.pi < widest_swing(economic)
+
+
+def test_the_referee_refuses_a_feasible_point_that_is_not_optimal():
+    referee = Referee(load_level=1.0, start="economic")
+    assert not referee.is_solved(referee.x)
