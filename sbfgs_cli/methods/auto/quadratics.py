@@ -36,9 +36,9 @@ class Step:
 
 
 class Quadratics:
-    def __init__(self, layout: Layout, centre: Jet) -> None:
+    def __init__(self, layout: Layout, centre: Jet, least_cosine: float) -> None:
         self.layout, self.centre = layout, centre
-        self.secants = Secants(layout)
+        self.secants = Secants(layout, least_cosine)
 
     def predict(self, s: Floats) -> Jet:
         slopes = self.centre.slopes + self.secants.dot(s)

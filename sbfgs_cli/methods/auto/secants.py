@@ -16,7 +16,6 @@ _MAX_DENSE = 400  # coordinates of one element
 _MAX_ENTRIES = 20_000_000  # of all dense blocks
 _MEMORY = 8
 _MAX_PAIRS = 60  # of all wide elements, unless the user asks for more
-_SMALLEST_COSINE = 1e-6  # between the step and the residual of an SR1 update
 
 
 class Layout:
@@ -30,6 +29,7 @@ class Layout:
         lengths = np.where(in_dense, sizes[self.owner], 1)
         firsts = np.where(in_dense, starts[self.owner], np.arange(width))
         self.pattern = Pattern((width, width), offsets(lengths), ranges(firsts, lengths))
+        self._row_lengths = lengths
         self.diagonal = self.pattern.indptr[:-1] + np.arange(width) - firsts
         self._members = Pattern((self.count, width), starts, np.arange(width))
         self.is_scalar = bool((sizes == 1).all())
@@ -53,12 +53,12 @@ class Layout:
 
     def on_entries(self, values: Floats) -> Floats:
         """From a value for each coordinate to one for each entry in its row."""
-        return values if self.is_scalar else values[self.pattern.rows]
+        return values if self.is_scalar else np.repeat(values, self._row_lengths)
 
-    def outer(self, factors: Floats, u: Floats) -> Floats:
-        """The entries of factor * uu' for the dense elements."""
+    def outer(self, factors: Floats, u: Floats, v: Floats) -> Floats:
+        """The entries of factor * uv' for the dense elements."""
         scaled = self.spread(factors * self.is_dense) * u
-        return self.on_entries(scaled) * (u if self.is_scalar else u[self.pattern.indices])
+        return self.on_entries(scaled) * (v if self.is_scalar else v.take(self.pattern.indices))
 
     def low_rank(self, element: int, rows: Floats, factors: Floats) -> LowRank:
         """Σ factor * row row', for a wide element."""
@@ -73,13 +73,13 @@ class Layout:
 
 
 class Secants:
-    """Symmetric rank-one updates, from 0.
+    """Symmetric rank-one updates from 0, safeguarded where the cosine of r and s is small.
 
     An element need not be convex, and on a quadratic SR1 is exact after as many steps as its rank.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+    def __init__(self, layout: Layout, least_cosine: float) -> None:
+        self.layout, self._least_cosine = layout, least_cosine
         self.entries = np.zeros(layout.pattern.size)
         self.wide = {
             element: LimitedMemory(span.stop - span.start, layout.memory)
@@ -95,15 +95,24 @@ class Secants:
 
     def update(self, s: Floats, residual: Floats, chosen: Bools) -> None:
         """Make the chosen elements' matrices map s to their present image plus the residual."""
-        layout, r = self.layout, residual
-        rs, rr, ss = layout.inner(r, s), layout.inner(r, r), layout.inner(s, s)
-        chosen = chosen & np.isfinite(rr * ss)
-        is_safe = chosen & (rs * rs > _SMALLEST_COSINE**2 * rr * ss)
-        self.entries += layout.outer(np.where(is_safe, 1 / rs, 0), np.where(np.isfinite(r), r, 0))
+        layout = self.layout
+        length, miss = layout.lengths(s), layout.lengths(residual)
+        chosen = chosen & np.isfinite(miss / length) & (miss > 0)
+        is_updated = layout.spread(chosen)
+        unit_s = np.where(is_updated, s / layout.spread(length), 0)
+        unit_r = np.where(is_updated, residual / layout.spread(miss), 0)
+        # Any v gives a symmetric update wv' + vw' that meets the secant equation (Dennis 1972).
+        # SR1 has v = r, and grows without bound as r turns square to s: so v leans towards s.
+        cosine = layout.inner(unit_r, unit_s)
+        lean = np.copysign(np.maximum(np.abs(cosine), self._least_cosine), cosine)
+        v = (unit_r + layout.spread(lean - cosine) * unit_s) / layout.spread(lean)
+        w = unit_r - layout.spread(cosine / 2) * v
+        sizes = np.where(chosen, miss / length, 0)
+        self.entries += layout.outer(sizes, w, v) + layout.outer(sizes, v, w)
         for element, span in layout.wide.items():
             if chosen[element]:
                 model = self.wide[element]
-                model.update(s[span], model.matrix.dot(s[span]) + r[span])
+                model.update(s[span], model.matrix.dot(s[span]) + residual[span])
                 self.entries[layout.diagonal[span]] = model.matrix.gamma
 
 

@@ -19,6 +19,9 @@ from sbfgs_cli.methods.auto.secants import Layout
 from sbfgs_cli.problem.problem import Reading
 from sbfgs_cli.problem.stage import Sample, Stage
 
+# The least cosine of `Secants`. A root's Hessian is often indefinite and of full rank, where pure
+# SR1 invents vast eigenvalues; an element's own is often of low rank, where SR1 is exact.
+_PLAIN_COSINE, _ROOT_COSINE = 1e-2, 0.5
 _FORGETTING = 0.5  # the weight of earlier evidence on which model predicts better
 _MAX_EVIDENCE = 3.0  # from one sample, as the logarithm of a ratio of errors
 
@@ -46,9 +49,9 @@ class StageModel:
         self.layout = layout = Layout(stage.sizes, memory, all_dense=stage.is_exact)
         sample = _jet(reading)
         self._signs = np.where(sample.values < 0, -1.0, 1.0)
-        self._plain = Quadratics(layout, sample)
+        self._plain = Quadratics(layout, sample, _PLAIN_COSINE)
         self._root = Quadratics(
-            layout, self._root_of(sample, Jet(0 * sample.values, 0 * sample.slopes))
+            layout, self._root_of(sample, Jet(0 * sample.values, 0 * sample.slopes)), _ROOT_COSINE
         )
         self._evidence = np.full(layout.count, -np.inf if stage.is_exact else 0.0)
         self._is_square = self._evidence > 0
@@ -95,7 +98,7 @@ class StageModel:
                 entries += layout.on_entries(layout.spread(factors)) * secants.entries
         for factors, u in outers:
             if factors.any():
-                entries += layout.outer(factors, u)
+                entries += layout.outer(factors, u, u)
         entries[layout.diagonal] += layout.spread(prices * lengths)
         low_rank = []
         for element, span in layout.wide.items():
