@@ -45,7 +45,8 @@ def _draw_swing(axes, model, title):
 def _draw_counts(axes, table):
     places, width = np.arange(len(table)), 0.28
     for offset, (field, (label, colour)) in enumerate(_BARS.items(), start=-1):
-        heights = [getattr(counts, field) for counts in table.values()]
+        heights = np.array([getattr(counts, field) for counts in table.values()], float)
+        heights[np.isinf(heights)] = np.nan  # a failed solve has no bar
         bars = axes.bar(places + offset * width, heights, width, label=label, color=colour)
         axes.bar_label(bars, fontsize="small")
     axes.set_xticks(places, [f"{load:.0%}\n{start}" for load, start in table], fontsize="small")
