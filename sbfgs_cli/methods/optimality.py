@@ -108,6 +108,15 @@ def violations(constraints: Floats, bounds: Bounds) -> Floats:
     return np.maximum(np.maximum(bounds.row_lower - constraints, constraints - bounds.row_upper), 0)
 
 
+def is_feasible_at_its_size(point: Point) -> bool:
+    """Far out, a constraint can be met only to the rounding of its terms."""
+    if not len(point.constraints):
+        return True
+    jacobian = point.jacobian()
+    sizes = jacobian.pattern.apply(np.abs(jacobian.data), np.abs(point.x))[1:]
+    return bool((violations(point.constraints, point.problem.bounds) <= 1e-9 * (1 + sizes)).all())
+
+
 def _complementarity(multipliers: Floats, gaps: Floats) -> float:
     """The largest product. One factor must be small too, and without a bound the multiplier is."""
     sizes, gaps = np.abs(multipliers), np.where(np.isinf(gaps), 1.0, np.abs(gaps))

@@ -11,13 +11,12 @@ import numpy as np
 
 from sbfgs_cli.arrays import Floats
 from sbfgs_cli.meter import Stop
-from sbfgs_cli.methods.optimality import Iterate, assess, violations
+from sbfgs_cli.methods.optimality import Iterate, assess, is_feasible_at_its_size, violations
 from sbfgs_cli.problem.problem import Problem
 from sbfgs_cli.result import Iteration, Listener
 from sbfgs_cli.status import Status
 
 _UNBOUNDED = 1e20  # times the size of the objective and its gradient at the start
-_ON_RAY = 1e8  # the same, for iterates that are known to run off along a ray
 _NEARLY_FEASIBLE = 10  # times tol
 _WORST_NAMED = 3
 
@@ -98,12 +97,11 @@ class Progress:
             raise Stop(Status.ITERATION_LIMIT, f"max_iter={self.settings.max_iter}")
         self.problem.meter.checkpoint()
 
-    def check_bounded(self, iterate: Iterate, is_on_ray: bool = False) -> None:
+    def check_bounded(self, iterate: Iterate) -> None:
         """A vast decrease is unbounded if no bound lies ahead of its steepest variable."""
-        floor = self.floor * (_ON_RAY / _UNBOUNDED if is_on_ray else 1)
-        if iterate.objective > floor or not iterate.error:
+        if iterate.objective > self.floor or not iterate.error:
             return
-        if iterate.infeasibility > self.settings.tol * max(1, np.abs(iterate.x).max()):
+        if not is_feasible_at_its_size(iterate.point):
             return
         slope = iterate.objective_gradient * np.maximum(1, np.abs(iterate.x))
         steepest = int(np.argmax(np.abs(slope)))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from sbfgs_cli.linalg.banded import BandedSystem
 from sbfgs_cli.linalg.curvature import Curvature, LowRank
 from sbfgs_cli.linalg.large_systems import IterativeSystem, SparseSystem
 from sbfgs_cli.linalg.systems import SMALL, DenseSystem, Indefinite, system_of
@@ -12,6 +13,10 @@ from tests.support.matrices import sparse_of
 
 def dense_system(curvature):
     return DenseSystem(curvature.to_dense())
+
+
+def banded_system(curvature):
+    return BandedSystem(curvature.to_sparse(), curvature.size - 1 if curvature.rank else 1)
 
 
 def banded(rng, n, core=()):
@@ -23,7 +28,8 @@ def banded(rng, n, core=()):
 
 
 @pytest.mark.parametrize(
-    ("make", "tolerance"), [(dense_system, 1e-11), (SparseSystem, 1e-11), (IterativeSystem, 1e-3)]
+    ("make", "tolerance"),
+    [(dense_system, 1e-11), (banded_system, 1e-11), (SparseSystem, 1e-11), (IterativeSystem, 1e-3)],
 )
 @pytest.mark.parametrize("n", [12, SMALL + 1])
 @pytest.mark.parametrize("core", [(), (5.0, -0.2, 1.0)])
@@ -40,7 +46,7 @@ def test_solves_with_shifts_and_fixed_variables(make, tolerance, n, core):
         assert_allclose(system.factor(shift, fixed)(right), expected, atol=tolerance)
 
 
-@pytest.mark.parametrize("make", [dense_system, SparseSystem])
+@pytest.mark.parametrize("make", [dense_system, banded_system, SparseSystem])
 @pytest.mark.parametrize("core", [(), (9.0, 9.0, 9.0), (-9.0,), (9.0, -9.0, 3.0, -1.0)])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_verdict_turns_at_the_least_eigenvalue(make, core, seed):
@@ -55,7 +61,7 @@ def test_the_verdict_turns_at_the_least_eigenvalue(make, core, seed):
     assert_allclose(H @ solution + (1e-4 - least) * solution, right, atol=1e-8)
 
 
-@pytest.mark.parametrize("make", [dense_system, SparseSystem, IterativeSystem])
+@pytest.mark.parametrize("make", [dense_system, banded_system, SparseSystem, IterativeSystem])
 @pytest.mark.parametrize("entry", [0.0, -1.0, np.nan])
 def test_a_singular_indefinite_or_undefined_matrix_is_noticed(make, entry):
     matrix = sparse_of(np.eye(3))

@@ -12,6 +12,7 @@ from sbfgs_cli.methods.auto.engine import tolerances, warm_start
 from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.patience import Patience
 from sbfgs_cli.methods.auto.program import Program, Solution
+from sbfgs_cli.methods.auto.slacks import Slacks
 from sbfgs_cli.methods.auto.stage_model import Unexplored
 from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.optimality import Iterate, assess, norm, rounding, violations
@@ -84,7 +85,7 @@ class _Judge:
             gain > _ACCEPTED * max(predicted, 0)
             or proposal.is_restart
             or (is_feasible and not self._has_been_feasible)
-            or (trial.error < _NEW_LOW * self._lowest_error and gain > -max(noise, predicted))
+            or (trial.error < _NEW_LOW * self._lowest_error and gain > -noise)
             or (is_noisy and trial.error < centre.error)
         ):
             surrogate.accept(trial.point, merit.element_weights(trial))
@@ -177,15 +178,18 @@ class _Planner:
         return progress.stall("no step lowers the constraints' violation", centre)
 
     def _solve(self, centre: Iterate, penalties: Floats | None) -> Solution:
-        start, bounds = self._surrogate.at(centre.x), self._surrogate.region.bounds
+        start = self._surrogate.at(centre.x)
+        slacks = Slacks(self._surrogate.region.bounds, penalties)
         options = tolerances(self._tol) | {
             "max_iter": _INNER_ITERATIONS * (1 if self._proposals else 4)
         }
         plans = []
         for strategy in [warm_start(centre.error), {}] if self._proposals else [{}]:
             self.solves += 1
-            program = Program(self._surrogate, bounds, self._tol / 3, penalties)
-            plans.append(program.solve(start, centre.duals, options | strategy))
+            program = Program(
+                self._surrogate, slacks, start, centre.duals, self._tol / 3, self._progress.floor
+            )
+            plans.append(program.solve(options | strategy))
             if self._is_usable(plans[-1], centre) or plans[-1].is_infeasible:
                 break
         return min(plans, key=lambda plan: plan.error)

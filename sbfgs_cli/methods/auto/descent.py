@@ -21,6 +21,7 @@ _EXTENSION = 3.0
 _STILL_FALLING = 0.7  # of the gain that the slope promises; a parabola's minimiser gives 0.5
 _MAX_BOUND_ROUNDS = 8
 _SHIFT_GROWTH = 4.0
+_DEEPEST = 0.1
 _MAX_SHIFTS = 300
 _RELATIVE_SHIFT = 1e-15  # of the diagonal: keeps a singular matrix from passing by rounding
 _INVERSE_ITERATIONS = 25
@@ -55,6 +56,9 @@ class Descent(Generic[S]):
         for direction in self._directions(spot, system):
             if found := self._search(spot, direction):
                 self._reach = norm(found.x - spot.x)
+                if self.shift:
+                    # A shifted step is about inversely proportional to the shift.
+                    self._last_shift = self.shift / max(self.step_length, _DEEPEST)
                 return found
         return None
 
@@ -109,7 +113,6 @@ class Descent(Generic[S]):
             except Indefinite:
                 continue
             if np.isfinite(newton).all():
-                self._last_shift = self.shift or self._last_shift
                 yield from (bent, newton) if bent is not None else (newton,)
                 break
         self.shift = floor
@@ -185,7 +188,7 @@ class Descent(Generic[S]):
 def _shifts(last: float, flat: float) -> Iterator[float]:
     """Shifts to try. At `flat`, a function without curvature takes a step as long as the last."""
     yield 0.0
-    shift = max(last / _SHIFT_GROWTH, flat / (1000 if last else 10), 1e-300)
+    shift = max(last / _SHIFT_GROWTH if last else flat / 10, 1e-300)
     for attempt in range(_MAX_SHIFTS):
         yield shift
         shift *= _SHIFT_GROWTH if attempt < 6 else _SHIFT_GROWTH**2

@@ -1,18 +1,18 @@
 """POUNCE, the interior-point solver to which inner problems with constraints are handed."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.arrays import Floats, Ints
+from sbfgs_cli.errors import EvaluationError, Refusal
 from sbfgs_cli.problem.problem import Bounds
 
-_INFEASIBLE, _DIVERGING = 2, 4  # Ipopt's return codes, which POUNCE keeps
+_INFEASIBLE = 2  # Ipopt's return code, which POUNCE keeps
 _INFINITE = 1e20
 # Left on, these start a failed solve again, several times and unseen. The callers choose instead.
 _RETRIES = (
@@ -25,6 +25,30 @@ _RETRIES = (
 )
 
 
+class Nlp(Protocol):
+    bounds: Bounds
+    has_hessian: bool
+
+    @property
+    def is_done(self) -> bool: ...
+
+    @property
+    def jacobian_entries(self) -> tuple[Ints, Ints]: ...
+
+    @property
+    def hessian_entries(self) -> tuple[Ints, Ints]: ...
+
+    def objective(self, x: Floats) -> float: ...
+
+    def gradient(self, x: Floats) -> Floats: ...
+
+    def constraints(self, x: Floats) -> Floats: ...
+
+    def jacobian(self, x: Floats) -> Floats: ...
+
+    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Answer:
     """Multipliers have AMPL's signs, which are the opposite of Ipopt's."""
@@ -32,11 +56,10 @@ class Answer:
     x: Floats
     duals: Floats
     is_infeasible: bool
-    is_diverging: bool
 
 
 @cache
-def load_engine() -> Any:
+def _load_engine() -> Any:
     # Its diagnostics speak of inner problems that the user never sees. It reads this on loading.
     is_quieted = os.environ.setdefault("RUST_LOG", "off ") == "off "
     try:
@@ -50,34 +73,25 @@ def load_engine() -> Any:
 
 
 def run_engine(
-    callbacks: object,
-    bounds: Bounds,
-    x: Floats,
-    duals: Floats,
-    bound_duals: Floats,
-    options: Mapping[str, Any],
+    program: Nlp, x: Floats, duals: Floats, bound_duals: Floats, options: Mapping[str, Any]
 ) -> Answer:
+    """Raises what the program raised, unless that was an `EvaluationError`."""
+    bounds, callbacks = program.bounds, _Callbacks(program)
     sides = (bounds.lower, bounds.upper, bounds.row_lower, bounds.row_upper)
     finite = (np.clip(side, -_INFINITE, _INFINITE) for side in sides)
-    problem = load_engine().Problem(len(x), len(duals), callbacks, *finite)
-    for name, value in {
-        "print_level": 0,
-        "sb": "yes",
-        **dict.fromkeys(_RETRIES, "no"),
-        **options,
-    }.items():
+    problem = _load_engine().Problem(len(x), len(duals), callbacks, *finite)
+    approximation = "exact" if program.has_hessian else "limited-memory"
+    ours = {"print_level": 0, "sb": "yes", "hessian_approximation": approximation}
+    for name, value in {**ours, **dict.fromkeys(_RETRIES, "no"), **options}.items():
         problem.add_option(name, value)
     multipliers = {}
     if "warm_start_init_point" in options:
         at_lower, at_upper = np.maximum(bound_duals, 0), np.maximum(-bound_duals, 0)
         multipliers = {"lagrange": -duals, "zl": at_lower, "zu": at_upper}
     x, info = problem.solve(x, **multipliers)
-    return Answer(
-        x,
-        -np.nan_to_num(info["mult_g"]),
-        info["status"] == _INFEASIBLE,
-        info["status"] == _DIVERGING,
-    )
+    if callbacks.raised:
+        raise callbacks.raised
+    return Answer(x, -np.nan_to_num(info["mult_g"]), info["status"] == _INFEASIBLE)
 
 
 def tolerances(tol: float) -> dict[str, Any]:
@@ -96,3 +110,37 @@ def warm_start(error: float) -> dict[str, Any]:
     mu = float(np.clip(1e-3 * error, 1e-9, 1e-3))
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     return {"warm_start_init_point": "yes", "mu_init": mu} | {f"warm_start_{p}": mu for p in pushes}
+
+
+class _Callbacks:
+    """The interface of cyipopt, which POUNCE shares.
+
+    No exception may cross the engine. NaN makes it shorten its step, until it can be stopped.
+    """
+
+    def __init__(self, program: Nlp) -> None:
+        self._program = program
+        self.raised: BaseException | None = None
+        jacobian, hessian = program.jacobian_entries, program.hessian_entries
+        self.jacobianstructure, self.hessianstructure = (lambda: jacobian), (lambda: hessian)
+        self.objective = self._guard(program.objective, ())
+        self.gradient = self._guard(program.gradient, program.bounds.lower.shape)
+        self.constraints = self._guard(program.constraints, program.bounds.row_lower.shape)
+        self.jacobian = self._guard(program.jacobian, jacobian[0].shape)
+        self.hessian = self._guard(program.hessian, hessian[0].shape)
+
+    def intermediate(self, *_: Any, **__: Any) -> bool:
+        return self.raised is None and not self._program.is_done
+
+    def _guard(self, function: Callable[..., Any], shape: tuple[int, ...]) -> Callable[..., Any]:
+        def guarded(*arguments: Any) -> Any:
+            try:
+                if self.raised is None:
+                    return function(*arguments)
+            except EvaluationError:
+                pass
+            except BaseException as error:
+                self.raised = error
+            return np.full(shape, np.nan)[()]
+
+        return guarded

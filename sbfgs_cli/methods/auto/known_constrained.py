@@ -10,6 +10,7 @@ from sbfgs_cli.arrays import Floats
 from sbfgs_cli.errors import EvaluationError
 from sbfgs_cli.methods.auto.engine import tolerances
 from sbfgs_cli.methods.auto.program import Program
+from sbfgs_cli.methods.auto.slacks import Slacks
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.methods.optimality import Iterate, assess, norm
 from sbfgs_cli.methods.progress import Progress
@@ -41,16 +42,19 @@ def minimise(progress: Progress) -> NoReturn:
         except EvaluationError:
             continue
         left = progress.settings.max_iter - len(progress.history)
-        max_iter = max(0, min(_SECOND_OPINION, left // 3)) if is_infeasible else 2**30
+        max_iter = max(0, min(_SECOND_OPINION, left // 3)) if is_infeasible else left + 2
         if not max_iter:
             break
-        program = Program(surrogate, problem.bounds, tol, elastic, follower.observe)
-        solution = program.solve(
-            first, start.duals, tolerances(tol) | strategy | {"max_iter": max_iter}
+        slacks = Slacks(problem.bounds, elastic)
+        program = Program(
+            surrogate, slacks, first, start.duals, tol, progress.floor, follower.observe
         )
+        solution = program.solve(tolerances(tol) | strategy | {"max_iter": min(max_iter, 2**30)})
         if progress.is_solved(follower.closest):
             progress.finish(follower.closest)
-        progress.check_bounded(follower.latest, is_on_ray=solution.is_diverging)
+        progress.check_bounded(
+            assess(solution.estimate.point) if solution.is_unbounded else follower.latest
+        )
         is_infeasible |= solution.is_infeasible
     if is_infeasible:
         progress.check_feasible(progress.incumbent)

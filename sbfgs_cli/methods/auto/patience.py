@@ -2,12 +2,16 @@
 
 import math
 
+import numpy as np
+
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.progress import Progress
 
 _PATIENCE = 24
 # Rejections shorten the step, so a run of them may yet end well. A run of noise seldom does.
 _COST_OF_REJECTION, _COST_OF_NOISE = 1, 3
+# A large constant hides every decrease, yet the gradients still lead somewhere.
+_COST_OF_BLIND_STEP, _TRAVEL = 0.2, 1e-4
 _BETTER = 0.9
 
 
@@ -17,7 +21,8 @@ class Patience:
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
         self._closest: Iterate | None = None
-        self._spent = 0
+        self._spent = 0.0
+        self._x = progress.incumbent.x
 
     def note(self, iterate: Iterate, is_accepted: bool, is_noisy: bool) -> None:
         lowest = self._closest.error if self._closest else math.inf
@@ -26,8 +31,14 @@ class Patience:
             self._closest = iterate
         if is_decrease or iterate.error < _BETTER * lowest:
             self._spent = 0
+        elif is_accepted and self._has_travelled(iterate):
+            self._spent += _COST_OF_BLIND_STEP
         else:
             self._spent += _COST_OF_NOISE if is_noisy else _COST_OF_REJECTION
+        self._x = iterate.x
         if self._spent >= _PATIENCE and not self._progress.is_solved(iterate):
             cause = "noise hides any further decrease" if is_noisy else "every trial step fails"
             self._progress.stall(cause, self._closest)
+
+    def _has_travelled(self, iterate: Iterate) -> bool:
+        return bool((np.abs(iterate.x - self._x) > _TRAVEL * (1 + np.abs(self._x))).any())

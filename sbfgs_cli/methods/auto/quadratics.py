@@ -12,6 +12,7 @@ from sbfgs_cli.methods.auto.secants import Layout, Secants
 from sbfgs_cli.methods.optimality import EPSILON
 
 ROUNDING = 100 * EPSILON
+_STALE = 0.3  # of the predicted change in slope; below it, the whole matrix is scaled down
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -57,6 +58,15 @@ class Quadratics:
         miss, slope = layout.lengths(residual), layout.lengths(seen.slopes)
         turn = layout.lengths(seen.slopes - centre.slopes)
         chosen = step.is_real & (miss > ROUNDING * slope + turn * step.blur / step.lengths)
+
+        # Curvature learnt on a steep rise would otherwise be unlearnt one direction at a time.
+        image = predicted.slopes - centre.slopes
+        ratio = turn / layout.lengths(image)
+        if (is_stale := chosen & (ratio < _STALE) & layout.is_dense & moves).any():
+            kept = np.where(is_stale, ratio, 1.0)
+            self.secants.entries *= layout.on_entries(layout.spread(kept))
+            residual += layout.spread(1 - kept) * image
+            miss = layout.lengths(residual)
 
         bend = 6 * (centre.values - seen.values) + 3 * layout.inner(centre.slopes + seen.slopes, s)
         noise = ROUNDING * (np.abs(seen.values) + np.abs(centre.values)) + slope * step.blur

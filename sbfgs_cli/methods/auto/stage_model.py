@@ -65,14 +65,20 @@ class StageModel:
     def sample(self, inputs: Floats, coordinates: Floats, active: Bools) -> Sample:
         if active is not self._active and (active & ~self._active).any():
             raise Unexplored(inputs)
-        s = self.step_to(coordinates, active)
-        if not self._is_square.any():
-            jet = self._plain.predict(s)
-        elif self._is_square.all():
-            jet = self._square_of(self._root.predict(s))
-        else:
-            jet = self._choose(self._plain.predict(s), self._square_of(self._root.predict(s)))
+        jet = self._predict(self.step_to(coordinates, active))
         return Sample(jet.values, jet.slopes)
+
+    def price(self, s: Floats) -> tuple[float, Floats]:
+        """Of the step s, and its gradient."""
+        lengths = self.layout.lengths(s)
+        pull = self.prices * lengths
+        return float(pull @ (lengths * lengths)) / 3, self.layout.spread(pull) * s
+
+    def _predict(self, s: Floats) -> Jet:
+        if not self._is_square.any():
+            return self._plain.predict(s)
+        square = self._square_of(self._root.predict(s))
+        return square if self._is_square.all() else self._choose(self._plain.predict(s), square)
 
     def step_to(self, coordinates: Floats, active: Bools) -> Floats:
         """From the centre; 0 for an element that is not needed at either end."""

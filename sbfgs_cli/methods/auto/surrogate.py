@@ -92,11 +92,10 @@ class Estimate:
         self._steps, self._seeds = [], []
         for model, reading in zip(self._models, point.readings, strict=True):
             s = model.step_to(reading.coordinates.values, reading.active)
-            lengths = model.layout.lengths(s)
-            pull = model.prices * lengths
-            self.price += float(pull @ (lengths * lengths)) / 3
+            price, slopes = model.price(s)
+            self.price += price
             self._steps.append(s)
-            self._seeds.append(model.layout.spread(pull) * s)
+            self._seeds.append(slopes)
         self.value = point.objective + self.price
         self._adjoints = point.adjoints(surrogate.objective_row, self._seeds)
         self.gradient = self._adjoints.gradient

@@ -20,6 +20,7 @@ _MAX_ESCAPES = 3  # trials that fail to leave a stationary point
 # Inner steps are worth much work beside a black box, and little beside marked algebra.
 _COSTLY_STEPS, _CHEAP_STEPS = 200, 4
 _CHEAP_GAIN = 0.05  # of the gain so far; an inner step that adds less is the last
+_WITHIN_DOUBT = 3e-4  # of the price; a gain so far below the models' error is not worth more steps
 _MAX_NOISY_STEPS = 3
 
 
@@ -123,6 +124,7 @@ class _Planner:
             if (
                 steps >= (_COSTLY_STEPS if self._is_costly else _CHEAP_STEPS)
                 or (not self._is_costly and steps > 1 and gain < _CHEAP_GAIN * total)
+                or (steps > 1 and gain < _WITHIN_DOUBT * spot.price)
                 or noisy_steps > _MAX_NOISY_STEPS
                 or self.descent.optimality(spot) <= self._progress.settings.tol / 20
                 or spot.value < self._progress.floor

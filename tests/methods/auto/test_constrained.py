@@ -1,0 +1,147 @@
+"""Whole solves under constraints, judged by the optimality conditions."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.sparse import csr_array
+
+from sbfgs_cli import minimize
+from sbfgs_cli.model.operators import Op
+from sbfgs_cli.status import Status
+from tests.support.algebra import Node, total, variables
+from tests.support.nl import Nl
+from tests.support.problems import solved
+
+X, Y = variables(2)
+EACH_SPLIT = pytest.mark.parametrize(
+    "rules", ["", "objective 1 unknown", "objective 1 unknown\nconstraint * unknown"]
+)
+
+
+def hock_schittkowski_71(sign):
+    x = variables(4)
+    return Nl(
+        [sign * (x[0] * x[3] * (x[0] + x[1] + x[2]) + x[2])],
+        [1, 5, 5, 1],
+        constraints=[(25, x[0] * x[1] * x[2] * x[3], np.inf), (40, total([v**2 for v in x]), 40)],
+        bounds=dict.fromkeys(range(4), (1, 5)),
+        maximise=(0,) if sign < 0 else (),
+    )
+
+
+@EACH_SPLIT
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_point_and_its_multipliers_with_ampls_signs(rules, sign):
+    result = solved(hock_schittkowski_71(sign), rules)
+    assert result.status == Status.SOLVED
+    assert_allclose(result.x, [1, 4.7429996, 3.8211500, 1.3794083], atol=1e-5)
+    assert_allclose(sign * result.duals, [0.5522937, -0.1614686], atol=1e-5)
+    at_bounds = result.lower_duals if sign > 0 else -result.lower_duals
+    assert_allclose(at_bounds, [1.0878712, 0, 0, 0], atol=1e-5)
+    assert result.unknown_evaluations <= 12
+
+
+@EACH_SPLIT
+def test_a_range_that_binds_above_from_an_infeasible_start(rules):
+    result = solved(Nl([(X - 3) ** 2 + Y**2], [9, 9], [(1, X**2 + Y**2, 4)]), rules)
+    assert result.status == Status.SOLVED
+    assert_allclose([*result.x, *result.duals], [2, 0, -0.5], atol=1e-5)
+
+
+@EACH_SPLIT
+def test_a_start_where_the_violation_is_greatest_is_not_called_infeasible(rules):
+    result = solved(Nl([100 * X**2 + 100 * Y**2 - X], [0, 0], [(1, X**2 + Y**2, 1)]), rules)
+    assert result.status == Status.SOLVED
+    assert_allclose(result.x, [1, 0], atol=1e-5)
+
+
+@pytest.mark.parametrize("rules", ["", "constraint * unknown"])
+def test_a_model_without_an_objective(rules):
+    result = solved(Nl([], [2, 0.5], [(2, X**2 + Y**2, 2), (0, X**3 - Y, 0)]), rules)
+    assert result.status == Status.SOLVED
+    assert_allclose(result.x, 1, atol=1e-5)
+
+
+@EACH_SPLIT
+def test_an_infeasible_model_names_its_worst_constraint(rules):
+    rows = [(-np.inf, X**2 + Y**2, 1), (3, X + Y, np.inf), (-9, X * Y, 9)]
+    result = solved(Nl([X**2 + Y**4], [0.3, 0.2], rows), rules)
+    assert result.status == Status.INFEASIBLE
+    assert "_scon[3]" not in result.reason
+    assert "_scon[1]" in result.reason or "_scon[2]" in result.reason
+
+
+@EACH_SPLIT
+def test_an_unbounded_model_is_called_so(rules):
+    result = solved(Nl([Node(Op.COSH, (X,)) - Y], [0, 0], [(0, Y - X**2, np.inf)]), rules)
+    assert result.status == Status.UNBOUNDED
+
+
+@EACH_SPLIT
+def test_the_iteration_limit_holds(rules):
+    result = solved(hock_schittkowski_71(1), rules, max_iter=2)
+    assert (result.status, result.iterations) == (Status.ITERATION_LIMIT, 2)
+
+
+def test_a_negated_square_cannot_run_away_with_the_inner_solve():
+    objective = X**2 + Y**2 - (X * Y + 1) ** 2 + 3 * X**4 + 3 * Y**4
+    result = solved(Nl([objective], [2, 1], [(-np.inf, X + Y, 9)]), "term * unknown")
+    assert result.status == Status.SOLVED
+
+
+def test_a_simulation_in_a_constraint_is_called_only_within_the_bounds():
+    seen = []
+
+    def shortfall(x):
+        seen.append(x.copy())
+        return x[1] - np.sqrt(x[0])
+
+    result = minimize(
+        lambda x: x[0] - 4 * x[1],
+        [9.0, -3.0],
+        jac=lambda x: np.array([1.0, -4.0]),
+        hess=lambda x: np.zeros((2, 2)),
+        bounds=[(1, 3), (0, None)],
+        constraints=NonlinearConstraint(shortfall, 0, 0),
+    )
+    assert result.success
+    assert_allclose(result.x, [3, 3**0.5], atol=1e-5)
+    assert all(1 <= x[0] <= 3 and x[1] >= 0 for x in seen)
+
+
+def test_a_hessian_whose_pattern_grows_on_the_way():
+    def hessian(x):
+        return csr_array(
+            np.array([[2 + 2 * x[1] ** 2, 4 * x[0] * x[1]], [4 * x[0] * x[1], 2 * x[0] ** 2]])
+        )
+
+    result = minimize(
+        lambda x: x[0] ** 2 * (1 + x[1] ** 2),
+        [0.0, 0.0],
+        jac=lambda x: np.array([2 * x[0] * (1 + x[1] ** 2), 2 * x[0] ** 2 * x[1]]),
+        hess=hessian,
+        constraints=LinearConstraint(np.eye(2), 1, np.inf),
+    )
+    assert result.success
+    assert_allclose(result.x, 1, atol=1e-5)
+
+
+def test_a_squared_long_sum_needs_no_dense_hessian():
+    x = variables(4000)
+    objective = total([(v - 1) ** 2 for v in x]) + total(x) ** 2 / 4000
+    result = solved(Nl([objective], [0] * 4000, [(1, x[0] + x[1], 1)]))
+    assert result.status == Status.SOLVED
+    assert_allclose(result.x, 0.5, atol=1e-5)
+
+
+def test_an_unconstrained_solve_imports_neither_the_engine_nor_scipy():
+    Nl([(X - 1) ** 4 + Y**2], [0, 1], bounds={0: (0, 2)}).write(suffix="term 1 unknown")
+    script = (
+        "import sys; from sbfgs_cli.command import main; main();"
+        "assert not {'pounce', 'scipy'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script, "model.nl", "outlev=0"], check=True)
