@@ -3,8 +3,7 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 from sbfgs_cli.status import Status
 
@@ -43,14 +42,9 @@ class Meter:
         self._switch_to(self._part)
         return dict(self._timings)
 
-    @contextmanager
-    def timing(self, part: str) -> Iterator[None]:
-        """Book the time to this part, and not to the one around it."""
-        outer = self._switch_to(part)
-        try:
-            yield
-        finally:
-            self._switch_to(outer)
+    def timing(self, part: str) -> "_Booking":
+        """A context whose time is booked to this part, and not to the one around it."""
+        return _Booking(self._switch_to, part)
 
     def checkpoint(self) -> None:
         """Stop if the user wants it. The start is evaluated in any time, to have a point."""
@@ -87,3 +81,16 @@ class Meter:
         self._timings[previous] += now - self._switched
         self._switched, self._part = now, part
         return previous
+
+
+class _Booking:
+    """Entered several times for each point, where `contextmanager`'s generator would show."""
+
+    def __init__(self, switch_to: Callable[[str], str], part: str) -> None:
+        self._switch_to, self._part = switch_to, part
+
+    def __enter__(self) -> None:
+        self._outer = self._switch_to(self._part)
+
+    def __exit__(self, *_: object) -> None:
+        self._switch_to(self._outer)

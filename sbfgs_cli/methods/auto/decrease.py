@@ -30,7 +30,7 @@ class Spot(Protocol):
 
 def decrease(old: Spot, new: Spot) -> tuple[float, bool]:
     """The decrease, and whether it had to be estimated from the gradients."""
-    difference, size = old.value - new.value, max(old.size, new.size)
+    difference, size = old.value - new.value, old.size
     if not abs(difference) <= NOISE * size:
         return difference, False
     step = new.x - old.x

@@ -11,13 +11,14 @@ from sbfgs_cli.arrays import Bools, Floats, patternless
 from sbfgs_cli.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.systems import Indefinite, System, system_of
-from sbfgs_cli.methods.auto.decrease import Spot, decrease
+from sbfgs_cli.methods.auto.decrease import NOISE, Spot, decrease
 from sbfgs_cli.methods.optimality import norm, projected, rounding
 
 _ARMIJO = 1e-4
 _MAX_BACKTRACKS = 40
 _MAX_EXTENSIONS = 12
 _EXTENSION = 3.0
+_QUADRATIC = 0.02
 _STILL_FALLING = 0.7  # of the gain that the slope promises; a parabola's minimiser gives 0.5
 _MAX_BOUND_ROUNDS = 8
 _SHIFT_GROWTH = 4.0
@@ -43,6 +44,7 @@ class Descent(Generic[S]):
         self.shift = 0.0
         self.step_length = 0.0
         self.trials = 0
+        self.was_quadratic = False  # the last step was Newton's, and gained what that predicts
         self._last_shift = 0.0
         self._reach = 0.0
 
@@ -90,10 +92,10 @@ class Descent(Generic[S]):
 
     def slide(self, spot: S, direction: Floats) -> S | None:
         """A lower point along a direction of downward curvature."""
-        self.trials, self.shift = 0, 0.0
+        self.trials, self.shift, self.was_quadratic = 0, 0.0, False
         longest = max(1.0, float(np.abs(direction) @ np.abs(spot.x)))
         for length in (longest * 0.25**cuts for cuts in range(12)):
-            trial = self._try(spot.x + length * direction)
+            trial = self._try(spot.x + length * direction, spot)
             if trial and trial.value < spot.value - rounding(spot.size):
                 self.step_length = length
                 return trial
@@ -153,7 +155,7 @@ class Descent(Generic[S]):
             slope = float(spot.gradient @ (x - spot.x))
             if np.array_equal(x, spot.x):
                 return None
-            trial = self._try(x) if slope < 0 else None
+            trial = self._try(x, spot) if slope < 0 else None
             gain = decrease(spot, trial)[0] if trial else -np.inf
             if trial and gain >= -_ARMIJO * slope:
                 break
@@ -164,11 +166,13 @@ class Descent(Generic[S]):
             return None
         if length == 1 and gain > -_STILL_FALLING * slope:
             for _ in range(_MAX_EXTENSIONS):
-                further = self._try(self._project(spot.x, _EXTENSION * length * direction))
+                further = self._try(self._project(spot.x, _EXTENSION * length * direction), trial)
                 if not (further and further.value < trial.value - rounding(trial.size)):
                     break
                 trial, length = further, _EXTENSION * length
         self.step_length = length
+        is_newton = length == 1 and not self.shift and np.array_equal(trial.x, spot.x + direction)
+        self.was_quadratic = is_newton and abs(2 * gain + slope) < -_QUADRATIC * slope
         return trial
 
     def _project(self, x: Floats, step: Floats) -> Floats:
@@ -176,11 +180,15 @@ class Descent(Generic[S]):
         moved = np.where(step <= self.lower - x, self.lower, x + step)
         return np.where(step >= self.upper - x, self.upper, moved)
 
-    def _try(self, x: Floats) -> S | None:
+    def _try(self, x: Floats, rival: S) -> S | None:
+        """The point if it has a value; and a gradient, unless it is clearly above the rival."""
         self.trials += 1
         try:
             x = np.clip(x, self.lower, self.upper)
-            return self._evaluate(x) if np.isfinite(x).all() else None
+            trial = self._evaluate(x) if np.isfinite(x).all() else None
+            if trial and trial.value - rival.value <= NOISE * rival.size:
+                return trial if np.isfinite(trial.gradient).all() else None
+            return trial
         except EvaluationError:
             return None
 

@@ -39,6 +39,13 @@ class Surrogate:
         self.region = Region(problem, start.x)
 
     def at(self, x: Floats) -> Estimate:
+        """Raises `EvaluationError` unless there is both a value and a gradient."""
+        estimate = self.glance_at(x)
+        _ = estimate.gradient
+        return estimate
+
+    def glance_at(self, x: Floats) -> Estimate:
+        """The same, but the gradient waits until it is needed."""
         if self.models:
             self.problem.meter.checkpoint()
         else:  # the surrogate is the problem itself
@@ -97,8 +104,15 @@ class Estimate:
             self._steps.append(s)
             self._seeds.append(slopes)
         self.value = point.objective + self.price
-        self._adjoints = point.adjoints(surrogate.objective_row, self._seeds)
-        self.gradient = self._adjoints.gradient
+        self._objective_row = surrogate.objective_row
+
+    @property
+    def gradient(self) -> Floats:
+        return self._adjoints.gradient
+
+    @cached_property
+    def _adjoints(self) -> Adjoints:
+        return self.point.adjoints(self._objective_row, self._seeds)
 
     @cached_property
     def size(self) -> float:

@@ -91,7 +91,7 @@ class _Planner:
     def __init__(self, progress: Progress, surrogate: Surrogate) -> None:
         self._progress, self._surrogate = progress, surrogate
         problem = progress.problem
-        self.descent = Descent(surrogate.at, problem.lower, problem.upper)
+        self.descent = Descent(surrogate.glance_at, problem.lower, problem.upper)
         self._is_costly = any(stage.is_costly for stage in problem.stages)
 
     def propose(self, centre: Iterate, is_stationary: bool) -> Proposal | None:
@@ -124,6 +124,7 @@ class _Planner:
             if (
                 steps >= (_COSTLY_STEPS if self._is_costly else _CHEAP_STEPS)
                 or (not self._is_costly and steps > 1 and gain < _CHEAP_GAIN * total)
+                or (not self._is_costly and self.descent.was_quadratic)
                 or (steps > 1 and gain < _WITHIN_DOUBT * spot.price)
                 or noisy_steps > _MAX_NOISY_STEPS
                 or self.descent.optimality(spot) <= self._progress.settings.tol / 20
