@@ -91,7 +91,10 @@ def measure(
     """`gradient` is the Lagrangian's, without the bounds' multipliers."""
     if not len(constraints):
         residual = projected(gradient, x, bounds.lower, bounds.upper)
-        return Measures(norm(residual), 0.0, np.where(residual != gradient, gradient, 0.0))
+        bound_duals = np.where(residual != gradient, gradient, 0.0)
+        # However near a bound is, a steep slope may have much to gain on the way there.
+        gain = float(np.abs(bound_duals * residual).max(initial=0.0))
+        return Measures(max(norm(residual), gain), 0.0, bound_duals)
     # An interior point never reaches a bound, so a near one takes the gradient for its multiplier.
     gaps = np.where(gradient > 0, x - bounds.lower, bounds.upper - x)
     bound_duals = np.where(gaps < 1, gradient, 0.0)

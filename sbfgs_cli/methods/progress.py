@@ -17,6 +17,9 @@ from sbfgs_cli.result import Iteration, Listener
 from sbfgs_cli.status import Status
 
 _UNBOUNDED = 1e20  # times the size of the objective and its gradient at the start
+# A deep objective alone proves little: exp(x) passes the floor at x = 47, and may turn at 60.
+_FAR, _FLOOR_WHEN_FAR, _FLOOR_WHEN_NEAR = 1e19, 1e-5, 1e80
+_FAR_WITH_CONSTRAINTS = 1e15  # much further out, x - y = 1 has no solution in floating point
 _NEARLY_FEASIBLE = 10  # times tol
 _WORST_NAMED = 3
 
@@ -99,9 +102,9 @@ class Progress:
 
     def check_bounded(self, iterate: Iterate) -> None:
         """A vast decrease is unbounded if no bound lies ahead of its steepest variable."""
-        if iterate.objective > self.floor or not iterate.error:
+        if not self.has_diverged(iterate.x, iterate.objective) or not iterate.error:
             return
-        if not is_feasible_at_its_size(iterate.point):
+        if not (self.has_been_feasible and is_feasible_at_its_size(iterate.point)):
             return
         slope = iterate.objective_gradient * np.maximum(1, np.abs(iterate.x))
         steepest = int(np.argmax(np.abs(slope)))
@@ -111,10 +114,22 @@ class Progress:
             value = self.problem.sense * iterate.objective
             raise Stop(Status.UNBOUNDED, f"it passed {value:.3g} and is still improving")
 
+    def has_diverged(self, x: Floats, objective: float) -> bool:
+        far = _FAR_WITH_CONSTRAINTS if self.problem.n_constraints else _FAR
+        is_far = np.abs(x).max(initial=0.0) >= far
+        return objective < self.floor * (_FLOOR_WHEN_FAR if is_far else _FLOOR_WHEN_NEAR)
+
+    @property
+    def has_been_feasible(self) -> bool:
+        return self._is_nearly_feasible(self.incumbent)
+
+    def _is_nearly_feasible(self, iterate: Iterate) -> bool:
+        return iterate.infeasibility <= max(_NEARLY_FEASIBLE * self.settings.tol, 1e-8)
+
     def check_feasible(self, least: Iterate) -> None:
         """End as infeasible if this point, whose violation no step lowers, clearly violates."""
         problem, tol = self.problem, self.settings.tol
-        if least.infeasibility <= max(_NEARLY_FEASIBLE * tol, 1e-8):
+        if self._is_nearly_feasible(least) or self.has_been_feasible:
             return
         missed = violations(least.point.constraints, problem.bounds)
         worst = [row for row in np.argsort(-missed)[:_WORST_NAMED].tolist() if missed[row] > tol]
@@ -126,7 +141,7 @@ class Progress:
 
     @property
     def floor(self) -> float:
-        """The objective below which a problem counts as unbounded."""
+        """The objective below which a problem may be unbounded."""
         return -_UNBOUNDED * max(1.0, *self._first)
 
     def stall(self, cause: str, closest: Iterate | None = None) -> NoReturn:

@@ -12,6 +12,8 @@ from sbfgs_cli.methods.auto.engine import tolerances, warm_start
 from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.patience import Patience
 from sbfgs_cli.methods.auto.program import Program, Solution
+from sbfgs_cli.methods.auto.restoration import check_bounded_and_feasible
+from sbfgs_cli.methods.auto.saddles import MAX_ESCAPES, leave_saddle
 from sbfgs_cli.methods.auto.slacks import Slacks
 from sbfgs_cli.methods.auto.stage_model import Unexplored
 from sbfgs_cli.methods.auto.surrogate import Surrogate
@@ -41,22 +43,28 @@ def minimise(progress: Progress) -> NoReturn:
     centre, merit, patience = start, Merit(start), Patience(progress)
     surrogate = Surrogate(start, merit.element_weights(start), progress.settings.memory)
     planner, judge = _Planner(progress, surrogate, merit), _Judge(progress, surrogate, merit, start)
-    is_accepted = True
-    while not progress.is_solved(centre):
-        progress.check_limits(centre)
-        proposal = planner.propose(centre, after_rejection=not is_accepted)
-        # The centre may be the solution already, and lack only these multipliers.
-        revised = progress.consider(assess(centre.point, proposal.duals))
-        centre = min(revised, centre, key=lambda iterate: iterate.error)
+    is_accepted, escapes = True, 0
+    while True:
         if progress.is_solved(centre):
-            progress.record(centre, trials=planner.solves)
-            break
+            may_go_on = escapes < MAX_ESCAPES and progress.has_iterations_left
+            if not may_go_on or (proposal := planner.escape(centre)) is None:
+                progress.finish(centre)
+            escapes += 1
+        else:
+            check_bounded_and_feasible(progress, centre, start)
+            progress.check_limits(centre)
+            proposal = planner.propose(centre, after_rejection=not is_accepted)
+            # The centre may be the solution already, and lack only these multipliers.
+            revised = progress.consider(assess(centre.point, proposal.duals))
+            centre = min(revised, centre, key=lambda iterate: iterate.error)
+            if progress.is_solved(centre):
+                progress.record(centre, trials=planner.solves)
+                continue
         step_norm = norm(proposal.x - centre.x)
         trial, is_noisy = judge.attempt(centre, proposal)
         centre, is_accepted = trial or centre, trial is not None
         progress.record(centre, step_norm=step_norm, accepted=is_accepted, trials=planner.solves)
         patience.note(centre, is_accepted, is_noisy)
-    progress.finish(centre)
 
 
 class _Judge:
@@ -134,6 +142,19 @@ class _Planner:
         self._proposals += 1
         return proposal
 
+    def escape(self, centre: Iterate) -> Proposal | None:
+        """A step away from a solution that the known part shows to be a saddle."""
+        merit, self.solves = self._merit, 1
+        try:
+            plan = leave_saddle(self._progress, self._surrogate, centre)
+        except Unexplored:
+            return None
+        if plan is None:
+            return None
+        merit.follow(centre, plan.duals)
+        predicted = merit(centre.point) - merit(plan.estimate.point)
+        return Proposal(plan.estimate.x, plan.duals, predicted)
+
     def _plan(self, centre: Iterate, after_rejection: bool) -> Solution | None:
         is_infeasible = centre.infeasibility > self._tol
         if not is_infeasible or not (self._is_elastic or after_rejection):
@@ -187,7 +208,12 @@ class _Planner:
         for strategy in [warm_start(centre.error), {}] if self._proposals else [{}]:
             self.solves += 1
             program = Program(
-                self._surrogate, slacks, start, centre.duals, self._tol / 3, self._progress.floor
+                self._surrogate,
+                slacks,
+                start,
+                centre.duals,
+                self._tol / 3,
+                self._progress.has_diverged,
             )
             plans.append(program.solve(options | strategy))
             if self._is_usable(plans[-1], centre) or plans[-1].is_infeasible:

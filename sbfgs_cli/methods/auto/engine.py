@@ -77,6 +77,8 @@ def run_engine(
 ) -> Answer:
     """Raises what the program raised, unless that was an `EvaluationError`."""
     bounds, callbacks = program.bounds, _Callbacks(program)
+    if np.array_equal(bounds.lower, bounds.upper):  # a warm start would make the engine panic
+        return Answer(x, np.zeros(len(duals)), is_infeasible=False)
     sides = (bounds.lower, bounds.upper, bounds.row_lower, bounds.row_upper)
     finite = (np.clip(side, -_INFINITE, _INFINITE) for side in sides)
     problem = _load_engine().Problem(len(x), len(duals), callbacks, *finite)

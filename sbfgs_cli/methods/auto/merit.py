@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from sbfgs_cli.arrays import Floats, sum_by
+from sbfgs_cli.linalg.curvature import Curvature
+from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.methods.optimality import Iterate, norm, projected, violations
 from sbfgs_cli.problem.problem import Point
 
@@ -27,7 +29,7 @@ class Merit:
 
     def follow(self, centre: Iterate, duals: Floats) -> None:
         """Rise with the multipliers at once, and fall with them slowly."""
-        norms = _row_norms(centre.point)
+        norms = row_norms(centre.point)
         pull = max(norms[0], (np.abs(duals) * norms[1:]).max()) or 1.0
         least = _FLOOR * pull / np.maximum(norms[1:], 1e-3 * norms[1:].mean() or 1.0)
         self.penalties = np.maximum.reduce([_ABOVE_DUAL * np.abs(duals), self.penalties / 2, least])
@@ -45,7 +47,7 @@ class Merit:
         duals = duals / self.penalties.max()
         pull = point.adjoints(np.append(0.0, -duals)).gradient
         net = norm(projected(pull, point.x, problem.lower, problem.upper))
-        return net <= _CANCELLED * float(np.abs(duals) @ np.maximum(_row_norms(point)[1:], 1))
+        return net <= _CANCELLED * float(np.abs(duals) @ np.maximum(row_norms(point)[1:], 1))
 
     def element_weights(self, iterate: Iterate) -> list[Floats]:
         """What an error in each element costs: in the objective, and in the constraints."""
@@ -57,6 +59,13 @@ class Merit:
         return [np.abs(a) + np.abs(b) for a, b in zip(own, others, strict=True)]
 
 
-def _row_norms(point: Point) -> Floats:
+def row_norms(point: Point) -> Floats:
     jacobian = point.jacobian()
     return np.sqrt(sum_by(jacobian.pattern.rows, jacobian.data**2, jacobian.shape[0]))
+
+
+def weighted_normals(point: Point, weights: Floats) -> Curvature:
+    """J' diag(weights) J, for the constraints' Jacobian J."""
+    rows = len(weights) + 1
+    diagonal = Sparse(Pattern.selection(np.arange(rows), rows), np.append(0.0, weights))
+    return Curvature(diagonal).through(point.jacobian())

@@ -15,7 +15,7 @@ from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.declared import Declared, PatternGrew
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto.engine import Answer, run_engine
-from sbfgs_cli.methods.auto.rays import follow_ray
+from sbfgs_cli.methods.auto.rays import HasDiverged, follow_ray
 from sbfgs_cli.methods.auto.slacks import Slacks
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.methods.optimality import measure
@@ -47,13 +47,13 @@ class Program:
         start: Estimate,
         duals: Floats,
         tol: float,
-        floor: float,
+        has_diverged: HasDiverged,
         observe: Callable[[Estimate, Floats], None] | None = None,
     ) -> None:
         self._surrogate, self._slacks, self._tol, self._observe = surrogate, slacks, tol, observe
         self.bounds, self._n = slacks.bounds, len(start.x)
         self._latest, self._best = start, Solution(start, duals, np.inf)
-        self._floor, self._milestone = floor, start
+        self._has_diverged, self._milestone = has_diverged, start
         self._iterations = self._iterations_within_tol = 0
         curvature = start.hessian(start.adjoints(np.append(1.0, -duals)))
         self.has_hessian = _formed_entries(curvature) <= _MAX_HESSIAN_ENTRIES
@@ -129,7 +129,7 @@ class Program:
         self._iterations += 1
         if self._iterations % _RAY_INTERVAL == 0:
             step, self._milestone = estimate.x - self._milestone.x, estimate
-            if far := follow_ray(self._surrogate, estimate, step, self._floor):
+            if far := follow_ray(self._surrogate, estimate, step, self._has_diverged):
                 self._best = Solution(far, duals, 0.0, is_unbounded=True)
 
     def _lagrangian_gradient(self, estimate: Estimate, duals: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """Evidence that a constrained problem is unbounded, for which an interior point is too slow."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sbfgs_cli.arrays import Floats
@@ -8,18 +10,23 @@ from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.methods.optimality import is_feasible_at_its_size
 
 _NEGLIGIBLE = 1e-3  # of the step's largest entry
-_STRIDE, _MAX_STRIDES = 100.0, 25
+_STRIDE, _MAX_STRIDES = 3.0, 100  # a longer one would take exp(x) straight to its overflow
+
+HasDiverged = Callable[[Floats, float], bool]
 
 
 def follow_ray(
-    surrogate: Surrogate, start: Estimate, step: Floats, floor: float
+    surrogate: Surrogate, start: Estimate, step: Floats, has_diverged: HasDiverged
 ) -> Estimate | None:
-    """A feasible point below the floor, along the step or else along its main entries."""
+    """A feasible point that has diverged, along the step or else along its main entries."""
     main = np.where(np.abs(step) >= _NEGLIGIBLE * np.abs(step).max(initial=0), step, 0)
-    return _follow(surrogate, start, step, floor) or _follow(surrogate, start, main, floor)
+    found = (_follow(surrogate, start, way, has_diverged) for way in (step, main))
+    return next(filter(None, found), None)
 
 
-def _follow(surrogate: Surrogate, start: Estimate, step: Floats, floor: float) -> Estimate | None:
+def _follow(
+    surrogate: Surrogate, start: Estimate, step: Floats, has_diverged: HasDiverged
+) -> Estimate | None:
     bounds, last = surrogate.region.bounds, start
     for strides in range(1, _MAX_STRIDES):
         try:
@@ -29,7 +36,7 @@ def _follow(surrogate: Surrogate, start: Estimate, step: Floats, floor: float) -
                 return None
         except EvaluationError:
             return None
-        if ahead.value < floor:
+        if has_diverged(ahead.x, ahead.value):
             return ahead
         last = ahead
     return None

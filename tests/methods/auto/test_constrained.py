@@ -145,3 +145,50 @@ def test_an_unconstrained_solve_imports_neither_the_engine_nor_scipy():
         "assert not {'pounce', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, "model.nl", "outlev=0"], check=True)
+
+
+@pytest.mark.parametrize("rules", ["", "objective 1 unknown"])
+def test_a_deep_minimum_on_a_constraint_is_not_unbounded(rules):
+    result = solved(Nl([-(X**3)], [1], [(-np.inf, X, 1e8)]), rules)
+    assert result.status == Status.SOLVED
+    assert_allclose(result.x, 1e8)
+
+
+@pytest.mark.parametrize(
+    ("objective", "rows"),
+    [
+        (-X - Y, [(-np.inf, X - Y, -1), (1, X - Y, np.inf)]),
+        (-(Y**2), [(-np.inf, X**2, -1)]),
+        (X**2, [(1, X, 1), (2, Y, 2), (3, X * Y, 3)]),
+    ],
+    ids=["along a ray", "with a falling objective", "with more equalities than variables"],
+)
+def test_contradictory_constraints_are_infeasible(objective, rows):
+    assert solved(Nl([objective], [1, 1], rows)).status == Status.INFEASIBLE
+
+
+def test_a_constraint_with_small_coefficients_is_not_infeasible():
+    result = solved(Nl([X**2 + Y**2], [0, 0], [(1, 1e-6 * X, np.inf)]))
+    assert result.status == Status.SOLVED
+    assert_allclose(result.x, [1e6, 0], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("nl", "rules", "least"),
+    [
+        (Nl([-X * Y], [0, 0], [(-np.inf, X + Y, 2)], bounds={0: (0, 9), 1: (0, 9)}), "", -1),
+        (Nl([X], [1, 0], [(1, X**2 + Y**2, 1)]), "", -1),
+        (Nl([(X**2 - 1) ** 2 + Y**2], [0, 1], [(-np.inf, Y, 5)]), "term 2 unknown", 0),
+    ],
+    ids=["in a corner", "on a circle", "beside an unknown term"],
+)
+def test_a_saddle_that_the_known_part_reveals_is_left(nl, rules, least):
+    result = solved(nl, rules)
+    assert result.status == Status.SOLVED
+    assert result.objective == pytest.approx(least, abs=1e-5)
+
+
+def test_a_tolerance_below_rounding_stalls_in_silence(capfd):
+    result = solved(Nl([X**4 + Y], [2, 1], [(3, X**2 + Y, 3)]), "objective 1 unknown", tol=1e-30)
+    assert result.status in (Status.SOLVED, Status.STALLED)
+    assert capfd.readouterr() == ("", "")

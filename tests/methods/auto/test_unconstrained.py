@@ -84,6 +84,19 @@ def test_a_distant_or_deep_minimum_is_not_unbounded(rules, objective, bounds, an
     assert result.x[1] == pytest.approx(answer, rel=1e-6)
 
 
+@EACH_SPLIT
+def test_an_objective_that_turns_far_below_its_start_is_not_unbounded(rules):
+    result = solved(Nl([Node(Op.EXP, (2 * X - 60,)) - Node(Op.EXP, (X,))], [1]), rules)
+    assert result.status != Status.UNBOUNDED
+    assert result.x[0] == pytest.approx(60 - np.log(2))
+
+
+@pytest.mark.parametrize("rules", ["", "term * unknown"])
+def test_a_steep_slope_is_followed_to_a_bound_nearer_than_tol(rules):
+    result = solved(Nl([X**2 + 1e9 * X], [5e-7], bounds={0: (0, 1)}), rules)
+    assert (result.status, result.objective) == (Status.SOLVED, 0)
+
+
 def test_a_box_needs_at_most_half_the_calls_of_exact_newton():
     start, box = np.full(20, -1.0), {"fun": well, "jac": True, "variables": [3, 11]}
     result = minimize(x0=start, unknown=box, **ROSEN)

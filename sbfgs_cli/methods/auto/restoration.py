@@ -1,0 +1,66 @@
+"""A second opinion on feasibility: Newton's method on the squared violations, at any scale."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sbfgs_cli.arrays import Floats
+from sbfgs_cli.linalg.curvature import Curvature, total
+from sbfgs_cli.methods.auto.descent import Descent
+from sbfgs_cli.methods.auto.merit import row_norms, weighted_normals
+from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.progress import Progress
+
+_MAX_STEPS = 60
+_NO_GAIN = 1e-9  # of the squared violations
+_CANCELLED = 1e-6  # of the constraints' pulls
+
+
+def restore(progress: Progress, start: Iterate) -> Iterate:
+    """The least violation found from this start. A clear local minimum ends the solve."""
+    problem, tol = progress.problem, progress.settings.tol
+    descent = Descent(lambda x: _Violation(progress.evaluate(x)), problem.lower, problem.upper)
+    spot = _Violation(start)
+    for _ in range(_MAX_STEPS):
+        if spot.iterate.infeasibility <= tol:
+            break
+        before, spot = spot.value, descent.step(spot) or spot
+        if spot.value < (1 - _NO_GAIN) * before:
+            continue
+        direction = descent.downward_curvature(spot, tol)
+        if direction is None or not (lower := descent.slide(spot, direction)):
+            if descent.optimality(spot) <= _CANCELLED * spot.pull:
+                progress.check_feasible(spot.iterate)
+            break
+        spot = lower
+    return spot.iterate
+
+
+def check_bounded_and_feasible(progress: Progress, far: Iterate, start: Iterate) -> None:
+    """Far out, rounding hides any violation, so a feasible point has to be found nearer by."""
+    if progress.has_diverged(far.x, far.objective) and not progress.has_been_feasible:
+        restore(progress, start)
+    progress.check_bounded(far)
+
+
+class _Violation:
+    """Half the sum of the squared violations, at one point."""
+
+    def __init__(self, iterate: Iterate) -> None:
+        self.iterate, self.x, self._point = iterate, iterate.x, iterate.point
+        values, bounds = self._point.constraints, self._point.problem.bounds
+        self._excess = values - np.clip(values, bounds.row_lower, bounds.row_upper)
+        self._adjoints = self._point.adjoints(np.append(0.0, self._excess))
+        self.value = float(self._excess @ self._excess) / 2
+        self.size = self.value + float(np.abs(self._excess) @ np.abs(values))
+        self.gradient: Floats = self._adjoints.gradient
+
+    @property
+    def pull(self) -> float:
+        return float(np.abs(self._excess) @ np.maximum(row_norms(self._point)[1:], 1))
+
+    def hessian(self) -> Curvature:
+        bounds = self._point.problem.bounds
+        counts = (self._excess != 0) | (bounds.row_lower == bounds.row_upper)
+        normals = weighted_normals(self._point, counts.astype(float))
+        return total([self._point.hessian(self._adjoints), normals])
