@@ -1,5 +1,7 @@
 """AC optimal power flow that pays for instability: `python -m models.power_grid.model`."""
 
+import math
+
 import pyomo.environ as pyo
 
 import sbfgs_cli.pyomo_plugin  # noqa: F401
@@ -9,19 +11,21 @@ from models.power_grid.swing import Contingency
 
 # The lines that leave the two light machines, each faulted at that end.
 FAULTS = [(6, 5), (6, 7), (8, 7), (8, 9)]
-SEVERITY_PRICE = 100  # k$/h
+SAFE_ANGLE = math.radians(60)  # from the centre of inertia
+EXCESS_PRICE = 1  # k$/h: a swing 10% too wide costs about 10 $/h, a pole slip more than the fuel
+HINGE_WIDTH = 0.05  # the penalty sets in within about 5% of the safe angle
 
 
 def build_secure(load_level=1.0, contingency=Contingency):
     """The least cost of fuel plus a penalty for each fault."""
     m = build_economic(load_level)
-    m.severity = pyo.Block(FAULTS)
-    for fault in FAULTS:
-        m.severity[fault].of = pyo.ExternalFunction(fgh=contingency(*fault, load_level).severity)
-    m.penalty = pyo.Expression(
-        expr=SEVERITY_PRICE * sum(m.severity[fault].of(*swing_inputs(m)) for fault in FAULTS)
-    )
-    m.cost.expr += m.penalty
+    m.fault = pyo.Block(FAULTS)
+    for ends, fault in m.fault.items():
+        fault.instability = pyo.ExternalFunction(fgh=contingency(*ends, load_level).instability)
+        # The hinge stays outside the simulation, so the solver has its exact curvature.
+        excess = fault.instability(*swing_inputs(m)) - math.log(SAFE_ANGLE)
+        fault.penalty = pyo.Expression(expr=EXCESS_PRICE * _softplus(excess) ** 2)
+        m.cost.expr += fault.penalty
     return m
 
 
@@ -51,6 +55,10 @@ def build_economic(load_level=1.0):
 def swing_inputs(m):
     load_voltages = [m.voltage[bus] for bus in LOADS]
     return [*m.P.values(), *m.emf.values(), *m.rotor_angle.values(), *load_voltages]
+
+
+def _softplus(excess):
+    return HINGE_WIDTH * pyo.log(1 + pyo.exp(excess / HINGE_WIDTH))
 
 
 def _add_network(m, demand):

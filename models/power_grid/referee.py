@@ -80,14 +80,14 @@ class Referee:
         return bool(np.linalg.norm(fit.fun) <= TOLERANCE)
 
     def _counted_contingency(self, *description):
-        simulate = cache(Contingency(*description).severity)
+        simulate = cache(Contingency(*description).instability)
 
-        def severity(inputs, fgh, fixed):
+        def instability(inputs, fgh, fixed):
             self._simulated.add(tuple(inputs))
             value, gradient, hessian = simulate(tuple(inputs))
             return value, gradient.copy(), hessian  # Pyomo appends to the gradient
 
-        return SimpleNamespace(severity=severity)
+        return SimpleNamespace(instability=instability)
 
     def _move_to(self, x):
         for variable, value in zip(self._variables, x, strict=True):

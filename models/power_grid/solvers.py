@@ -6,7 +6,6 @@ passes the referee's test, so it never pays for noticing that it has converged.
 
 import math
 from contextlib import suppress
-from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,18 +17,15 @@ from models.power_grid.referee import TOLERANCE
 
 _MAX_ITERATIONS = 1000
 
-# In each list, the usual setting comes first.
+_LONG_MEMORY = {"limited_memory_max_history": 50}
+_LBFGS_SETTINGS = {
+    "default": {},
+    "30 pairs": {"limited_memory_max_history": 30},
+    "50 pairs, warm": _LONG_MEMORY | {"bound_push": 1e-6, "bound_frac": 1e-6, "mu_init": 1e-3},
+    "50 pairs, SR1": _LONG_MEMORY | {"limited_memory_update_type": "sr1"},
+}
 # SLSQP starts from a unit Hessian, so the objective's scale is its one setting that matters.
-SLSQP_SETTINGS = [{"scale": scale} for scale in (1, 3, 10, 0.3)]
-LBFGS_SETTINGS = [
-    {"mu_strategy": "adaptive"} | memory | update | scaling | start
-    for memory, update, scaling, start in product(
-        ({}, {"limited_memory_max_history": 50}),
-        ({}, {"limited_memory_update_type": "sr1"}),
-        ({}, {"nlp_scaling_method": "none"}),
-        ({}, {"bound_push": 1e-6, "bound_frac": 1e-6, "mu_init": 1e-3}),
-    )
-]
+_SLSQP_SETTINGS = {f"scale {scale}": {"scale": scale} for scale in (0.3, 1, 3, 10)}
 
 
 def run_sbfgs(referee, budget):
@@ -54,8 +50,8 @@ def run_lbfgs(referee, budget, **settings):
     ranges = referee.lower, referee.upper, referee.row_lower, referee.row_upper
     problem = pounce.Problem(len(start), len(referee.row_lower), callbacks, *ranges)
     unstopped = {"tol": 1e-14, "mu_min": 1e-15, "acceptable_iter": 0, "max_iter": _MAX_ITERATIONS}
-    options = {"hessian_approximation": "limited-memory", "print_level": 0} | unstopped | settings
-    for keyword, value in options.items():
+    lbfgs = {"hessian_approximation": "limited-memory", "mu_strategy": "adaptive", "print_level": 0}
+    for keyword, value in (lbfgs | unstopped | settings).items():
         problem.add_option(keyword, value)
     problem.solve(start)
     return watch.points_to_solve
@@ -88,6 +84,9 @@ def run_slsqp(referee, budget, scale):
             options={"ftol": 1e-15, "maxiter": _MAX_ITERATIONS},
         )
     return watch.points_to_solve
+
+
+PEERS = {"POUNCE": (run_lbfgs, _LBFGS_SETTINGS), "SLSQP": (run_slsqp, _SLSQP_SETTINGS)}
 
 
 class _Watch:

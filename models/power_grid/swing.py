@@ -14,7 +14,7 @@ import numpy as np
 from models.power_grid.grid import BUSES, HERTZ, LINES, LOADS, MACHINES, bus_admittance, positions
 
 CLEARING_TIME, HORIZON, STEP = 0.24, 2.0, 0.02  # seconds
-SAFE_ANGLE = np.radians(60)  # from the centre of inertia
+_NORM_ORDER = 20  # even, so that the norm is smooth
 
 # The inputs: each machine's power, EMF and rotor angle, then each load's voltage.
 _SECTIONS = len(MACHINES) * np.array([1, 2, 3])
@@ -34,18 +34,17 @@ class Contingency:
     far_bus: int
     load_level: float = 1.0
 
-    def severity(self, inputs, fgh=1, fixed=None):
-        """log(1 + the mean cube of the swing beyond the safe angle), as Pyomo's `fgh` callback.
+    def instability(self, inputs, fgh=1, fixed=None):
+        """The logarithm of the widest rotor angle, in radians, as Pyomo's `fgh` callback.
 
-        The cube keeps the second derivatives continuous. The logarithm matters only where a machine
-        loses synchronism: its angle then runs away, and the mean cube reaches 10⁵.
+        A norm over time and machines stands for the maximum: it is smooth, and errs on the safe
+        side. The logarithm keeps a pole slip moderate, yet leaves a slope that leads back from it.
         """
         swing = self.simulate(inputs)
         angles, d_angles = swing[..., 0], swing[..., 1:]
-        excess = np.maximum(np.abs(angles) - SAFE_ANGLE, 0)
-        mean_cube = (excess**3).sum() / len(swing)
-        d_mean_cube = np.tensordot(3 * excess**2 * np.sign(angles), d_angles) / len(swing)
-        return np.log1p(mean_cube), list(d_mean_cube / (1 + mean_cube)), None  # no Hessian
+        total = (angles**_NORM_ORDER).sum()
+        gradient = np.tensordot(angles ** (_NORM_ORDER - 1), d_angles) / total
+        return np.log(total) / _NORM_ORDER, list(gradient), None  # no Hessian
 
     def simulate(self, inputs):
         """The rotor angles from the centre of inertia, by time step and machine."""

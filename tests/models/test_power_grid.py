@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from models.power_grid import swing
-from models.power_grid.model import build_economic, swing_inputs
+from models.power_grid.model import SAFE_ANGLE, build_economic, swing_inputs
 from models.power_grid.referee import Referee
 from models.power_grid.solvers import run_sbfgs
 from models.power_grid.swing import Contingency
@@ -27,10 +27,15 @@ def economic():
 
 
 def test_the_sensitivities_match_differences(economic):
-    severity, inputs = Contingency(6, 5).severity, inputs_of(economic)
-    value, gradient, _ = severity(inputs)
-    assert value > 0
-    assert_allclose(gradient, differences(lambda z: severity(z)[0], inputs), rtol=1e-5)
+    instability, inputs = Contingency(6, 5).instability, inputs_of(economic)
+    _, gradient, _ = instability(inputs)
+    assert_allclose(gradient, differences(lambda z: instability(z)[0], inputs), rtol=1e-5)
+
+
+def test_the_index_bounds_a_pole_slip_closely_and_stays_moderate(economic):
+    index, _, _ = Contingency(6, 7).instability(inputs_of(economic))
+    assert 0 < index - np.log(widest_swing(economic)) < 0.1
+    assert index < 5
 
 
 def test_the_power_flow_is_an_equilibrium_of_the_simulation(economic, monkeypatch):
@@ -39,10 +44,10 @@ def test_the_power_flow_is_an_equilibrium_of_the_simulation(economic, monkeypatc
     assert np.ptp(angles, axis=0).max() < 1e-6
 
 
-def test_the_penalty_keeps_synchronism_within_a_budget_of_simulations(economic):
-    referee = Referee(load_level=1.0, start="flat")
-    assert run_sbfgs(referee, budget=40) <= 40
-    assert widest_swing(referee.model) < np.pi / 2 < np.pi < widest_swing(economic)
+def test_the_penalty_restores_synchronism_within_a_budget_of_simulations(economic):
+    referee = Referee(load_level=1.0, start="economic")
+    assert run_sbfgs(referee, budget=8) <= 8
+    assert widest_swing(referee.model) < 1.1 * SAFE_ANGLE < np.pi < widest_swing(economic)
 
 
 def test_the_referee_refuses_a_feasible_point_that_is_not_optimal():
