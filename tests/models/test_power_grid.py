@@ -1,14 +1,12 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from numpy.testing import assert_allclose
 
 from models.power_grid import swing
 from models.power_grid.model import SAFE_ANGLE, build_economic, swing_inputs
 from models.power_grid.referee import Referee
 from models.power_grid.solvers import run_sbfgs
 from models.power_grid.swing import Contingency
-from tests.support.algebra import differences
 
 
 def inputs_of(model):
@@ -29,7 +27,10 @@ def economic():
 def test_the_sensitivities_match_differences(economic):
     instability, inputs = Contingency(6, 5).instability, inputs_of(economic)
     _, gradient, _ = instability(inputs)
-    assert_allclose(gradient, differences(lambda z: instability(z)[0], inputs), rtol=1e-5)
+    # One random direction involves every input, for two simulations.
+    step = 1e-6 * np.random.default_rng(0).normal(size=len(inputs))
+    change = instability(inputs + step)[0] - instability(inputs - step)[0]
+    assert change == pytest.approx(2 * step @ gradient, rel=1e-6, abs=0)
 
 
 def test_the_index_bounds_a_pole_slip_closely_and_stays_moderate(economic):
