@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -10,8 +11,9 @@ import numpy as np
 from sbfgs_cli.arrays import Bools, Floats, patternless
 from sbfgs_cli.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature
-from sbfgs_cli.linalg.systems import Indefinite, System, system_of
+from sbfgs_cli.linalg.systems import SMALL, Indefinite, System, system_of
 from sbfgs_cli.methods.auto.decrease import NOISE, Spot, decrease
+from sbfgs_cli.methods.auto.interior import interior_step
 from sbfgs_cli.methods.optimality import norm, projected, rounding
 
 _ARMIJO = 1e-4
@@ -21,6 +23,7 @@ _EXTENSION = 3.0
 _QUADRATIC = 0.02
 _STILL_FALLING = 0.7  # of the gain that the slope promises; a parabola's minimiser gives 0.5
 _MAX_BOUND_ROUNDS = 8
+_CREEPING = 25  # steps in a row that free variables; an interior-point step costs about as many
 _SHIFT_GROWTH = 4.0
 _DEEPEST = 0.1
 _MAX_SHIFTS = 300
@@ -47,6 +50,7 @@ class Descent(Generic[S]):
         self.was_quadratic = False  # the last step was Newton's, and gained what that predicts
         self._last_shift = 0.0
         self._reach = 0.0
+        self._was_held, self._freeing_steps = np.zeros(len(lower), bool), 0
 
     def optimality(self, spot: S) -> float:
         return norm(projected(spot.gradient, spot.x, self.lower, self.upper))
@@ -104,6 +108,11 @@ class Descent(Generic[S]):
     def _directions(self, spot: S, system: System) -> Iterator[Floats]:
         """Newton's direction; then, should that fail, the scaled gradient."""
         fixed = self._held(spot)
+        if self._is_creeping(fixed):
+            self.shift, scale = 0.0, max(1.0, float(np.abs(spot.x).max()))
+            below, above = self.lower - spot.x, self.upper - spot.x
+            with suppress(Indefinite):
+                yield interior_step(system, spot.gradient, below, above, scale)
         diagonal = np.abs(system.diagonal)
         floor = self.optimality(spot) / (self._reach or max(1.0, norm(spot.x)))
         for uniform in _shifts(self._last_shift, floor):
@@ -119,6 +128,12 @@ class Descent(Generic[S]):
                 break
         self.shift = floor
         yield -spot.gradient * ~fixed / (diagonal + floor)
+
+    def _is_creeping(self, held: Bools) -> bool:
+        """True once after each long run of steps that free variables from their bounds."""
+        has_freed = len(held) > SMALL and (self._was_held & ~held).any()
+        self._was_held, self._freeing_steps = held, self._freeing_steps + 1 if has_freed else 0
+        return self._freeing_steps % _CREEPING == _CREEPING - 1
 
     def _held(self, spot: S, margin: float = 0.0) -> Bools:
         """The variables that are fixed, or pressed against a bound."""

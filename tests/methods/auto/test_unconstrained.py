@@ -97,6 +97,17 @@ def test_a_steep_slope_is_followed_to_a_bound_nearer_than_tol(rules):
     assert (result.status, result.objective) == (Status.SOLVED, 0)
 
 
+@pytest.mark.parametrize("rules", ["", "term 1-9 unknown"])
+def test_an_obstacle_is_not_left_one_grid_point_at_a_time(rules):
+    n = 2000
+    x, places = [0, *variables(n), 0], np.linspace(0, 1, n + 2)[1:-1]
+    energy = total([n * (x[i + 1] - x[i]) ** 2 for i in range(n + 1)])
+    obstacle = {i: (0.3 - 4 * (place - 0.5) ** 2, np.inf) for i, place in enumerate(places)}
+    result = solved(Nl([energy], [0] * n, bounds=obstacle), rules, max_iter=50)
+    assert result.status == Status.SOLVED
+    assert result.x.max() == pytest.approx(0.3)
+
+
 def test_a_box_needs_at_most_half_the_calls_of_exact_newton():
     start, box = np.full(20, -1.0), {"fun": well, "jac": True, "variables": [3, 11]}
     result = minimize(x0=start, unknown=box, **ROSEN)
