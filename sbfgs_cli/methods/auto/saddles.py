@@ -9,6 +9,7 @@ import numpy as np
 from sbfgs_cli.arrays import Bools, Floats, patternless
 from sbfgs_cli.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature, total
+from sbfgs_cli.meter import Stop
 from sbfgs_cli.methods.auto.decrease import NOISE
 from sbfgs_cli.methods.auto.descent import Descent
 from sbfgs_cli.methods.auto.engine import tolerances
@@ -18,6 +19,7 @@ from sbfgs_cli.methods.auto.slacks import Slacks
 from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.optimality import Iterate, norm
 from sbfgs_cli.methods.progress import Progress
+from sbfgs_cli.status import Status
 
 MAX_ESCAPES = 3
 _STIFFNESS = 1e4  # times the Hessian's size: the curvature that keeps a step on a constraint
@@ -38,6 +40,10 @@ def leave_saddle(progress: Progress, surrogate: Surrogate, centre: Iterate) -> S
         plan = program.solve(tolerances(tol) | {"max_iter": _ITERATIONS})
     except EvaluationError:
         return None
+    except Stop as stop:
+        if stop.status == Status.INTERRUPTED:
+            raise
+        return None  # a limit does not take away the solution in hand
     doubt = NOISE * centre.size + tol * (1 + np.abs(centre.duals).sum())
     return plan if plan.error <= tol and plan.estimate.value < centre.objective - doubt else None
 

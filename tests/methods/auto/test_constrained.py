@@ -188,7 +188,13 @@ def test_a_saddle_that_the_known_part_reveals_is_left(nl, rules, least):
     assert result.objective == pytest.approx(least, abs=1e-5)
 
 
+def test_a_limit_met_while_looking_for_a_saddle_leaves_the_point_solved():
+    result = solved(Nl([-(X**2)], [0], [(-1, X, 1)]), max_evals=2)
+    assert (result.status, result.evaluations) == (Status.SOLVED, 2)
+
+
 def test_a_tolerance_below_rounding_stalls_in_silence(capfd):
-    result = solved(Nl([X**4 + Y], [2, 1], [(3, X**2 + Y, 3)]), "objective 1 unknown", tol=1e-30)
+    rules = "objective 1 unknown\nconstraint * unknown"
+    result = solved(hock_schittkowski_71(1), rules, tol=1e-30)
     assert result.status in (Status.SOLVED, Status.STALLED)
     assert capfd.readouterr() == ("", "")
