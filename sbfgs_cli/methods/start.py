@@ -35,9 +35,9 @@ def pushed_inside(x: Floats, problem: Problem) -> Floats:
     return np.clip(x, problem.lower + margin, problem.upper - margin)
 
 
-def nudged(x: Floats, problem: Problem) -> Floats:
+def nudged(x: Floats, problem: Problem, size: float = _PUSH) -> Floats:
     """A nearby point without the symmetries that a start often has."""
-    wobble = _PUSH * (1 + np.abs(x)) * patternless(len(x))
+    wobble = size * (1 + np.abs(x)) * patternless(len(x))
     wobble[(x + wobble < problem.lower) | (x + wobble > problem.upper)] *= -1
     return np.clip(x + wobble, problem.lower, problem.upper)
 

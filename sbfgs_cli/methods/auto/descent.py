@@ -23,9 +23,8 @@ _EXTENSION = 3.0
 _QUADRATIC = 0.02
 _STILL_FALLING = 0.7  # of the gain that the slope promises; a parabola's minimiser gives 0.5
 _MAX_BOUND_ROUNDS = 8
-_CREEPING = 25  # steps in a row that free variables; an interior-point step costs about as many
+_CREEPING = 8  # steps in a row that free variables, before an interior-point step is tried
 _SHIFT_GROWTH = 4.0
-_DEEPEST = 0.1
 _MAX_SHIFTS = 300
 _RELATIVE_SHIFT = 1e-15  # of the diagonal: keeps a singular matrix from passing by rounding
 _INVERSE_ITERATIONS = 25
@@ -47,7 +46,7 @@ class Descent(Generic[S]):
         self.shift = 0.0
         self.step_length = 0.0
         self.trials = 0
-        self.was_quadratic = False  # the last step was Newton's, and gained what that predicts
+        self.was_quadratic = False  # the last step was Newton's, and turned out as predicted
         self._last_shift = 0.0
         self._reach = 0.0
         self._was_held, self._freeing_steps = np.zeros(len(lower), bool), 0
@@ -64,7 +63,7 @@ class Descent(Generic[S]):
                 self._reach = norm(found.x - spot.x)
                 if self.shift:
                     # A shifted step is about inversely proportional to the shift.
-                    self._last_shift = self.shift / max(self.step_length, _DEEPEST)
+                    self._last_shift = self.shift / max(self.step_length, 1 / _SHIFT_GROWTH)
                 return found
         return None
 
@@ -187,6 +186,7 @@ class Descent(Generic[S]):
                 trial, length = further, _EXTENSION * length
         self.step_length = length
         is_newton = length == 1 and not self.shift and np.array_equal(trial.x, spot.x + direction)
+        is_newton &= not (self._was_held & ~self._held(trial)).any()
         self.was_quadratic = is_newton and abs(2 * gain + slope) < -_QUADRATIC * slope
         return trial
 

@@ -109,9 +109,11 @@ def tolerances(tol: float) -> dict[str, Any]:
 
 def warm_start(error: float) -> dict[str, Any]:
     """Start on the central path at about this distance from a solution."""
-    mu = float(np.clip(1e-3 * error, 1e-9, 1e-3))
+    mu = float(np.clip(error / 30, 1e-9, 0.1))
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-    return {"warm_start_init_point": "yes", "mu_init": mu} | {f"warm_start_{p}": mu for p in pushes}
+    return {"warm_start_init_point": "yes", "mu_init": mu} | {
+        f"warm_start_{p}": min(mu, 1e-2) for p in pushes
+    }
 
 
 class _Callbacks:

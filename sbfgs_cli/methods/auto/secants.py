@@ -102,10 +102,10 @@ class Secants:
         unit_s = np.where(is_updated, s / layout.spread(length), 0)
         unit_r = np.where(is_updated, residual / layout.spread(miss), 0)
         # Any v gives a symmetric update wv' + vw' that meets the secant equation (Dennis 1972).
-        # SR1 has v = r, and grows without bound as r turns square to s: so v leans towards s.
+        # SR1 has v = r, and grows without bound as r turns square to s: then v = s (Powell).
         cosine = layout.inner(unit_r, unit_s)
-        lean = np.copysign(np.maximum(np.abs(cosine), self._least_cosine), cosine)
-        v = (unit_r + layout.spread(lean - cosine) * unit_s) / layout.spread(lean)
+        is_sr1 = layout.spread(np.abs(cosine) >= self._least_cosine)
+        v = np.where(is_sr1, unit_r / layout.spread(cosine), unit_s)
         w = unit_r - layout.spread(cosine / 2) * v
         sizes = np.where(chosen, miss / length, 0)
         self.entries += layout.outer(sizes, w, v) + layout.outer(sizes, v, w)

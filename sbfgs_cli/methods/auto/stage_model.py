@@ -21,7 +21,11 @@ from sbfgs_cli.problem.stage import Sample, Stage
 
 # The least cosine of `Secants`. A root's Hessian is often indefinite and of full rank, where pure
 # SR1 invents vast eigenvalues; an element's own is often of low rank, where SR1 is exact.
-_PLAIN_COSINE, _ROOT_COSINE = 1e-2, 0.5
+_PLAIN_COSINE, _ROOT_COSINE = 0.02, 0.5
+# In a crowd of elements some model is always unlucky, and its false curvature spoils the step for
+# all. So SR1 needs a larger cosine there, and a square needs evidence of being twice as good.
+_CROWD, _CROWDED_COSINE, _CROWDED_EVIDENCE = 20, 0.1, 0.7
+_NEGLIGIBLE = 1e-5  # of the longest step of any element
 _FORGETTING = 0.5  # the weight of earlier evidence on which model predicts better
 _MAX_EVIDENCE = 3.0  # from one sample, as the logarithm of a ratio of errors
 
@@ -49,7 +53,9 @@ class StageModel:
         self.layout = layout = Layout(stage.sizes, memory, all_dense=stage.is_exact)
         sample = _jet(reading)
         self._signs = np.where(sample.values < 0, -1.0, 1.0)
-        self._plain = Quadratics(layout, sample, _PLAIN_COSINE)
+        is_crowded = layout.count > _CROWD
+        self._convincing = _CROWDED_EVIDENCE if is_crowded else 0.0
+        self._plain = Quadratics(layout, sample, _CROWDED_COSINE if is_crowded else _PLAIN_COSINE)
         self._root = Quadratics(
             layout, self._root_of(sample, Jet(0 * sample.values, 0 * sample.slopes)), _ROOT_COSINE
         )
@@ -138,7 +144,9 @@ class StageModel:
         if moves:
             self._plain.centre, self._root.centre = seen, seen_root
             self._move_to(reading)
-        return Misfit(lengths * moved, errors * moved)
+        # A cubic fitted to a negligible step would price any real one out of reach.
+        is_priced = moved & (lengths > _NEGLIGIBLE * lengths.max(initial=0.0))
+        return Misfit(lengths * is_priced, errors * is_priced)
 
     def _measure_step(self, reading: Reading, inputs: Floats) -> Step:
         """A coordinate is as blurred as the inputs in it are large, even where they cancel."""
@@ -160,7 +168,7 @@ class StageModel:
         news = np.clip(np.nan_to_num(np.log(misses[0] / misses[1])), -_MAX_EVIDENCE, _MAX_EVIDENCE)
         self._evidence = np.where(moved, _FORGETTING * self._evidence + news, self._evidence)
         self._evidence[seen.values * self._signs < 0] = -np.inf  # a square keeps its sign
-        self._is_square = self._evidence > 0
+        self._is_square = self._evidence > self._convincing
 
     def _choose(self, plain: Jet, square: Jet) -> Jet:
         chosen = self._is_square

@@ -36,6 +36,7 @@ class Surrogate:
         self.objective_row = np.append(1.0, np.zeros(problem.n_constraints))
         m = problem.n_constraints
         self.constraint_rows = Sparse.selection(np.arange(1, m + 1), m + 1)
+        self.has_secants = False
         self.region = Region(problem, start.x)
 
     def at(self, x: Floats) -> Estimate:
@@ -80,6 +81,7 @@ class Surrogate:
         self, trial: Point, weights: Sequence[Floats], moves: bool, is_telling: bool
     ) -> list[tuple[Floats, Floats]]:
         """For each stage, its elements' |s|³/3, and what their errors cost."""
+        self.has_secants |= is_telling
         lessons = []
         for model, reading, weight in zip(self.models, trial.readings, weights, strict=True):
             misfit = model.learn(reading, trial.inputs, moves, is_telling)

@@ -14,6 +14,7 @@ from sbfgs_cli.methods.auto.stage_model import Unexplored
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.methods.optimality import Iterate, norm
 from sbfgs_cli.methods.progress import Progress
+from sbfgs_cli.methods.start import nudged
 
 _ACCEPTED = 1e-4  # of the predicted gain
 _MAX_ESCAPES = 3  # trials that fail to leave a stationary point
@@ -21,6 +22,7 @@ _MAX_ESCAPES = 3  # trials that fail to leave a stationary point
 _COSTLY_STEPS, _CHEAP_STEPS = 200, 4
 _CHEAP_GAIN = 0.05  # of the gain so far; an inner step that adds less is the last
 _WITHIN_DOUBT = 3e-4  # of the price; a gain so far below the models' error is not worth more steps
+_IDLE, _HAIR = 10, 1e-7
 _MAX_NOISY_STEPS = 3
 
 
@@ -132,7 +134,20 @@ class _Planner:
             ):
                 break
             further = self.descent.step(spot)
-        return Proposal(spot.x, total + spot.price, steps) if steps else None
+        return Proposal(self._stirred(centre, spot.x), total + spot.price, steps) if steps else None
+
+    def _stirred(self, centre: Iterate, x: Floats) -> Floats:
+        """Move the idle variables a hair at first, so that every element has a secant.
+
+        One that has never moved seems flat. Along a chain, each trial would find only the next.
+        """
+        problem = self._progress.problem
+        idle = problem.unknown_variables
+        if self._surrogate.has_secants or len(idle := idle[x[idle] == centre.x[idle]]) < _IDLE:
+            return x
+        x = x.copy()
+        x[idle] = nudged(x, problem, _HAIR)[idle]
+        return x
 
 
 def minimise_known(progress: Progress) -> NoReturn:

@@ -193,3 +193,13 @@ def test_a_wrong_gradient_is_no_success_and_suggests_the_check():
     result = minimize(x0=np.zeros(2), unknown=wrong, **ROSEN)
     assert not result.success
     assert "check_gradients" in result.message
+
+
+def test_elements_that_start_at_rest_are_not_discovered_one_by_one():
+    x, obstacle = variables(300), 0.3 - 4 * np.linspace(-0.5, 0.5, 300) ** 2
+    links = [(x[i + 1] - x[i]) ** 2 for i in range(299)]
+    bounds = {i: (low, np.inf) for i, low in enumerate(obstacle.tolist())}
+    string = Nl([300 * total([*links, x[0] ** 2, x[-1] ** 2])], [0] * 300, bounds=bounds)
+    result = solved(string, "term * unknown")
+    assert result.status == Status.SOLVED
+    assert result.unknown_evaluations <= 25
