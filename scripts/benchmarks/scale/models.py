@@ -1,12 +1,13 @@
 """Models of any size, written straight as text: a modelling layer would outlast the solves."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from sbfgs_cli.ampl.nl.writer import format_nl
+from sbfgs_cli.arrays import Floats
 from sbfgs_cli.model.operators import Op
 from scripts.benchmarks.problems import Problem
 from scripts.benchmarks.splits import SPLITS
@@ -23,6 +24,7 @@ class Files:
     title: str
     plain: Path
     marked: Sequence[str]  # the words that follow `sbfgs`
+    gradient: Callable[[Floats], Floats] | None = None  # for a judge that cannot read the file
 
 
 def chain(folder: Path, n: int, knows_cosh: bool) -> Files:
@@ -41,11 +43,19 @@ def low_rank(folder: Path, n: int) -> Files:
     weights = np.geomspace(1, _CONDITION, n).tolist()
     square = f"o{Op.MULTIPLY}\nn%r\no{Op.POWER}\no{Op.SUBTRACT}\nv%d\nn1\nn2\n"
     terms = [square % (weight, i) for i, weight in enumerate(weights)]
-    for j, direction in enumerate(np.random.default_rng(0).normal(size=(_RANK, n)), start=1):
-        entries = enumerate((direction / np.linalg.norm(direction)).tolist())
+    A = np.random.default_rng(0).normal(size=(_RANK, n))
+    A /= np.linalg.norm(A, axis=1, keepdims=True)
+    for j, direction in enumerate(A, start=1):
+        entries = enumerate(direction.tolist())
         products = "".join(f"o{Op.MULTIPLY}\nn{a!r}\nv{i}\n" for i, a in entries)
         terms.append(f"o{Op.COSH}\no{Op.SUM}\n{n + 1}\n{products}n{-j}\n")
-    return _written(f"rank 3, n = {n:,}", folder / f"rank-{n}.nl", n, terms, range(n, len(terms)))
+    files = _written(f"rank 3, n = {n:,}", folder / f"rank-{n}.nl", n, terms, range(n, len(terms)))
+
+    # POUNCE's reader would lay out the dense Hessian.
+    def gradient(x: Floats) -> Floats:
+        return 2 * np.multiply(weights, x - 1) + np.sinh(A @ x - np.arange(1, _RANK + 1)) @ A
+
+    return replace(files, gradient=gradient)
 
 
 def split_by_terms(folder: Path, problem: Problem) -> Files:

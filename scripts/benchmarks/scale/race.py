@@ -90,7 +90,7 @@ class Race:
                         files.title, entrant.name, f"{lap.seconds:.2f} s", sep="  ", file=sys.stderr
                     )
         # In a fork, so that the judge's copy of a large model is not held during later runs.
-        [(_, errors)] = run_forked(lambda nl: _errors(nl, entrants), [files.plain], 1, _JUDGING_CAP)
+        [(_, errors)] = run_forked(lambda model: _errors(model, entrants), [files], 1, _JUDGING_CAP)
         if isinstance(errors, Lost):
             raise RuntimeError(f"cannot judge {files.title}: {errors.reason}")
         return {
@@ -116,11 +116,13 @@ class Race:
         return self.folder / f"{name}.sol"
 
 
-def _errors(nl: Path, entrants: Sequence[Entrant]) -> dict[str, float]:
-    whole, errors = Whole(nl.read_text()), {}
+def _errors(files: Files, entrants: Sequence[Entrant]) -> dict[str, float]:
+    gradient, errors = files.gradient or Whole(files.plain.read_text()).gradient, {}
+    with files.plain.open() as file:
+        n = int([file.readline() for _ in range(2)][1].split()[0])
     for entrant in entrants:
         if entrant.sol and entrant.sol.exists():
             lines = entrant.sol.read_text().partition("\nobjno ")[0].splitlines()
-            x = np.array(lines[-len(whole.start) :], float)
-            errors[entrant.name] = float(np.linalg.norm(whole.gradient(x), entrant.norm))
+            x = np.array(lines[-n:], float)
+            errors[entrant.name] = float(np.linalg.norm(gradient(x), entrant.norm))
     return errors
