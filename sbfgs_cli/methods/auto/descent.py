@@ -14,6 +14,7 @@ from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.systems import SMALL, Indefinite, System, system_of
 from sbfgs_cli.methods.auto.decrease import NOISE, Spot, decrease
 from sbfgs_cli.methods.auto.interior import interior_step
+from sbfgs_cli.methods.auto.kinks import Kinks
 from sbfgs_cli.methods.optimality import norm, projected, rounding
 
 _ARMIJO = 1e-4
@@ -49,6 +50,8 @@ class Descent(Generic[S]):
         self.was_quadratic = False  # the last step was Newton's, and turned out as predicted
         self._last_shift = 0.0
         self._reach = 0.0
+        self._kinks = Kinks()
+        self._overshoot: S | None = None  # the last search's nearest trial that was too far
         self._was_held, self._freeing_steps = np.zeros(len(lower), bool), 0
 
     def optimality(self, spot: S) -> float:
@@ -57,9 +60,10 @@ class Descent(Generic[S]):
     def step(self, spot: S) -> S | None:
         """A lower point, if any is found."""
         self.trials = 0
-        system = system_of(spot.hessian())
+        system = system_of(self._kinks.added_to(spot.hessian()))
         for direction in self._directions(spot, system):
             if found := self._search(spot, direction):
+                self._look_for_kink(spot, system)
                 self._reach = norm(found.x - spot.x)
                 if self.shift:
                     # A shifted step is about inversely proportional to the shift.
@@ -163,7 +167,7 @@ class Descent(Generic[S]):
 
     def _search(self, spot: S, direction: Floats) -> S | None:
         """Backtrack along the projected path. A step that proves too short is extended."""
-        length = 1.0
+        length, self._overshoot = 1.0, None
         for _ in range(_MAX_BACKTRACKS):
             x = self._project(spot.x, length * direction)
             slope = float(spot.gradient @ (x - spot.x))
@@ -173,6 +177,7 @@ class Descent(Generic[S]):
             gain = decrease(spot, trial)[0] if trial else -np.inf
             if trial and gain >= -_ARMIJO * slope:
                 break
+            self._overshoot = trial
             # The minimiser of the parabola, within safeguards; a vast excess allows a deep cut.
             fraction = slope / (2 * (slope + gain)) if trial and slope + gain < 0 else 0.25
             length *= min(0.5, max(fraction, min(0.1, fraction**0.25), 1e-4))
@@ -189,6 +194,15 @@ class Descent(Generic[S]):
         is_newton &= not (self._was_held & ~self._held(trial)).any()
         self.was_quadratic = is_newton and abs(2 * gain + slope) < -_QUADRATIC * slope
         return trial
+
+    def _look_for_kink(self, spot: S, system: System) -> None:
+        self._kinks.note_step(self.step_length)
+        if self._overshoot and self._kinks.are_suspected:
+            step = self._overshoot.x - spot.x
+            with suppress(EvaluationError):
+                jump = self._overshoot.gradient - spot.gradient - system.dot(step)
+                self._kinks.note_overshoot(step, jump)
+        self._overshoot = None
 
     def _project(self, x: Floats, step: Floats) -> Floats:
         """A step that is meant to reach a bound lands on it exactly."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.optimality import EPSILON, Iterate
 from sbfgs_cli.methods.progress import Progress
 
 _PATIENCE = 24
@@ -26,12 +26,13 @@ class Patience:
 
     def note(self, iterate: Iterate, is_accepted: bool, is_noisy: bool) -> None:
         lowest = self._closest.error if self._closest else math.inf
+        is_noisy |= is_accepted and not self._has_travelled(iterate, EPSILON)
         is_decrease = is_accepted and not is_noisy
         if is_decrease or iterate.error < lowest:
             self._closest = iterate
         if is_decrease or iterate.error < _BETTER * lowest:
             self._spent = 0
-        elif is_accepted and self._has_travelled(iterate):
+        elif is_accepted and self._has_travelled(iterate, _TRAVEL):
             self._spent += _COST_OF_BLIND_STEP
         else:
             self._spent += _COST_OF_NOISE if is_noisy else _COST_OF_REJECTION
@@ -40,5 +41,5 @@ class Patience:
             cause = "noise hides any further decrease" if is_noisy else "every trial step fails"
             self._progress.stall(cause, self._closest)
 
-    def _has_travelled(self, iterate: Iterate) -> bool:
-        return bool((np.abs(iterate.x - self._x) > _TRAVEL * (1 + np.abs(self._x))).any())
+    def _has_travelled(self, iterate: Iterate, least: float) -> bool:
+        return bool((np.abs(iterate.x - self._x) > least * (1 + np.abs(self._x))).any())

@@ -203,3 +203,11 @@ def test_elements_that_start_at_rest_are_not_discovered_one_by_one():
     result = solved(string, "term * unknown")
     assert result.status == Status.SOLVED
     assert result.unknown_evaluations <= 25
+
+
+@pytest.mark.parametrize("rules", ["", "term 2 unknown"])
+def test_a_minimum_at_a_kink_is_reached_but_not_called_solved(rules):
+    result = solved(Nl([Node(Op.ABS, (X - 1,)) + Y**2], [3.3, 2]), rules)
+    assert result.status in (Status.STALLED, Status.NO_PROGRESS)
+    assert_allclose(result.x, [1, 0], atol=1e-6)
+    assert result.iterations < 200
