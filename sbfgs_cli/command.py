@@ -1,5 +1,7 @@
 """The `sbfgs` command. It imports little until it has a model: Pyomo gives `-v` five seconds."""
 
+import atexit
+import gc
 import os
 import platform
 import sys
@@ -75,6 +77,9 @@ def command(words: Sequence[str], **flags: Any) -> None:
 
 
 def main() -> None:
+    # Searching the imported modules for garbage, early on and at exit, is a fifth of a small solve.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         command.main(prog_name="sbfgs", standalone_mode=False)
     except click.UsageError as error:
