@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats, Ints, distinct, offsets
+from sbfgs_cli.arrays import Bools, Floats, Ints, distinct, offsets, sum_by
 from sbfgs_cli.linalg.sparse import Pattern, Sparse, add
 
 # An outer product is formed if it has at most this many entries, or a few for each variable.
@@ -51,9 +51,15 @@ class Curvature:
     def through(self, jacobian: Sparse) -> Curvature:
         """jacobian' self jacobian: the chain rule."""
         inner, outer = self.sparse.pattern, jacobian.pattern
+        carried = tuple(LowRank(part.basis @ jacobian, part.core) for part in self.low_rank)
+        if outer.is_selection:
+            pattern, entries = inner.plan(("move", outer), lambda: _plan_move(inner, outer))
+            data, scales = self.sparse.data, jacobian.data
+            if (scales != 1).any():
+                data = data * scales[inner.rows] * scales[inner.indices]
+            return Curvature(Sparse(pattern, sum_by(entries, data, pattern.size)), carried)
         split = inner.plan(("through", outer), lambda: _plan_split(inner, outer))
         light, heavy = split(self.sparse, jacobian)
-        carried = (LowRank(part.basis @ jacobian, part.core) for part in self.low_rank)
         return Curvature(jacobian.T @ (light @ jacobian), (*heavy, *carried))
 
     def confined(self, size: int) -> Curvature | None:
@@ -80,6 +86,13 @@ def total(curvatures: Sequence[Curvature]) -> Curvature:
         return curvatures[0]
     parts = (part for curvature in curvatures for part in curvature.low_rank)
     return Curvature(add([curvature.sparse for curvature in curvatures]), tuple(parts))
+
+
+def _plan_move(inner: Pattern, outer: Pattern) -> tuple[Pattern, Ints]:
+    """Through a selection, each entry of the inner matrix just moves to another place."""
+    rows, columns = outer.indices[inner.rows], outer.indices[inner.indices]
+    pattern, entries = Pattern.covering((outer.shape[1],) * 2, rows, columns)
+    return pattern, entries.astype(np.intp)
 
 
 def _plan_split(

@@ -70,6 +70,10 @@ class Pattern:
         """The columns from this one on are empty."""
         return int(self.indices.max(initial=-1)) + 1
 
+    @cached_property
+    def is_selection(self) -> bool:
+        return bool((self.lengths == 1).all())
+
     @property
     def lengths(self) -> Ints:
         return np.diff(self.indptr)

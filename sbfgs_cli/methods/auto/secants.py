@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sbfgs_cli.arrays import Bools, Floats, Ints, offsets, owners, ranges
+from sbfgs_cli.arrays import Bools, Floats, Ints, offsets, owners, ranges, run_starts
 from sbfgs_cli.linalg.curvature import LowRank
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.methods.auto.limited import LimitedMemory
 
 _MAX_DENSE = 400  # coordinates of one element
 _MAX_ENTRIES = 20_000_000  # of all dense blocks
+_BATCHED = 2000  # entries for each run of equal blocks
 _MEMORY = 8
 _MAX_PAIRS = 60  # of all wide elements, unless the user asks for more
 
@@ -33,6 +35,8 @@ class Layout:
         self.diagonal = self.pattern.indptr[:-1] + np.arange(width) - firsts
         self._members = Pattern((self.count, width), starts, np.arange(width))
         self.is_scalar = bool((sizes == 1).all())
+
+        self._runs = self._find_runs(sizes, starts)
 
         wide = np.flatnonzero(~self.is_dense).tolist()
         self.memory = memory or min(_MEMORY, _MAX_PAIRS // max(1, len(wide)))
@@ -55,10 +59,30 @@ class Layout:
         """From a value for each coordinate to one for each entry in its row."""
         return values if self.is_scalar else np.repeat(values, self._row_lengths)
 
-    def outer(self, factors: Floats, u: Floats, v: Floats) -> Floats:
-        """The entries of factor * uv' for the dense elements."""
-        scaled = self.spread(factors * self.is_dense) * u
-        return self.on_entries(scaled) * (v if self.is_scalar else v.take(self.pattern.indices))
+    def outers(self, lefts: Sequence[Floats], rights: Sequence[Floats]) -> Floats:
+        """The entries of Σ left right' for the dense elements."""
+        lefts = [left * self.spread(self.is_dense) for left in lefts]
+        if self._runs is None:
+            entries = np.zeros(self.pattern.size)
+            for left, right in zip(lefts, rights, strict=True):
+                entries += self.on_entries(left) * right[self.pattern.indices]
+            return entries
+        entries, U, V = np.empty(self.pattern.size), np.column_stack(lefts), np.column_stack(rights)
+        for span, size in self._runs:
+            block = entries[self.pattern.indptr[span.start] : self.pattern.indptr[span.stop]]
+            left, right = (side[span].reshape(-1, size, len(lefts)) for side in (U, V))
+            np.matmul(left, right.swapaxes(1, 2), out=block.reshape(-1, size, size))
+        return entries
+
+    def _find_runs(self, sizes: Ints, starts: Ints) -> list[tuple[slice, int]] | None:
+        """Runs of elements of one size, if their blocks are large enough to repay BLAS."""
+        firsts = np.flatnonzero(run_starts(sizes))
+        if not self.is_dense.all() or self.pattern.size < _BATCHED * max(
+            len(firsts), len(sizes) / 20
+        ):
+            return None
+        spans = map(slice, starts[firsts], starts[[*firsts[1:], len(sizes)]])
+        return [(span, size) for span, size in zip(spans, sizes[firsts], strict=True) if size]
 
     def low_rank(self, element: int, rows: Floats, factors: Floats) -> LowRank:
         """Σ factor * row row', for a wide element."""
@@ -108,7 +132,8 @@ class Secants:
         v = np.where(is_sr1, unit_r / layout.spread(cosine), unit_s)
         w = unit_r - layout.spread(cosine / 2) * v
         sizes = np.where(chosen, miss / length, 0)
-        self.entries += layout.outer(sizes, w, v) + layout.outer(sizes, v, w)
+        w *= layout.spread(sizes)
+        self.entries += layout.outers([w, v], [v, w])
         for element, span in layout.wide.items():
             if chosen[element]:
                 model = self.wide[element]

@@ -23,7 +23,8 @@ from sbfgs_cli.problem.stage import Sample, Stage
 # SR1 invents vast eigenvalues; an element's own is often of low rank, where SR1 is exact.
 _PLAIN_COSINE, _ROOT_COSINE = 0.02, 0.5
 # In a crowd of elements some model is always unlucky, and its false curvature spoils the step for
-# all. So SR1 needs a larger cosine there, and a square needs evidence of being twice as good.
+# all. So SR1 needs a larger cosine there. The interior-point engine suffers most from a false
+# square, so under constraints a square also needs evidence of being twice as good.
 _CROWD, _CROWDED_COSINE, _CROWDED_EVIDENCE = 20, 0.1, 0.7
 _NEGLIGIBLE = 1e-5  # of the longest step of any element
 _FORGETTING = 0.5  # the weight of earlier evidence on which model predicts better
@@ -48,13 +49,20 @@ class Misfit:
 class StageModel:
     """Stands in for the stage's elements. `prices` are the σ of docs/method.md."""
 
-    def __init__(self, stage: Stage, reading: Reading, weights: Floats, memory: int | None) -> None:
+    def __init__(
+        self,
+        stage: Stage,
+        reading: Reading,
+        weights: Floats,
+        memory: int | None,
+        is_constrained: bool,
+    ) -> None:
         self._is_exact = stage.is_exact
         self.layout = layout = Layout(stage.sizes, memory, all_dense=stage.is_exact)
         sample = _jet(reading)
         self._signs = np.where(sample.values < 0, -1.0, 1.0)
         is_crowded = layout.count > _CROWD
-        self._convincing = _CROWDED_EVIDENCE if is_crowded else 0.0
+        self._convincing = _CROWDED_EVIDENCE if is_crowded and is_constrained else 0.0
         self._plain = Quadratics(layout, sample, _CROWDED_COSINE if is_crowded else _PLAIN_COSINE)
         self._root = Quadratics(
             layout, self._root_of(sample, Jet(0 * sample.values, 0 * sample.slopes)), _ROOT_COSINE
@@ -104,13 +112,11 @@ class StageModel:
             matrices.append((twice * root.values, self._root.secants))
             outers.append((twice, root.slopes))
 
-        entries = np.zeros(layout.pattern.size)
+        lefts = [layout.spread(factors) * u for factors, u in outers]
+        entries = layout.outers(lefts, [u for _, u in outers])
         for factors, secants in matrices:
             if factors.any():
                 entries += layout.on_entries(layout.spread(factors)) * secants.entries
-        for factors, u in outers:
-            if factors.any():
-                entries += layout.outer(factors, u, u)
         entries[layout.diagonal] += layout.spread(prices * lengths)
         low_rank = []
         for element, span in layout.wide.items():

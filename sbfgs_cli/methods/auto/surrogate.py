@@ -32,7 +32,7 @@ class Surrogate:
         """`weights` say how much each stage's elements matter."""
         self.problem = problem = start.point.problem
         stages = zip(problem.stages, start.point.readings, weights, strict=True)
-        self.models = [StageModel(*stage, memory) for stage in stages]
+        self.models = [StageModel(*stage, memory, problem.n_constraints > 0) for stage in stages]
         self.objective_row = np.append(1.0, np.zeros(problem.n_constraints))
         m = problem.n_constraints
         self.constraint_rows = Sparse.selection(np.arange(1, m + 1), m + 1)

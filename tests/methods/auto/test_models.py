@@ -38,6 +38,14 @@ def test_each_update_meets_the_secant_equation(least_cosine, memory):
         assert_allclose(dense(secants), dense(secants).T, atol=1e-12)
 
 
+@pytest.mark.parametrize("sizes", [[1, 1], [2, 0, 3], [70, 70, 0, 71]])
+def test_outer_products_fill_each_elements_own_block(sizes):
+    layout = Layout(np.array(sizes), None, False)
+    a, b, c, d = np.random.default_rng(0).normal(size=(4, sum(sizes)))
+    expected = (np.outer(a, c) + np.outer(b, d)) * np.equal.outer(layout.owner, layout.owner)
+    assert_allclose(Sparse(layout.pattern, layout.outers([a, b], [c, d])).to_dense(), expected)
+
+
 def test_sr1_finds_a_quadratic_in_as_many_steps_as_its_rank():
     rng = np.random.default_rng(1)
     U = rng.normal(size=(2, 6))
