@@ -81,6 +81,7 @@ class Op(IntEnum):
     CALL = 104  # the index in `Model.functions`
 
 
+KINKED = (Op.ABS, Op.MIN, Op.MAX, Op.LESS, Op.IF, Op.PIECEWISE)
 COUNTED = -1  # the file gives the number of operands
 
 

@@ -14,6 +14,7 @@ from sbfgs_cli.evaluators.choice import choose_evaluator
 from sbfgs_cli.evaluators.interface import LinearMap
 from sbfgs_cli.meter import Meter
 from sbfgs_cli.model.model import Model
+from sbfgs_cli.model.operators import KINKED, is_one_of
 from sbfgs_cli.options import Options
 from sbfgs_cli.problem.analysis import Analysis
 from sbfgs_cli.problem.attachments import Attachment, uses_of, with_outputs
@@ -97,6 +98,7 @@ def assemble(
         unknown_variables=_variables_among(touched, n),
         meter=meter,
         sense=analysis.sense,
+        has_kinks=bool(is_one_of(parts.known.forest.op, *KINKED).any()),
         names=model.names,
     )
     sizes = Split(

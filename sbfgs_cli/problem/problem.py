@@ -42,6 +42,7 @@ class Problem:
     unknown_variables: Ints  # those on which the elements depend
     meter: Meter
     sense: float = 1.0  # -1 where row 0 is the negative of the user's objective
+    has_kinks: bool = False  # in the known part
     names: Names = field(default_factory=Names)
 
     @property

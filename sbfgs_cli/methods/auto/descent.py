@@ -41,7 +41,9 @@ S = TypeVar("S", bound=CurvedSpot)
 class Descent(Generic[S]):
     """Remembers from step to step how far it went and how much it had to shift."""
 
-    def __init__(self, evaluate: Callable[[Floats], S], lower: Floats, upper: Floats) -> None:
+    def __init__(
+        self, evaluate: Callable[[Floats], S], lower: Floats, upper: Floats, has_kinks: bool = False
+    ) -> None:
         self._evaluate = evaluate
         self.lower, self.upper = lower, upper
         self.shift = 0.0
@@ -50,7 +52,7 @@ class Descent(Generic[S]):
         self.was_quadratic = False  # the last step was Newton's, and turned out as predicted
         self._last_shift = 0.0
         self._reach = 0.0
-        self._kinks = Kinks()
+        self._kinks, self._has_kinks = Kinks(), has_kinks
         self._overshoot: S | None = None  # the last search's nearest trial that was too far
         self._was_held, self._freeing_steps = np.zeros(len(lower), bool), 0
 
@@ -197,7 +199,7 @@ class Descent(Generic[S]):
 
     def _look_for_kink(self, spot: S, system: System) -> None:
         self._kinks.note_step(self.step_length)
-        if self._overshoot and self._kinks.are_suspected:
+        if self._has_kinks and self._overshoot and self._kinks.are_suspected:
             step = self._overshoot.x - spot.x
             with suppress(EvaluationError):
                 jump = self._overshoot.gradient - spot.gradient - system.dot(step)

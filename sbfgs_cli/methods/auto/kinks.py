@@ -9,7 +9,7 @@ from sbfgs_cli.linalg.curvature import Curvature, LowRank
 from sbfgs_cli.linalg.sparse import Sparse
 
 _SHORT = 0.1  # a step length
-_SUSPICIOUS = 6  # short steps in a row, which a smooth function seldom causes
+_SUSPICIOUS = 6  # short steps in a row
 _KEPT = 4
 _FADING = 0.5  # of the curvature, in a step that meets no kink
 

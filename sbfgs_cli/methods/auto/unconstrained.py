@@ -93,7 +93,7 @@ class _Planner:
     def __init__(self, progress: Progress, surrogate: Surrogate) -> None:
         self._progress, self._surrogate = progress, surrogate
         problem = progress.problem
-        self.descent = Descent(surrogate.glance_at, problem.lower, problem.upper)
+        self.descent = Descent(surrogate.glance_at, problem.lower, problem.upper, problem.has_kinks)
         self._is_costly = any(stage.is_costly for stage in problem.stages)
 
     def propose(self, centre: Iterate, is_stationary: bool) -> Proposal | None:
@@ -154,7 +154,7 @@ def minimise_known(progress: Progress) -> NoReturn:
     """With nothing to model, each of Newton's steps is an iteration."""
     iterate = progress.incumbent
     problem, patience = progress.problem, Patience(progress)
-    descent = Descent(progress.evaluate, problem.lower, problem.upper)
+    descent = Descent(progress.evaluate, problem.lower, problem.upper, problem.has_kinks)
     while True:
         if progress.is_solved(iterate):
             direction = descent.downward_curvature(iterate, progress.settings.tol)
