@@ -106,11 +106,14 @@ class _Marker:
         return len(self.marks) - 1
 
     def apply_rules(self, rules: Sequence[Rule]) -> dict[str, Ints]:
-        marked = self._unmarked()
+        marked, first = self._unmarked(), len(self.marks)
+        selections = [self._select(rule) for rule in rules]
         for rule in rules:
-            kind, chosen = self._select(rule)
-            number = self.add(rule.is_unknown, f"{rule.place} ({rule.kind} {rule.selector})", _FILE)
-            marked[kind][chosen] = np.minimum(marked[kind][chosen], number)
+            self.add(rule.is_unknown, f"{rule.place} ({rule.kind} {rule.selector})", _FILE)
+        # In reverse, so that the earlier rule stays.
+        for index in reversed(range(len(rules))):
+            kind, chosen = selections[index]
+            marked[kind][chosen] = first + index
         return marked
 
     def apply_suffixes(self) -> dict[str, Ints]:
@@ -154,7 +157,7 @@ class _Marker:
     def _unmarked(self) -> dict[str, Ints]:
         return {kind: np.full(count, _NONE, np.int32) for kind, count in self.counts.items()}
 
-    def _select(self, rule: Rule) -> tuple[str, Ints]:
+    def _select(self, rule: Rule) -> tuple[str, Ints | slice]:
         count = self.counts[rule.kind]
         if rule.selector == "*" and count:
             return rule.kind, np.arange(count)

@@ -25,7 +25,7 @@ class Rule:
     is_unknown: bool
     place: str  # the file and the line
 
-    def numbers(self, count: int) -> Ints | None:
+    def numbers(self, count: int) -> slice | None:
         """The indices, from 0, that it selects among so many. None if it selects by name."""
         if not (match := _RANGE.fullmatch(self.selector)):
             return None
@@ -33,7 +33,7 @@ class Rule:
         if not 1 <= first <= last <= count:
             there_are = f"are numbered 1 to {count}" if count else "do not occur in this model"
             raise self.unmatched(f"{self.kind}s {there_are}")
-        return np.arange(first - 1, last)
+        return slice(first - 1, last)
 
     def named(self, names: Sequence[str], index: Callable[[], dict[str, list[int]]]) -> Ints:
         """The indices of the names that it selects. Letter case matters only where it must."""
