@@ -1,6 +1,7 @@
 """One run of the command on an .nl file: read, solve, and answer as AMPL's solvers do."""
 
 import os
+import gc
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -31,6 +32,7 @@ from sbfgs_cli.problem.assembly import Job, assemble
 from sbfgs_cli.result import Result
 from sbfgs_cli.solve import solve
 
+_LARGE = 200_000  # variables
 _PATIENCE = 2  # signals; AMPL may deliver two for one Ctrl-C
 
 
@@ -73,6 +75,8 @@ def solve_model(invocation: Invocation) -> None:
     meter = Meter(options.max_evals, options.max_time)
     with _stopping_on_signals(meter):
         job, header, objective, sol = _prepare(invocation, meter)
+        if job.problem.n_variables >= _LARGE:
+            gc.collect()  # patterns refer to themselves, and those of reading are now garbage
         result = solve(job, options, [Log()] if options.outlev else [])
         if sol:
             write_atomically(

@@ -179,7 +179,7 @@ class Descent(Generic[S]):
             gain = decrease(spot, trial)[0] if trial else -np.inf
             if trial and gain >= -_ARMIJO * slope:
                 break
-            self._overshoot = trial
+            self._overshoot = trial if self._has_kinks else None
             # The minimiser of the parabola, within safeguards; a vast excess allows a deep cut.
             fraction = slope / (2 * (slope + gain)) if trial and slope + gain < 0 else 0.25
             length *= min(0.5, max(fraction, min(0.1, fraction**0.25), 1e-4))
@@ -199,7 +199,7 @@ class Descent(Generic[S]):
 
     def _look_for_kink(self, spot: S, system: System) -> None:
         self._kinks.note_step(self.step_length)
-        if self._has_kinks and self._overshoot and self._kinks.are_suspected:
+        if self._overshoot and self._kinks.are_suspected:
             step = self._overshoot.x - spot.x
             with suppress(EvaluationError):
                 jump = self._overshoot.gradient - spot.gradient - system.dot(step)
