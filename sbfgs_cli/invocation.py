@@ -1,7 +1,7 @@
 """One run of the command on an .nl file: read, solve, and answer as AMPL's solvers do."""
 
-import os
 import gc
+import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
