@@ -23,7 +23,7 @@ _SAFE_FOR_ASL = (
 )
 _MAX_GROWTH = 4  # of the expressions, when their defined variables are written out for ASL
 _MAX_DEPTH = 1000  # ASL recurses, and a deep expression overflows the stack
-# From this size NumPy is faster, mainly by not writing and reading a file (docs/benchmarks.md).
+# An estimate of where NumPy overtakes ASL, for which a file must be written and read.
 _NUMPY_FROM_NODES = 20_000
 _NUMPY_FROM_WIDTH = 500  # ASL's Hessian of a function of a long sum is dense
 
