@@ -6,11 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import qdldl
-from scipy.sparse import csc_matrix
 
-from sbfgs_cli.arrays import Bools, Floats, offsets, sum_by
+from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.linalg.curvature import Curvature
+from sbfgs_cli.linalg.ldl import Ldl
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.linalg.systems import DenseSystem, Indefinite, Solve, System
 
@@ -32,7 +31,7 @@ def large_system(curvature: Curvature) -> System:
         from sbfgs_cli.linalg.banded import BandedSystem
 
         return BandedSystem(curvature.sparse, width)
-    work = pattern.plan("work", lambda: _envelope_work(pattern))
+    work = pattern.plan("work", lambda: 0 if _ldl_of(pattern).is_thin else _envelope_work(pattern))
     if n <= _MAX_DENSE and _BLAS_ADVANTAGE * work + 6 * n * rank**2 > n**3 / 3:
         return DenseSystem(curvature.to_dense())
     if work <= _MAX_FACTOR_WORK and rank <= _MAX_RANK and n * rank <= _MAX_BASIS_ENTRIES:
@@ -49,10 +48,10 @@ class IterativeSystem:
     @cached_property
     def diagonal(self) -> Floats:
         """Exact for the sparse part; of a low-rank part, only what its core's diagonal gives."""
-        diagonal = _diagonal(self._curvature.sparse)
+        diagonal = self._curvature.sparse.diagonal()
         for part in self._curvature.low_rank:
             squares = Sparse(part.basis.pattern, part.basis.data**2)
-            diagonal += squares.transposed_dot(_diagonal(part.core))
+            diagonal += squares.transposed_dot(part.core.diagonal())
         return diagonal
 
     def dot(self, vector: Floats) -> Floats:
@@ -87,9 +86,9 @@ class SparseSystem(IterativeSystem):
 
     def factor(self, shift: Floats | float, fixed: Bools | None = None) -> Solve:
         sparse = self._curvature.sparse
-        ldl = sparse.pattern.plan("ldl", lambda: _Factorisation(sparse.pattern))
+        ldl = _ldl_of(sparse.pattern)
         free = 1.0 if fixed is None else ~fixed
-        pivots = ldl.factor(sparse.data, shift, fixed)
+        pivots = ldl.factor(sparse, shift, fixed)
         negative = int((pivots < 0).sum())
         U, signs = self._low_rank
         if not np.isfinite(pivots).all() or not pivots.all() or negative > (signs > 0).sum():
@@ -121,7 +120,7 @@ class SparseSystem(IterativeSystem):
     @cached_property
     def diagonal(self) -> Floats:
         U, signs = self._low_rank
-        return _diagonal(self._curvature.sparse) + signs @ (U * U)
+        return self._curvature.sparse.diagonal() + signs @ (U * U)
 
     @cached_property
     def _low_rank(self) -> tuple[Floats, Floats]:
@@ -135,50 +134,8 @@ class SparseSystem(IterativeSystem):
         return np.concatenate(bases), np.concatenate(signs)
 
 
-class _Factorisation:
-    """LDL' for the matrices of one pattern. The ordering is found once."""
-
-    def __init__(self, pattern: Pattern) -> None:
-        n = pattern.shape[0]
-        self._below = np.flatnonzero(pattern.indices < pattern.rows)
-        self._on = np.flatnonzero(pattern.indices == pattern.rows)
-        self._pattern = pattern
-        # The lower triangle by rows is the upper one by columns. Each ends on its diagonal.
-        indptr = offsets(np.bincount(pattern.rows[self._below], minlength=n) + 1)
-        self._is_diagonal = np.zeros(indptr[-1], bool)
-        self._is_diagonal[indptr[1:] - 1] = True
-        indices = np.empty(indptr[-1], np.int64)
-        indices[self._is_diagonal] = np.arange(n)
-        indices[~self._is_diagonal] = pattern.indices[self._below]
-        self._matrix = csc_matrix((self._is_diagonal.astype(float), indices, indptr), shape=(n, n))
-        self._solver: Any = None
-
-    def factor(self, data: Floats, shift: Floats | float, fixed: Bools | None) -> Floats:
-        """Factor, with a row and column of the identity for each fixed variable. Returns D."""
-        pattern, below = self._pattern, data[self._below]
-        diagonal = sum_by(pattern.indices[self._on], data[self._on], pattern.shape[0]) + shift
-        if fixed is not None:
-            diagonal[fixed] = 1
-            below[fixed[pattern.rows[self._below]] | fixed[pattern.indices[self._below]]] = 0
-        self._matrix.data[self._is_diagonal] = diagonal
-        self._matrix.data[~self._is_diagonal] = below
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(self._matrix, upper=True)
-            else:
-                self._solver.update(self._matrix, upper=True)
-        except RuntimeError:  # a zero pivot
-            raise Indefinite from None
-        return self._solver.factors()[1]
-
-    def solve(self, right: Floats) -> Floats:
-        return self._solver.solve(right)
-
-
-def _diagonal(matrix: Sparse) -> Floats:
-    pattern = matrix.pattern
-    on = pattern.plan("diagonal", lambda: np.flatnonzero(pattern.indices == pattern.rows))
-    return sum_by(pattern.indices[on], matrix.data[on], matrix.shape[0])
+def _ldl_of(pattern: Pattern) -> Ldl:
+    return pattern.plan("ldl", lambda: Ldl(pattern))
 
 
 def _envelope_work(pattern: Pattern) -> float:

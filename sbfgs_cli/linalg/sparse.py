@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 Shape = tuple[int, int]
 Plan = TypeVar("Plan")
 
-# SciPy's compiled product repays its import and its call overhead from about this many entries.
-_COMPILED_FROM = 2500
+# SciPy's compiled product repays its call overhead from about this many entries. A matrix has
+# repaid its share of the import once it is long, or once its products have read this many in all.
+_COMPILED_FROM, _LONG, _WORK_OF_IMPORT = 2500, 300_000, 8_000_000
 # BLAS does about this many multiplications in the time that a gather does one.
 _BLAS_ADVANTAGE = 60
 _MAX_DENSE_ENTRIES = 30_000_000
@@ -38,6 +39,7 @@ class Pattern:
         self.indices = compact(indices)
         self.size = len(indices)
         self._plans: dict[Hashable, Any] = {}
+        self._work = 0
 
     @staticmethod
     def covering(shape: Shape, rows: Ints, columns: Ints) -> tuple[Pattern, Ints]:
@@ -93,14 +95,21 @@ class Pattern:
 
     def apply(self, data: Floats, vector: Floats) -> Floats:
         """The matrix with these entries, times the vector."""
-        if self.size < _COMPILED_FROM:
-            return sum_by(self.rows, data * vector[self.indices], self.shape[0])
-        return _apply_compiled(self._compiled, data, vector)
+        if self._repays_compiling():
+            return _apply_compiled(self._compiled, data, vector)
+        products = data * vector[self.indices]
+        return products if self.is_selection else sum_by(self.rows, products, self.shape[0])
 
     def apply_transposed(self, data: Floats, vector: Floats) -> Floats:
+        if self._repays_compiling():
+            return _apply_compiled(self._compiled_transpose, data, vector)
+        return sum_by(self.indices, data * vector[self.rows], self.shape[1])
+
+    def _repays_compiling(self) -> bool:
         if self.size < _COMPILED_FROM:
-            return sum_by(self.indices, data * vector[self.rows], self.shape[1])
-        return _apply_compiled(self._compiled_transpose, data, vector)
+            return False
+        self._work += self.size
+        return self.size > _LONG or self._work > _WORK_OF_IMPORT
 
     @cached_property
     def _compiled(self) -> Any:
@@ -157,6 +166,11 @@ class Sparse:
         left, right = self.pattern, other.pattern
         multiply = left.plan(("product", right), lambda: _plan_product(left, right))
         return multiply(self, other)
+
+    def diagonal(self) -> Floats:
+        pattern = self.pattern
+        on = pattern.plan("diagonal", lambda: np.flatnonzero(pattern.indices == pattern.rows))
+        return sum_by(pattern.indices[on], self.data[on], self.shape[0])
 
     def take_rows(self, rows: Ints) -> Sparse:
         """A new matrix, with a new pattern, of these rows."""
