@@ -4,13 +4,13 @@ Objectives and multipliers are in the sense that the user stated, maximising inc
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from sbfgs_cli.arrays import Floats
+from sbfgs_cli.record import record
 from sbfgs_cli.status import Status
 
 
-@dataclass(frozen=True)
+@record
 class Split:
     """The sizes of a problem, and how much of it is unknown."""
 
@@ -23,7 +23,7 @@ class Split:
     unknown_variables: int  # those on which the unknown part depends
 
 
-@dataclass(frozen=True)
+@record
 class Setup:
     """How a problem is about to be solved."""
 
@@ -33,7 +33,7 @@ class Setup:
     notes: Sequence[str]  # sentences on choices made for the user
 
 
-@dataclass(frozen=True)
+@record
 class Iteration:
     """One line of the history. Iteration 0 is the start."""
 
@@ -51,7 +51,7 @@ class Iteration:
     accepted: bool = True
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Result:
     """The returned point and what supports it. A measure that could not be taken is NaN."""
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from sbfgs_cli.arrays import Floats
 from sbfgs_cli.linalg.sparse import Pattern
+from sbfgs_cli.record import record
 
 # How `math` words a domain error, which it raises as a ValueError, before Python 3.14 and since.
 _DOMAIN_ERRORS = (
@@ -30,7 +31,7 @@ class Order(IntEnum):
     HESSIAN = 2
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Answer:
     """Derivatives that were not asked for are empty."""
 

@@ -16,6 +16,7 @@ from sbfgs_cli.boxes.box import Answer, Call, Order
 from sbfgs_cli.boxes.gateway import Gateway
 from sbfgs_cli.evaluators.interface import Evaluator
 from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.record import record
 
 _EPSILON = float(np.finfo(float).eps)
 # The relative steps that balance truncation and rounding: two-point and one-point stencils.
@@ -30,7 +31,7 @@ class Site:
     rows: slice  # its arguments, among its stage's
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Slopes:
     """The changes of a box's results along some inputs, and those of its arguments."""
 
@@ -43,7 +44,7 @@ class Slopes:
         return np.linalg.lstsq(self.of_arguments.T, changes.T)[0].T.astype(np.float64)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Differencer:
     gateway: Gateway
     arguments: Evaluator

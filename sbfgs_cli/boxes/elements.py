@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -14,12 +14,13 @@ from sbfgs_cli.boxes.differences import STEPS, Differencer, Site, Slopes
 from sbfgs_cli.errors import EvaluationError, Refusal
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.stage import Sample
+from sbfgs_cli.record import record
 
 _GRADIENT_TOLERANCE = 1e-3  # relative
 _STRETCHES = (1.0, 300.0, 1 / 300)  # a right gradient may disagree at one step: noise, or a kink
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class CallElements:
     sites: Sequence[Site]
     differencer: Differencer

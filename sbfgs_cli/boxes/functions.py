@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.boxes.box import Answer, Order
 from sbfgs_cli.linalg.sparse import Pattern
+from sbfgs_cli.record import record
 
 Arguments = Sequence[float | str]
 
@@ -30,7 +30,7 @@ class ScalarFunction(Protocol):
     def identity(self) -> str: ...
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Derivatives:
     """By the real arguments. The Hessian is its upper triangle, column by column."""
 

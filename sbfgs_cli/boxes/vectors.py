@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,6 +13,7 @@ from sbfgs_cli.boxes.box import Answer, Order, failure_of, real_array, show_argu
 from sbfgs_cli.errors import Refusal
 from sbfgs_cli.linalg.sparse import Pattern
 from sbfgs_cli.meter import Meter
+from sbfgs_cli.record import record
 
 Matrix = Any  # an array, or one of SciPy's sparse matrices
 
@@ -22,7 +22,7 @@ _SMALL = 1_000_000
 _NUDGE = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Outputs:
     values: Floats
     jacobian: Matrix | None = None
@@ -112,7 +112,7 @@ def make_box(
     return box
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Start:
     """A function's first arguments, and their bounds."""
 

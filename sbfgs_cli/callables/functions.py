@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,12 @@ from sbfgs_cli.arrays import Floats, Ints
 from sbfgs_cli.boxes.box import Order
 from sbfgs_cli.boxes.vectors import Outputs
 from sbfgs_cli.errors import Refusal
+from sbfgs_cli.record import record
 
 _DIFFERENCES = ("2-point", "3-point", "cs")
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class UserFunction:
     name: str
     fun: Callable[..., Any]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +15,7 @@ from sbfgs_cli.callables.functions import UserFunction
 from sbfgs_cli.errors import EvaluationError, Refusal
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Pattern, Shape, Sparse, add
+from sbfgs_cli.record import record
 
 
 class GrowingPattern:
@@ -43,7 +43,7 @@ class GrowingPattern:
         return Sparse(self._pattern, np.zeros(self._pattern.size))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class KnownFunction:
     """Consecutive rows, as a function of all variables."""
 

@@ -1,7 +1,6 @@
 """SciPy's ways of stating bounds and constraints."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,12 @@ from sbfgs_cli.arrays import Floats
 from sbfgs_cli.boxes.vectors import Matrix
 from sbfgs_cli.callables.functions import UserFunction
 from sbfgs_cli.errors import Refusal
+from sbfgs_cli.record import record
 
 _UPPER_OF_TYPE = {"eq": 0.0, "ineq": np.inf}
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Constraint:
     """lower <= body <= upper. The sides are as given: their length is not known yet."""
 

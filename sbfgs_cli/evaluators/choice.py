@@ -1,7 +1,6 @@
 """Which evaluator serves a problem."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from sbfgs_cli.evaluators.asl.library import find_library, is_loadable
 from sbfgs_cli.evaluators.interface import Evaluator
 from sbfgs_cli.model.expressions import Expressions
 from sbfgs_cli.model.operators import Op, is_one_of
+from sbfgs_cli.record import record
 
 # ASL gets arithmetic and the elementary functions only. Of the other operators it rejects some,
 # crashes on others (an `if` in a condition), and gets wrong Hessians (a `max` with a constant).
@@ -28,7 +28,7 @@ _NUMPY_FROM_NODES = 20_000
 _NUMPY_FROM_WIDTH = 500  # ASL's Hessian of a function of a long sum is dense
 
 
-@dataclass(frozen=True)
+@record
 class Choice:
     name: str
     make: Callable[[Expressions], Evaluator]

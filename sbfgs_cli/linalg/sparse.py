@@ -8,13 +8,13 @@ SciPy's, the results keep their zeros, which lets a factorisation reuse its orde
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from sbfgs_cli.arrays import Floats, Ints, compact, offsets, owners, ranges, run_starts, sum_by
+from sbfgs_cli.record import record
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -120,7 +120,7 @@ class Pattern:
         return Sparse(self, np.zeros(self.size)).to_scipy().T
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Sparse:
     """A pattern and the values of its entries."""
 

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sbfgs_cli.arrays import Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.problem.problem import Adjoints, Bounds, Point
+from sbfgs_cli.record import record
 
 EPSILON = float(np.finfo(float).eps)
 _DEGENERATE = 30  # times tol: how large a multiplier and its gap may both be
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Iterate:
     """The Lagrangian is objective - duals'constraints."""
 
@@ -67,7 +66,7 @@ class Iterate:
         return self.optimality <= other.optimality
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Measures:
     optimality: float
     infeasibility: float

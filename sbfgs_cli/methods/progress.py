@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,6 +12,7 @@ from sbfgs_cli.arrays import Floats
 from sbfgs_cli.meter import Stop
 from sbfgs_cli.methods.optimality import Iterate, assess, is_feasible_at_its_size, violations
 from sbfgs_cli.problem.problem import Problem
+from sbfgs_cli.record import record
 from sbfgs_cli.result import Iteration, Listener
 from sbfgs_cli.status import Status
 
@@ -24,7 +24,7 @@ _NEARLY_FEASIBLE = 10  # times tol
 _WORST_NAMED = 3
 
 
-@dataclass(frozen=True)
+@record
 class Settings:
     tol: float
     max_iter: int

@@ -1,15 +1,14 @@
 """Sums, differences and constant factors, multiplied out."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sbfgs_cli.arrays import Floats, Ints
 from sbfgs_cli.model.forest import Forest
 from sbfgs_cli.model.operators import Op, is_one_of
+from sbfgs_cli.record import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Addends:
     """Each root, and each operand of a nonlinear operation, as a sum of `factor * node`.
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +10,10 @@ from sbfgs_cli.arrays import Bools, Ints, distinct, ranges
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.model.forest import Forest
 from sbfgs_cli.model.operators import Op
+from sbfgs_cli.record import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Expressions:
     """The forest holds `n_defined` definitions, then a tree for each row.
 

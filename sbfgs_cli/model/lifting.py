@@ -1,7 +1,6 @@
 """Lifting calls out of expressions: a fresh input for each result, a row for each argument."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import takewhile
 
 import numpy as np
@@ -11,6 +10,7 @@ from sbfgs_cli.linalg.graphs import topological_levels
 from sbfgs_cli.model.expressions import Expressions
 from sbfgs_cli.model.forest import Forest
 from sbfgs_cli.model.operators import Op, is_one_of
+from sbfgs_cli.record import record
 
 # A condition's node, and the truth value that leads to a branch.
 Condition = tuple[int, bool]
@@ -21,7 +21,7 @@ _ALWAYS: Paths = frozenset({()})
 _MAX_PATHS = 1000
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Calls:
     """The calls of a model. Call i's result is input `n + i` of the lifted expressions.
 

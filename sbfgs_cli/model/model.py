@@ -1,11 +1,12 @@
 """An optimisation model as its author stated it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import IntEnum
 
 from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.model.expressions import Expressions
+from sbfgs_cli.record import record
 
 MARK_SUFFIX = "unknown_hessian"
 
@@ -20,7 +21,7 @@ class Entity(IntEnum):
     DEFINITION = 4  # only a model taken from Pyomo in process has suffixes on these
 
 
-@dataclass(frozen=True)
+@record
 class Function:
     """An imported function, as the model declares it."""
 
@@ -29,7 +30,7 @@ class Function:
     n_arguments: int  # a negative number n means at least -(n + 1)
 
 
-@dataclass(frozen=True)
+@record
 class Names:
     """The author's names. A sequence is empty where they are not known."""
 
@@ -48,7 +49,7 @@ class Names:
         return _name(self.objectives, index, "_sobj")
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Model:
     """Continuous variables, objectives and constraints. An absent bound is infinite."""
 

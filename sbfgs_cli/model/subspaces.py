@@ -5,8 +5,6 @@ Variables share a coordinate where they have the same ratio in every sum within 
 reads only the term's constant coefficients, never a second derivative.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sbfgs_cli.arrays import Floats, Ints, run_starts, sum_by
@@ -14,9 +12,10 @@ from sbfgs_cli.linalg.sparse import Pattern
 from sbfgs_cli.model.affine import multiply_out
 from sbfgs_cli.model.expressions import Expressions
 from sbfgs_cli.model.operators import Op
+from sbfgs_cli.record import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Subspaces:
     """For each entry of `pattern`, the coordinate that it enters and its weight there.
 

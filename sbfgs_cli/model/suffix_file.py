@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import numpy as np
 from sbfgs_cli.arrays import Ints
 from sbfgs_cli.errors import Refusal
 from sbfgs_cli.files import read_lines
+from sbfgs_cli.record import record
 
 KINDS = ("objective", "constraint", "term", "variable", "function")
 
@@ -18,7 +18,7 @@ _RULE = re.compile(r"(\S+)\s+(\S.*?)\s+(known|unknown)\s*(?:#.*)?", re.IGNORECAS
 _RANGE = re.compile(r"([0-9]{1,18})(?:\s*[-–]\s*([0-9]{1,18}))?")
 
 
-@dataclass(frozen=True)
+@record
 class Rule:
     kind: str
     selector: str

@@ -1,6 +1,5 @@
 """The additive terms of a model's rows, found through defined variables too."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +10,12 @@ from sbfgs_cli.model.affine import multiply_out
 from sbfgs_cli.model.expressions import Expressions
 from sbfgs_cli.model.forest import Forest
 from sbfgs_cli.model.operators import Op
+from sbfgs_cli.record import record
 
 OUTSIDE = -1  # in place of an opening: the addend stands in the row's own tree
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Terms:
     """Each row's tree as a sum of `factor * node`, row after row.
 

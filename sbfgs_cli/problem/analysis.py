@@ -1,7 +1,7 @@
 """A model with its terms found and marked, and its objective chosen."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from sbfgs_cli.model.model import Model
 from sbfgs_cli.model.suffix_file import Rule
 from sbfgs_cli.model.terms import Terms, find_terms
 from sbfgs_cli.problem.folding import fold_constants
+from sbfgs_cli.record import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Analysis:
     model: Model
     terms: Terms

@@ -1,7 +1,7 @@
 """From an analysed model to a problem that the methods can solve."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -23,10 +23,11 @@ from sbfgs_cli.problem.problem import Problem
 from sbfgs_cli.problem.splitting import split
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.problem.term_elements import TermElements
+from sbfgs_cli.record import record
 from sbfgs_cli.result import Split
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Job:
     """A problem, and what the log and the journal need to know of it."""
 

@@ -1,7 +1,7 @@
 """Boxes that no expression calls: they take variables, and their outputs are added to rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from sbfgs_cli.boxes.box import Box
 from sbfgs_cli.linalg.sparse import Sparse, add
 from sbfgs_cli.problem.call_stages import BoxUse
 from sbfgs_cli.problem.splitting import Parts
+from sbfgs_cli.record import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Attachment:
     box: Box
     variables: Ints

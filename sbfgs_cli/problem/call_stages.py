@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,9 +17,10 @@ from sbfgs_cli.evaluators.interface import Evaluator, LinearMap
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.model.lifting import Calls
 from sbfgs_cli.problem.stage import Stage
+from sbfgs_cli.record import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class BoxUse:
     """A call of a box, in terms of some expressions' rows and of the problem's inputs."""
 
@@ -66,7 +66,7 @@ def bind_calls(
     return boxes, uses
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class StageBuilder:
     gateway: Gateway
     evaluator: Callable[[Ints], Evaluator]  # of some of the rows

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +16,10 @@ from sbfgs_cli.linalg.sparse import Pattern, Sparse, add
 from sbfgs_cli.meter import Meter
 from sbfgs_cli.model.model import Names
 from sbfgs_cli.problem.stage import Elements, Sample, Stage
+from sbfgs_cli.record import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Bounds:
     """Of the variables, and of the constraints."""
 
@@ -28,7 +29,7 @@ class Bounds:
     row_upper: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Problem:
     """Row 0 of `rows` is to be minimised; the others are the constraints."""
 
@@ -86,7 +87,7 @@ class Problem:
         ]
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Reading:
     """One stage at one point."""
 
@@ -95,7 +96,7 @@ class Reading:
     sample: Sample
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Adjoints:
     """The derivatives of a weighted sum of the rows."""
 

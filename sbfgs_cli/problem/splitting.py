@@ -1,6 +1,6 @@
 """Splitting a marked model into known rows, unknown terms and lifted calls."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from sbfgs_cli.model.lifting import Calls, lift_calls
 from sbfgs_cli.model.operators import Op
 from sbfgs_cli.problem.analysis import Analysis
 from sbfgs_cli.problem.term_elements import Grouping, group_terms
+from sbfgs_cli.record import record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Parts:
     """All are functions of the same inputs: variables, calls' results, term elements' values."""
 

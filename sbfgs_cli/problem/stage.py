@@ -1,7 +1,6 @@
 """The unknown part, as elements: functions of a few coordinates that give a value and a slope."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
@@ -10,9 +9,10 @@ import numpy as np
 from sbfgs_cli.arrays import Bools, Floats, Ints, offsets, owners, ranges
 from sbfgs_cli.evaluators.interface import Evaluator
 from sbfgs_cli.linalg.sparse import Pattern
+from sbfgs_cli.record import record
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Sample:
     """A stage's elements at one point. Those on a branch not taken give zeros."""
 
@@ -25,7 +25,7 @@ class Elements(Protocol):
     def sample(self, inputs: Floats, coordinates: Floats, active: Bools) -> Sample: ...
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Stage:
     """Elements that can be evaluated together.
 

@@ -1,7 +1,5 @@
 """Marked terms as elements. Only their values and gradients are ever asked for."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sbfgs_cli.arrays import Bools, Floats, Ints, offsets
@@ -11,12 +9,13 @@ from sbfgs_cli.meter import Meter
 from sbfgs_cli.model.expressions import Expressions
 from sbfgs_cli.model.subspaces import find_subspaces
 from sbfgs_cli.problem.stage import Sample
+from sbfgs_cli.record import record
 
 # A row's terms with more coordinates than this share one element.
 _WIDE = 100
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Grouping:
     """Which terms form each element, and in which coordinates."""
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,10 @@ from sbfgs_cli.arrays import Bools
 from sbfgs_cli.boxes.box import Order, real_array
 from sbfgs_cli.boxes.functions import Arguments, Derivatives
 from sbfgs_cli.errors import Refusal
+from sbfgs_cli.record import record
 
 
-@dataclass(frozen=True)
+@record
 class Callback:
     """It holds the user's functions and not the component, which would bring the whole model."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from sbfgs_cli.model.forest import Forest
 from sbfgs_cli.model.model import Entity, Function, Model
 from sbfgs_cli.model.operators import Op
 from sbfgs_cli.problem.attachments import Attachment
+from sbfgs_cli.record import record
 
 # An external model keeps its inputs between methods, so threads take turns with it.
 _turns: dict[int, threading.Lock] = {}
@@ -39,7 +40,7 @@ def find_grey_boxes(block: Any) -> list[Any]:
     return found
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class GreyFunction:
     """The equalities, the outputs and the objective, as a function of the inputs that are free."""
 

@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,11 +19,12 @@ from sbfgs_cli.errors import Refusal
 from sbfgs_cli.model.forest import Forest
 from sbfgs_cli.model.model import MARK_SUFFIX, Entity, Function, Model, Names
 from sbfgs_cli.model.operators import Op
+from sbfgs_cli.record import record
 
 _STRING_HEAD = re.compile(r"^h(\d+):", re.MULTILINE)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Translation:
     """A model, and Pyomo's components for its parts."""
 

@@ -1,7 +1,6 @@
 """The body of an .nl file as a table, the same for every dialect."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
@@ -9,11 +8,12 @@ from numpy.typing import NDArray
 
 from sbfgs_cli.arrays import Bools, Floats, Ints
 from sbfgs_cli.errors import Refusal
+from sbfgs_cli.record import record
 
 DATA = 0  # the key of a record that has only numbers
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Records:
     """A record is a key letter and its numbers: a line, in a text file.
 

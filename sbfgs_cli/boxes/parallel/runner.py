@@ -3,13 +3,13 @@
 import queue
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 from sbfgs_cli.boxes.box import Answer, Call, Outcome
 from sbfgs_cli.boxes.parallel.replies import Raised, Reply
 from sbfgs_cli.errors import Refusal
 from sbfgs_cli.meter import Meter, Stop
+from sbfgs_cli.record import record
 from sbfgs_cli.status import Status
 
 _POLL_SECONDS = 0.1
@@ -25,7 +25,7 @@ class Pending(Protocol):
     def cancel(self) -> object: ...
 
 
-@dataclass(frozen=True)
+@record
 class Workers:
     submit: Callable[[Call, bool], Pending]  # with the boxes, if the flag is set
     count: Callable[[], int]

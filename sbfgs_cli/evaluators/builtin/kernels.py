@@ -4,13 +4,13 @@
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.model.operators import Op
+from sbfgs_cli.record import record
 
 Rows = Callable[[Floats, Floats], Sequence[Any]]
 Formula = Callable[[Floats, Floats], Any]
@@ -19,7 +19,7 @@ Formula = Callable[[Floats, Floats], Any]
 CUBE, FOURTH, CONSTANT_EXPONENT, CONSTANT_BASE, IDENTITY = range(110, 115)
 
 
-@dataclass(frozen=True)
+@record
 class Kernel:
     name: str
     value: Callable[[Floats], Any]

@@ -8,7 +8,6 @@ inputs and then the nodes, layer by layer. `operands` has the nodes' operands an
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -25,11 +24,12 @@ from sbfgs_cli.model.affine import multiply_out
 from sbfgs_cli.model.expressions import Expressions
 from sbfgs_cli.model.forest import Forest
 from sbfgs_cli.model.operators import Op
+from sbfgs_cli.record import record
 
 MAX_NESTING = 20_000  # each level costs a few array operations, however few its nodes
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Group:
     """Nodes of one layer with one kernel and one number of operands."""
 
@@ -42,7 +42,7 @@ class Group:
         return operands[self.operands].reshape(-1, self.nodes.stop - self.nodes.start)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Layer:
     """The last layer has no nodes: its operands are the rows."""
 
@@ -53,7 +53,7 @@ class Layer:
     scatter: Sparse  # its nodes' adjoints from those of `operands`
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Network:
     n_inputs: int
     layers: tuple[Layer, ...]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import NoReturn
 
 from sbfgs_cli.arrays import Floats
@@ -20,6 +19,7 @@ from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.optimality import Iterate, assess, norm, rounding, violations
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.methods.start import nudged
+from sbfgs_cli.record import record
 
 _ACCEPTED = 1e-4  # of the predicted gain
 _NEW_LOW = 0.5  # of the lowest error so far
@@ -30,7 +30,7 @@ _RAISE, _MAX_RAISES = 10.0, 8
 _AMPLE, _ANY = 0.1, 1e-6  # shares of the violation that an elastic step removes
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Proposal:
     x: Floats
     duals: Floats

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from functools import cache
 from typing import Any, Protocol
 
@@ -11,6 +10,7 @@ import numpy as np
 from sbfgs_cli.arrays import Floats, Ints
 from sbfgs_cli.errors import EvaluationError, Refusal
 from sbfgs_cli.problem.problem import Bounds
+from sbfgs_cli.record import record
 
 _INFEASIBLE = 2  # Ipopt's return code, which POUNCE keeps
 _INFINITE = 1e20
@@ -49,7 +49,7 @@ class Nlp(Protocol):
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats: ...
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Answer:
     """Multipliers have AMPL's signs, which are the opposite of Ipopt's."""
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from sbfgs_cli.methods.auto.rays import HasDiverged, follow_ray
 from sbfgs_cli.methods.auto.slacks import Slacks
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.methods.optimality import measure
+from sbfgs_cli.record import record
 
 _MARGIN = 100  # the engine aims this far below the tolerance ...
 _GRACE = 3  # ... for this many iterations after meeting it
@@ -26,7 +26,7 @@ _RAY_INTERVAL = 15  # iterations between looks for an unbounded ray
 _MAX_HESSIAN_ENTRIES = 10_000_000  # that multiplying out a low-rank part may add
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Solution:
     """The best point that the engine saw, and what became of the search."""
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +9,13 @@ import numpy as np
 from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.methods.auto.secants import Layout, Secants
 from sbfgs_cli.methods.optimality import EPSILON
+from sbfgs_cli.record import record
 
 ROUNDING = 100 * EPSILON
 _STALE = 0.3  # of the predicted change in slope; below it, the whole matrix is scaled down
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@record
 class Jet:
     """A value for each element and a slope for each coordinate."""
 
@@ -23,7 +23,7 @@ class Jet:
     slopes: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Step:
     """From the centre, in the coordinates."""
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from sbfgs_cli.methods.auto.slacks import Slacks
 from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.optimality import Iterate, norm
 from sbfgs_cli.methods.progress import Progress
+from sbfgs_cli.record import record
 from sbfgs_cli.status import Status
 
 MAX_ESCAPES = 3
@@ -76,7 +77,7 @@ def _binds(duals: Floats, values: Floats, lower: Floats, upper: Floats, tol: flo
     return (lower == upper) | (np.abs(duals) > np.maximum(gaps, tol))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Stationary:
     x: Floats
     gradient: Floats

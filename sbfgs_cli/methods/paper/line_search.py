@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from enum import Enum, auto
 
 from sbfgs_cli.methods.optimality import EPSILON
+from sbfgs_cli.record import record
 
 DECREASE, CURVATURE = 1e-4, 0.9  # c1 of (22) and c2 of (57)
 _MAX_TRIALS = 60
@@ -16,7 +17,7 @@ _EXTRAPOLATION = 4.0
 _AFTER_FAILURE = 0.5
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Trial:
     """φ and φ' at a step length. The value is infinite where φ cannot be evaluated."""
 
@@ -31,7 +32,7 @@ class Outcome(Enum):
     STUCK = auto()  # the interval shrank to rounding
 
 
-@dataclass(frozen=True, slots=True)
+@record
 class Found:
     outcome: Outcome
     step: float
