@@ -27,7 +27,7 @@ class Mark:
 
 @record
 class Marking:
-    marks: Sequence[Mark]
+    marks: Sequence[Mark | Rule]
     of_terms: Ints  # numbers of marks
     of_functions: Ints
     has_marked_objective: bool
@@ -80,7 +80,7 @@ class _Marker:
 
     def __init__(self, model: Model, terms: Terms) -> None:
         self.model, self.terms = model, terms
-        self.marks: list[Mark] = []
+        self.marks: list[Mark | Rule] = []
         self.sources: list[int] = []
         names = model.names
         self.names = {
@@ -108,8 +108,8 @@ class _Marker:
     def apply_rules(self, rules: Sequence[Rule]) -> dict[str, Ints]:
         marked, first = self._unmarked(), len(self.marks)
         selections = [self._select(rule) for rule in rules]
-        for rule in rules:
-            self.add(rule.is_unknown, f"{rule.place} ({rule.kind} {rule.selector})", _FILE)
+        self.marks += rules
+        self.sources += [_FILE] * len(rules)
         # In reverse, so that the earlier rule stays.
         for index in reversed(range(len(rules))):
             kind, chosen = selections[index]
@@ -157,7 +157,7 @@ class _Marker:
     def _unmarked(self) -> dict[str, Ints]:
         return {kind: np.full(count, _NONE, np.int32) for kind, count in self.counts.items()}
 
-    def _select(self, rule: Rule) -> tuple[str, Ints | slice]:
+    def _select(self, rule: Rule) -> tuple[str, Ints | slice | int]:
         count = self.counts[rule.kind]
         if rule.selector == "*" and count:
             return rule.kind, np.arange(count)

@@ -25,7 +25,11 @@ class Rule:
     is_unknown: bool
     place: str  # the file and the line
 
-    def numbers(self, count: int) -> slice | None:
+    @property
+    def reason(self) -> str:
+        return f"{self.place} ({self.kind} {self.selector})"
+
+    def numbers(self, count: int) -> slice | int | None:
         """The indices, from 0, that it selects among so many. None if it selects by name."""
         if not (match := _RANGE.fullmatch(self.selector)):
             return None
@@ -33,7 +37,7 @@ class Rule:
         if not 1 <= first <= last <= count:
             there_are = f"are numbered 1 to {count}" if count else "do not occur in this model"
             raise self.unmatched(f"{self.kind}s {there_are}")
-        return slice(first - 1, last)
+        return slice(first - 1, last) if first < last else first - 1
 
     def named(self, names: Sequence[str], index: Callable[[], dict[str, list[int]]]) -> Ints:
         """The indices of the names that it selects. Letter case matters only where it must."""
@@ -50,8 +54,9 @@ class Rule:
 
 
 def read_suffix_file(path: Path) -> list[Rule]:
+    name = str(path)
     return [
-        _parse_rule(line, f"{path}: line {number}")
+        _parse_rule(line, f"{name}: line {number}")
         for number, line in enumerate(read_lines(path), start=1)
         if line and not line.startswith("#")
     ]

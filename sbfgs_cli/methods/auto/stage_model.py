@@ -126,7 +126,9 @@ class StageModel:
             low_rank.append(layout.low_rank(element, rows, scales))
         return Curvature(Sparse(layout.pattern, entries), tuple(low_rank))
 
-    def learn(self, reading: Reading, inputs: Floats, moves: bool, is_telling: bool) -> Misfit:
+    def learn(
+        self, reading: Reading, inputs: Floats, weights: Floats, moves: bool, is_telling: bool
+    ) -> Misfit:
         """Take in a sample, and make it the centre if it `moves`.
 
         A sample that is not `telling` lies so far out that its secant would only mislead.
@@ -137,6 +139,8 @@ class StageModel:
         square = self._square_of(root)
         proposed = self._choose(plain, square)
         self._weigh_evidence(seen, plain, square, moved)
+        # A square that is subtracted falls as |s|⁴, which no cubic price holds back.
+        self._is_square = (self._evidence > self._convincing) & (self._signs * weights >= 0)
         relied_on = self._choose(plain, square) if moves else proposed
         # A value's error beyond what the slope's error explains is noise.
         bound = self.layout.lengths(seen.slopes - relied_on.slopes) * lengths
@@ -173,7 +177,6 @@ class StageModel:
         news = np.clip(np.nan_to_num(np.log(misses[0] / misses[1])), -_MAX_EVIDENCE, _MAX_EVIDENCE)
         self._evidence = np.where(moved, _FORGETTING * self._evidence + news, self._evidence)
         self._evidence[seen.values * self._signs < 0] = -np.inf  # a square keeps its sign
-        self._is_square = self._evidence > self._convincing
 
     def _choose(self, plain: Jet, square: Jet) -> Jet:
         chosen = self._is_square

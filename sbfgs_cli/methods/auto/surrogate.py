@@ -84,7 +84,7 @@ class Surrogate:
         self.has_secants |= is_telling
         lessons = []
         for model, reading, weight in zip(self.models, trial.readings, weights, strict=True):
-            misfit = model.learn(reading, trial.inputs, moves, is_telling)
+            misfit = model.learn(reading, trial.inputs, weight, moves, is_telling)
             costs = np.nan_to_num(weight * misfit.errors)
             # Errors that cancel do no harm, and pricing them would only slow the steps.
             costs = np.abs(costs) * (abs(costs.sum()) / (np.abs(costs).sum() or 1.0))
