@@ -23,8 +23,10 @@ _SAFE_FOR_ASL = (
 )
 _MAX_GROWTH = 4  # of the expressions, when their defined variables are written out for ASL
 _MAX_DEPTH = 1000  # ASL recurses, and a deep expression overflows the stack
-# An estimate of where NumPy overtakes ASL, for which a file must be written and read.
-_NUMPY_FROM_NODES = 20_000
+_FREE_GROWTH = 20_000  # nodes
+# On CUTE, NumPy takes 1.5 times ASL's time at 1,000 nodes, 1.1 at 4,000 and 0.75 at 8,000. It
+# saves ASL's set-up, which lasts as long as hundreds of evaluations at those sizes.
+_NUMPY_FROM_NODES = 4000
 _NUMPY_FROM_WIDTH = 500  # ASL's Hessian of a function of a long sum is dense
 
 
@@ -86,7 +88,7 @@ def _widest_operation(expressions: Expressions) -> int:
 
 
 def _obstacle(expressions: Expressions) -> str:
-    if expressions.inlined_size() > _MAX_GROWTH * len(expressions.forest) + _NUMPY_FROM_NODES:
+    if expressions.inlined_size() > _MAX_GROWTH * len(expressions.forest) + _FREE_GROWTH:
         return "defined variables that are used this often"
     forest = expressions.inlined().forest
     if len(risky := forest.op[~is_one_of(forest.op, *_SAFE_FOR_ASL)]):

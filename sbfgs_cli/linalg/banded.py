@@ -36,9 +36,8 @@ class BandedSystem:
         factor, failed = dpbtrf(band.T, lower=True, overwrite_ab=True)
         if failed or not np.isfinite(factor[0]).all():
             raise Indefinite
-        return lambda right: dpbtrs(factor, right if fixed is None else right * ~fixed, lower=True)[
-            0
-        ]
+        free = 1.0 if fixed is None else ~fixed
+        return lambda right: dpbtrs(factor, right * free, lower=True, overwrite_b=True)[0]
 
 
 def _places(pattern: Pattern, width: int) -> tuple[Ints, Ints]:

@@ -1,8 +1,9 @@
 """An optimisation model as its author stated it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import NamedTuple
 
 from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.model.expressions import Expressions
@@ -21,8 +22,7 @@ class Entity(IntEnum):
     DEFINITION = 4  # only a model taken from Pyomo in process has suffixes on these
 
 
-@record
-class Function:
+class Function(NamedTuple):
     """An imported function, as the model declares it."""
 
     name: str
@@ -30,7 +30,7 @@ class Function:
     n_arguments: int  # a negative number n means at least -(n + 1)
 
 
-@record
+@dataclass(frozen=True)
 class Names:
     """The author's names. A sequence is empty where they are not known."""
 

@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from sbfgs_cli.arrays import Ints
 from sbfgs_cli.errors import Refusal
 from sbfgs_cli.files import read_lines
-from sbfgs_cli.record import record
 
 KINDS = ("objective", "constraint", "term", "variable", "function")
 
@@ -18,8 +18,7 @@ _RULE = re.compile(r"(\S+)\s+(\S.*?)\s+(known|unknown)\s*(?:#.*)?", re.IGNORECAS
 _RANGE = re.compile(r"([0-9]{1,18})(?:\s*[-–]\s*([0-9]{1,18}))?")
 
 
-@record
-class Rule:
+class Rule(NamedTuple):
     kind: str
     selector: str
     is_unknown: bool

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from sbfgs_cli.linalg import ldl
 from sbfgs_cli.linalg.banded import BandedSystem
 from sbfgs_cli.linalg.curvature import Curvature, LowRank
 from sbfgs_cli.linalg.large_systems import IterativeSystem, SparseSystem
@@ -69,6 +70,39 @@ def test_a_singular_indefinite_or_undefined_matrix_is_noticed(make, entry):
     system = make(Curvature(matrix))
     with pytest.raises(Indefinite):
         system.factor(0.0)(np.array([0.0, 1.0, 0.0]))
+
+
+def grid_laplacian(side):
+    path = 2.01 * np.eye(side) - np.eye(side, k=1) - np.eye(side, k=-1)
+    return np.kron(path, np.eye(side)) + np.kron(np.eye(side), path)
+
+
+def arrow(n):
+    matrix = np.diag(np.arange(1.0, n + 1))
+    matrix[0, 1:] = matrix[1:, 0] = 1
+    return matrix
+
+
+def scattered(n):
+    rng = np.random.default_rng(n)
+    half = rng.normal(size=(n, n)) * (rng.random((n, n)) < 1.5 / n)
+    return half + half.T + np.diag(rng.normal(size=n) * 5)
+
+
+@pytest.mark.parametrize("H", [np.diag([2.0, -3.0]), grid_laplacian(9), arrow(40), scattered(150)])
+def test_numpy_and_then_qdldl_give_the_inertia_and_the_solution(H, monkeypatch):
+    monkeypatch.setattr(ldl, "_WORK_OF_IMPORT", 0)
+    matrix, right = sparse_of(H), np.sin(np.arange(len(H)))
+    factors = ldl.Ldl(matrix.pattern)
+    assert factors.is_thin
+    for _ in ("numpy", "qdldl"):
+        pivots = factors.factor(matrix, 0.0, None)
+        assert (pivots < 0).sum() == (np.linalg.eigvalsh(H) < 0).sum()
+        assert_allclose(H @ factors.solve(right), right, atol=1e-8)
+
+
+def test_a_matrix_that_fills_in_is_left_to_qdldl():
+    assert not ldl.Ldl(sparse_of(np.ones((300, 300))).pattern).is_thin
 
 
 def test_a_large_banded_matrix_is_not_made_dense():

@@ -16,6 +16,7 @@ from sbfgs_cli.methods.auto.limited import LimitedMemory
 _MAX_DENSE = 400  # coordinates of one element
 _MAX_ENTRIES = 20_000_000  # of all dense blocks
 _BATCHED = 2000  # entries for each run of equal blocks
+_HEAVY, _HEAVY_WIDTH = 500_000, 20  # entries in all, and for each coordinate
 _MEMORY = 8
 _MAX_PAIRS = 60  # of all wide elements, unless the user asks for more
 
@@ -35,6 +36,8 @@ class Layout:
         self.diagonal = self.pattern.indptr[:-1] + np.arange(width) - firsts
         self._members = Pattern((self.count, width), starts, np.arange(width))
         self.is_scalar = bool((sizes == 1).all())
+        # Such blocks take far longer to use than to sample, and many samples to learn.
+        self.is_heavy = self.pattern.size > max(_HEAVY, _HEAVY_WIDTH * width)
 
         self._runs = self._find_runs(sizes, starts)
 
@@ -59,6 +62,27 @@ class Layout:
         """From a value for each coordinate to one for each entry in its row."""
         return values if self.is_scalar else np.repeat(values, self._row_lengths)
 
+    def dot(self, entries: Floats, s: Floats) -> Floats:
+        """The dense blocks times s."""
+        if self._runs is None:
+            return entries * s if self.is_scalar else self.pattern.apply(entries, s)
+        blocks = (
+            (self._blocks(entries, span, size) @ s[span].reshape(-1, size, 1)).ravel()
+            for span, size in self._runs
+        )
+        return np.concatenate(list(blocks))
+
+    def add_scaled(self, total: Floats, factors: Floats, entries: Floats) -> None:
+        """Add each element's block, times its factor, to the total."""
+        if not factors.any():
+            return
+        if self._runs is None:
+            total += self.on_entries(self.spread(factors)) * entries
+            return
+        for span, size in self._runs:
+            own = factors[self.owner[span][::size], None, None]
+            self._blocks(total, span, size)[:] += own * self._blocks(entries, span, size)
+
     def outers(self, lefts: Sequence[Floats], rights: Sequence[Floats]) -> Floats:
         """The entries of Σ left right' for the dense elements."""
         lefts = [left * self.spread(self.is_dense) for left in lefts]
@@ -69,10 +93,13 @@ class Layout:
             return entries
         entries, U, V = np.empty(self.pattern.size), np.column_stack(lefts), np.column_stack(rights)
         for span, size in self._runs:
-            block = entries[self.pattern.indptr[span.start] : self.pattern.indptr[span.stop]]
             left, right = (side[span].reshape(-1, size, len(lefts)) for side in (U, V))
-            np.matmul(left, right.swapaxes(1, 2), out=block.reshape(-1, size, size))
+            np.matmul(left, right.swapaxes(1, 2), out=self._blocks(entries, span, size))
         return entries
+
+    def _blocks(self, entries: Floats, span: slice, size: int) -> Floats:
+        indptr = self.pattern.indptr
+        return entries[indptr[span.start] : indptr[span.stop]].reshape(-1, size, size)
 
     def _find_runs(self, sizes: Ints, starts: Ints) -> list[tuple[slice, int]] | None:
         """Runs of elements of one size, if their blocks are large enough to repay BLAS."""
@@ -112,7 +139,7 @@ class Secants:
 
     def dot(self, s: Floats) -> Floats:
         layout = self.layout
-        result = self.entries * s if layout.is_scalar else layout.pattern.apply(self.entries, s)
+        result = layout.dot(self.entries, s)
         for element, span in layout.wide.items():
             result[span] = self.wide[element].matrix.dot(s[span])
         return result

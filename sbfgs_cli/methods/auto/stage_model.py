@@ -114,8 +114,7 @@ class StageModel:
         lefts = [layout.spread(factors) * u for factors, u in outers]
         entries = layout.outers(lefts, [u for _, u in outers])
         for factors, secants in matrices:
-            if factors.any():
-                entries += layout.on_entries(layout.spread(factors)) * secants.entries
+            layout.add_scaled(entries, factors, secants.entries)
         entries[layout.diagonal] += layout.spread(prices * lengths)
         low_rank = []
         for element, span in layout.wide.items():

@@ -95,6 +95,7 @@ class _Planner:
         problem = progress.problem
         self.descent = Descent(surrogate.glance_at, problem.lower, problem.upper, problem.has_kinks)
         self._is_costly = any(stage.is_costly for stage in problem.stages)
+        self._has_heavy_models = any(model.layout.is_heavy for model in surrogate.models)
 
     def propose(self, centre: Iterate, is_stationary: bool) -> Proposal | None:
         bounds = self._surrogate.region.bounds
@@ -124,9 +125,8 @@ class _Planner:
                 noisy_steps + is_noisy,
             )
             if (
-                steps >= (_COSTLY_STEPS if self._is_costly else _CHEAP_STEPS)
-                or (not self._is_costly and steps > 1 and gain < _CHEAP_GAIN * total)
-                or (not self._is_costly and self.descent.was_quadratic)
+                steps >= _COSTLY_STEPS
+                or (not self._is_costly and self._is_sample_cheaper(steps, gain, total))
                 or (steps > 1 and gain < _WITHIN_DOUBT * spot.price)
                 or noisy_steps > _MAX_NOISY_STEPS
                 or self.descent.optimality(spot) <= self._progress.settings.tol / 20
@@ -135,6 +135,15 @@ class _Planner:
                 break
             further = self.descent.step(spot)
         return Proposal(self._stirred(centre, spot.x), total + spot.price, steps) if steps else None
+
+    def _is_sample_cheaper(self, steps: int, gain: float, total: float) -> bool:
+        """Whether evaluating marked algebra is now better value than another inner step."""
+        return (
+            steps >= _CHEAP_STEPS
+            or (steps > 1 and gain < _CHEAP_GAIN * total)
+            or self.descent.was_quadratic
+            or self._has_heavy_models
+        )
 
     def _stirred(self, centre: Iterate, x: Floats) -> Floats:
         """Move the idle variables a hair at first, so that every element has a secant.

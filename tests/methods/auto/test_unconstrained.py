@@ -195,6 +195,16 @@ def test_a_wrong_gradient_is_no_success_and_suggests_the_check():
     assert "check_gradients" in result.message
 
 
+def test_subtracted_squares_do_not_send_the_trials_far_away():
+    x = variables(20)
+    sines = [Node(Op.SIN, (angle,)) for angle in x]
+    pairs = [(i, j) for i in range(20) for j in range(i)]
+    gains = [(sines[i] * sines[j] * Node(Op.SIN, (x[i] - x[j],))) ** 2 for i, j in pairs]
+    result = solved(Nl([-total(gains)], np.linspace(0.05, 1, 20).tolist()), "term 1-95 unknown")
+    assert result.status == Status.SOLVED
+    assert max(row.step_norm or 0 for row in result.history) < 100
+
+
 def test_elements_that_start_at_rest_are_not_discovered_one_by_one():
     x, obstacle = variables(300), 0.3 - 4 * np.linspace(-0.5, 0.5, 300) ** 2
     links = [(x[i + 1] - x[i]) ** 2 for i in range(299)]
