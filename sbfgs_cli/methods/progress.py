@@ -155,6 +155,6 @@ class Progress:
         if is_near:
             self.best = best
         reason = f"{cause}; optimality reached {best.error:.2e}, with tol={tol:g}"
-        if not is_near and any(stage.is_costly for stage in self.problem.stages):
+        if not is_near and self.problem.is_costly:
             reason += "; a black box's gradient may be wrong: try check_gradients=1"
         raise Stop(Status.STALLED if is_near else Status.NO_PROGRESS, reason)

@@ -55,6 +55,11 @@ class Problem:
         return len(self.constraint_lower)
 
     @cached_property
+    def is_costly(self) -> bool:
+        """Whether it calls a black box."""
+        return any(stage.is_costly for stage in self.stages)
+
+    @cached_property
     def n_inputs(self) -> int:
         return self.n_variables + sum(len(stage.results) for stage in self.stages)
 

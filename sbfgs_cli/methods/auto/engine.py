@@ -14,6 +14,9 @@ from sbfgs_cli.record import record
 
 _INFEASIBLE = 2  # Ipopt's return code, which POUNCE keeps
 _INFINITE = 1e20
+# POUNCE 0.13 can refactor a singular matrix for ever. These seconds are some fifty times what a
+# healthy solve may take.
+_HUNG_AFTER, _HUNG_PER_ENTRY = 20.0, 1e-4
 # Left on, these start a failed solve again, several times and unseen. The callers choose instead.
 _RETRIES = (
     "dual_divergence_retry",
@@ -73,9 +76,17 @@ def _load_engine() -> Any:
 
 
 def run_engine(
-    program: Nlp, x: Floats, duals: Floats, bound_duals: Floats, options: Mapping[str, Any]
+    program: Nlp,
+    x: Floats,
+    duals: Floats,
+    bound_duals: Floats,
+    options: Mapping[str, Any],
+    seconds: float,
 ) -> Answer:
-    """Raises what the program raised, unless that was an `EvaluationError`."""
+    """Raises what the program raised, unless that was an `EvaluationError`.
+
+    The callbacks stop it after `seconds`. Should it hang between them, its own clock does.
+    """
     bounds, callbacks = program.bounds, _Callbacks(program)
     if np.array_equal(bounds.lower, bounds.upper):  # a warm start would make the engine panic
         return Answer(x, np.zeros(len(duals)), is_infeasible=False)
@@ -83,7 +94,10 @@ def run_engine(
     finite = (np.clip(side, -_INFINITE, _INFINITE) for side in sides)
     problem = _load_engine().Problem(len(x), len(duals), callbacks, *finite)
     approximation = "exact" if program.has_hessian else "limited-memory"
-    ours = {"print_level": 0, "sb": "yes", "hessian_approximation": approximation}
+    ours: dict[str, Any] = {"print_level": 0, "sb": "yes", "hessian_approximation": approximation}
+    size = len(x) + len(program.jacobian_entries[0]) + len(program.hessian_entries[0])
+    hung = _HUNG_AFTER + options["max_iter"] * size * _HUNG_PER_ENTRY
+    ours["max_wall_time"] = float(min(hung, max(seconds, 0) + 1))
     for name, value in {**ours, **dict.fromkeys(_RETRIES, "no"), **options}.items():
         problem.add_option(name, value)
     multipliers = {}

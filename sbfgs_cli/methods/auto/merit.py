@@ -11,7 +11,7 @@ from sbfgs_cli.methods.optimality import Iterate, norm, projected, violations
 from sbfgs_cli.problem.problem import Point
 
 _ABOVE_DUAL = 2.0  # the penalty is exact once each ν exceeds its multiplier
-_FLOOR = 0.1  # of the strongest pull on x: the least that a constraint's ν stands for
+_FLOOR = 1.0  # of the strongest pull on x: the least that a constraint's ν stands for
 _FEASIBILITY_SHARE = 0.3  # of a step's gain in feasibility must show in the merit
 _CANCELLED = 1e-2
 
@@ -50,13 +50,16 @@ class Merit:
         return net <= _CANCELLED * float(np.abs(duals) @ np.maximum(row_norms(point)[1:], 1))
 
     def element_weights(self, iterate: Iterate) -> list[Floats]:
-        """What an error in each element costs: in the objective, and in the constraints."""
+        """What an error in each element costs: in the objective, whose sign it has, and beyond."""
         point = iterate.point
         is_violated = violations(point.constraints, point.problem.bounds) > 0
         rows = np.where(is_violated, self.penalties, np.abs(iterate.duals))
         own = point.adjoints(np.append(1.0, 0 * rows)).elements
         others = point.adjoints(np.append(0.0, rows)).elements
-        return [np.abs(a) + np.abs(b) for a, b in zip(own, others, strict=True)]
+        return [
+            np.where(a < 0, -1, 1) * (np.abs(a) + np.abs(b))
+            for a, b in zip(own, others, strict=True)
+        ]
 
 
 def row_norms(point: Point) -> Floats:

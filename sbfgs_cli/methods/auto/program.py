@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from sbfgs_cli.record import record
 
 _MARGIN = 100  # the engine aims this far below the tolerance ...
 _GRACE = 3  # ... for this many iterations after meeting it
+_FEASIBLE = 1e-4
 _RAY_INTERVAL = 15  # iterations between looks for an unbounded ray
 _MAX_HESSIAN_ENTRIES = 10_000_000  # that multiplying out a low-rank part may add
 
@@ -35,6 +37,8 @@ class Solution:
     error: float
     is_infeasible: bool = False
     is_unbounded: bool = False
+    iterations: int = 0
+    lowest_feasible: Estimate | None = None  # of the iterates, for want of a solution
 
 
 class Program:
@@ -54,6 +58,7 @@ class Program:
         self.bounds, self._n = slacks.bounds, len(start.x)
         self._latest, self._best = start, Solution(start, duals, np.inf)
         self._has_diverged, self._milestone = has_diverged, start
+        self._lowest_feasible: Estimate | None = None
         self._iterations = self._iterations_within_tol = 0
         curvature = start.hessian(start.adjoints(np.append(1.0, -duals)))
         self.has_hessian = _formed_entries(curvature) <= _MAX_HESSIAN_ENTRIES
@@ -67,7 +72,8 @@ class Program:
             self._consider(answer.x, answer.duals)
         if answer.is_infeasible and self._best.error > self._tol:
             return Solution(self._latest, answer.duals, np.inf, is_infeasible=True)
-        return self._best
+        lowest = self._lowest_feasible
+        return replace(self._best, iterations=self._iterations, lowest_feasible=lowest)
 
     @property
     def is_done(self) -> bool:
@@ -106,8 +112,11 @@ class Program:
         while True:
             start, duals = self._latest, self._best.duals
             x = np.append(start.x, self._slacks.needed_by(start.point.constraints))
+            meter = self._surrogate.problem.meter
+            seconds = meter.max_time - meter.seconds
             with suppress(PatternGrew):
-                return run_engine(self, x, duals, self._lagrangian_gradient(start, duals), options)
+                gradient = self._lagrangian_gradient(start, duals)
+                return run_engine(self, x, duals, gradient, options, seconds)
 
     def _at(self, x: Floats) -> Estimate:
         x = np.clip(x, self.bounds.lower, self.bounds.upper)[: self._n]
@@ -120,9 +129,12 @@ class Program:
     def _consider(self, x: Floats, duals: Floats) -> None:
         estimate, x = self._at(x), np.clip(x, self.bounds.lower, self.bounds.upper)
         gradient = self._lagrangian_gradient(estimate, duals)
-        error = measure(x, gradient, self.constraints(x), duals, self.bounds).error
-        if error <= self._best.error:
-            self._best = Solution(estimate, duals, error)
+        found = measure(x, gradient, self.constraints(x), duals, self.bounds)
+        if found.error <= self._best.error:
+            self._best = Solution(estimate, duals, found.error)
+        lowest = self._lowest_feasible
+        if found.infeasibility <= _FEASIBLE and (not lowest or estimate.value < lowest.value):
+            self._lowest_feasible = estimate
         self._iterations_within_tol += self._best.error <= self._tol
         if self._observe:
             self._observe(estimate, duals)

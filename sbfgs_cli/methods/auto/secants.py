@@ -144,6 +144,11 @@ class Secants:
             result[span] = self.wide[element].matrix.dot(s[span])
         return result
 
+    def norms(self) -> Floats:
+        """Frobenius norms; of a wide element, that of its diagonal part."""
+        layout, ones = self.layout, np.ones(len(self.layout.owner))
+        return np.sqrt(layout.inner(layout.dot(self.entries**2, ones), ones))
+
     def update(self, s: Floats, residual: Floats, chosen: Bools) -> None:
         """Make the chosen elements' matrices map s to their present image plus the residual."""
         layout = self.layout

@@ -25,6 +25,7 @@ _PLAIN_COSINE, _ROOT_COSINE = 0.02, 0.5
 # all. So SR1 needs a larger cosine there. The interior-point engine suffers most from a false
 # square, so under constraints a square also needs evidence of being twice as good.
 _CROWD, _CROWDED_COSINE, _CROWDED_EVIDENCE = 20, 0.1, 0.7
+_TAME = 1e6  # times the most curvature that the samples have shown
 _NEGLIGIBLE = 1e-5  # of the longest step of any element
 _FORGETTING = 0.5  # the weight of earlier evidence on which model predicts better
 _MAX_EVIDENCE = 3.0  # from one sample, as the logarithm of a ratio of errors
@@ -68,6 +69,7 @@ class StageModel:
         )
         self._evidence = np.full(layout.count, -np.inf if stage.is_exact else 0.0)
         self._is_square = self._evidence > 0
+        self._steepest, self._longest = np.zeros((2, layout.count))  # curvature and step, so far
         self._move_to(reading)
 
         # At first, an element's own slope would carry it about as far as it is from 0, or 1.
@@ -138,6 +140,7 @@ class StageModel:
         square = self._square_of(root)
         proposed = self._choose(plain, square)
         self._weigh_evidence(seen, plain, square, moved)
+        self._note_extremes(seen, step)
         # A square that is subtracted falls as |s|⁴, which no cubic price holds back.
         self._is_square = (self._evidence > self._convincing) & (self._signs * weights >= 0)
         relied_on = self._choose(plain, square) if moves else proposed
@@ -152,6 +155,8 @@ class StageModel:
         if moves:
             self._plain.centre, self._root.centre = seen, seen_root
             self._move_to(reading)
+        if self._is_square.any():
+            self._is_square &= self._is_root_tame()
         # A cubic fitted to a negligible step would price any real one out of reach.
         is_priced = moved & (lengths > _NEGLIGIBLE * lengths.max(initial=0.0))
         return Misfit(lengths * is_priced, errors * is_priced)
@@ -176,6 +181,17 @@ class StageModel:
         news = np.clip(np.nan_to_num(np.log(misses[0] / misses[1])), -_MAX_EVIDENCE, _MAX_EVIDENCE)
         self._evidence = np.where(moved, _FORGETTING * self._evidence + news, self._evidence)
         self._evidence[seen.values * self._signs < 0] = -np.inf  # a square keeps its sign
+
+    def _note_extremes(self, seen: Jet, step: Step) -> None:
+        turn = self.layout.lengths(seen.slopes - self._plain.centre.slopes)
+        self._steepest = np.fmax(self._steepest, np.where(step.is_real, turn / step.lengths, 0))
+        self._longest = np.maximum(self._longest, step.lengths)
+
+    def _is_root_tame(self) -> Bools:
+        """Near a zero of anything but a square, the root is far steeper than the samples allow."""
+        reach = np.maximum(self._longest, self._longest.max() / 100)
+        slopes = self.layout.lengths(self._root.centre.slopes) + self._root.secants.norms() * reach
+        return 2 * slopes**2 <= _TAME * self._steepest
 
     def _choose(self, plain: Jet, square: Jet) -> Jet:
         chosen = self._is_square

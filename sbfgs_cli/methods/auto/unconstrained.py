@@ -94,7 +94,7 @@ class _Planner:
         self._progress, self._surrogate = progress, surrogate
         problem = progress.problem
         self.descent = Descent(surrogate.glance_at, problem.lower, problem.upper, problem.has_kinks)
-        self._is_costly = any(stage.is_costly for stage in problem.stages)
+        self._is_costly = problem.is_costly
         self._has_heavy_models = any(model.layout.is_heavy for model in surrogate.models)
 
     def propose(self, centre: Iterate, is_stationary: bool) -> Proposal | None:

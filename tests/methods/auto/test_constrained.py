@@ -198,3 +198,31 @@ def test_a_tolerance_below_rounding_stalls_in_silence(capfd):
     result = solved(hock_schittkowski_71(1), rules, tol=1e-30)
     assert result.status in (Status.SOLVED, Status.STALLED)
     assert capfd.readouterr() == ("", "")
+
+
+def test_products_of_variables_at_a_bound_are_not_taken_for_squares():
+    rng = np.random.default_rng(1)
+    A, x = rng.normal(size=(30, 30)), variables(30)
+    Q, c = A.T @ A / 30, 2 * rng.normal(size=30)
+    pairs = [(i, j) for i in range(30) for j in range(i + 1)]
+    products = [float(Q[i, j] / (1 + (i == j))) * (x[i] * x[j]) for i, j in pairs]
+    objective = total([*products, *(float(c[i]) * x[i] for i in range(30))])
+    bounds = dict.fromkeys(range(30), (0, 1))
+    simplex = Nl([objective], [0] * 30, constraints=[(1, total(x), 1)], bounds=bounds)
+    result = solved(simplex, "objective 1 unknown")
+    assert result.status == Status.SOLVED
+    assert_allclose(result.x, solved(simplex).x, atol=1e-5)
+    assert result.unknown_evaluations <= 12
+
+
+def test_early_steps_by_poor_models_do_not_make_a_model_infeasible():
+    a, b, c = variables(3)
+    hock_schittkowski_63 = Nl(
+        [1000 - a**2 - 2 * b**2 - c**2 - a * b - a * c],
+        [2, 2, 2],
+        constraints=[(25, a**2 + b**2 + c**2, 25), (56, 8 * a + 14 * b + 7 * c, 56)],
+        bounds=dict.fromkeys(range(3), (0, np.inf)),
+    )
+    result = solved(hock_schittkowski_63, "objective 1 unknown\nconstraint 1 unknown")
+    assert result.status == Status.SOLVED
+    assert result.objective == pytest.approx(961.7151721)
