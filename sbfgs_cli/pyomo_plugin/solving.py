@@ -6,6 +6,7 @@ from typing import Any, TextIO
 import numpy as np
 from pyomo.core.base.external import PythonCallbackFunction
 
+from sbfgs_cli.boxes.callbacks import Callback
 from sbfgs_cli.boxes.functions import ScalarFunction
 from sbfgs_cli.in_process import solve_in_process
 from sbfgs_cli.meter import Meter
@@ -16,7 +17,6 @@ from sbfgs_cli.output.log import Log
 from sbfgs_cli.output.terminal import say
 from sbfgs_cli.problem.analysis import Analysis, analyse
 from sbfgs_cli.problem.assembly import assemble
-from sbfgs_cli.pyomo_plugin.callbacks import Callback
 from sbfgs_cli.pyomo_plugin.grey_boxes import GreyBoxes, find_grey_boxes
 from sbfgs_cli.pyomo_plugin.solution import Solution
 from sbfgs_cli.pyomo_plugin.translation import SuffixMarks, translate

@@ -19,7 +19,7 @@ _CANCELLED = 1e-6  # of the constraints' pulls
 def restore(progress: Progress, start: Iterate) -> Iterate:
     """The least violation found from this start. A clear local minimum ends the solve."""
     problem, tol = progress.problem, progress.settings.tol
-    descent = Descent(lambda x: _Violation(progress.evaluate(x)), problem.lower, problem.upper)
+    descent = Descent(lambda x: _Violation(progress.evaluate(x)), problem.bounds)
     spot = _Violation(start)
     for _ in range(_MAX_STEPS):
         if spot.iterate.infeasibility <= tol:

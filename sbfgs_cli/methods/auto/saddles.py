@@ -8,10 +8,10 @@ import numpy as np
 
 from sbfgs_cli.arrays import Bools, Floats, patternless
 from sbfgs_cli.errors import EvaluationError
-from sbfgs_cli.linalg.curvature import Curvature, total
+from sbfgs_cli.linalg.curvature import total
 from sbfgs_cli.meter import Stop
 from sbfgs_cli.methods.auto.decrease import NOISE
-from sbfgs_cli.methods.auto.descent import Descent
+from sbfgs_cli.methods.auto.downward import downward_direction
 from sbfgs_cli.methods.auto.engine import tolerances
 from sbfgs_cli.methods.auto.merit import row_norms, weighted_normals
 from sbfgs_cli.methods.auto.program import Program, Solution
@@ -19,7 +19,6 @@ from sbfgs_cli.methods.auto.slacks import Slacks
 from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.optimality import Iterate, norm
 from sbfgs_cli.methods.progress import Progress
-from sbfgs_cli.record import record
 from sbfgs_cli.status import Status
 
 MAX_ESCAPES = 3
@@ -56,9 +55,8 @@ def _downward_tangent(surrogate: Surrogate, centre: Iterate, tol: float) -> Floa
     hessian = estimate.hessian(estimate.adjoints(np.append(1.0, -centre.duals)))
     is_held = _binds(centre.bound_duals, x, bounds.lower, bounds.upper, tol)
     lower, upper = np.where(is_held, x, bounds.lower), np.where(is_held, x, bounds.upper)
-    spot = _Stationary(x, np.zeros(len(x)), hessian)
-    descent = Descent(lambda _: spot, lower, upper)
-    if descent.downward_curvature(spot, tol) is None:
+    room, level = replace(bounds, lower=lower, upper=upper), np.zeros(len(x))
+    if downward_direction(hessian, x, level, room, tol) is None:
         return None
 
     probe = patternless(len(x))
@@ -66,7 +64,7 @@ def _downward_tangent(surrogate: Surrogate, centre: Iterate, tol: float) -> Floa
     norms = row_norms(centre.point)[1:]
     binds = _binds(centre.duals, values, bounds.row_lower, bounds.row_upper, tol) & (norms > tol)
     normals = weighted_normals(centre.point, np.where(binds, stiffness / norms**2, 0.0))
-    direction = descent.downward_curvature(replace(spot, curvature=total([hessian, normals])), tol)
+    direction = downward_direction(total([hessian, normals]), x, level, room, tol)
     if direction is None or direction @ centre.hessian().dot(direction) >= 0:
         return None
     return direction
@@ -75,15 +73,3 @@ def _downward_tangent(surrogate: Surrogate, centre: Iterate, tol: float) -> Floa
 def _binds(duals: Floats, values: Floats, lower: Floats, upper: Floats, tol: float) -> Bools:
     gaps = np.minimum(values - lower, upper - values)
     return (lower == upper) | (np.abs(duals) > np.maximum(gaps, tol))
-
-
-@record
-class _Stationary:
-    x: Floats
-    gradient: Floats
-    curvature: Curvature
-    value: float = 0.0
-    size: float = 0.0
-
-    def hessian(self) -> Curvature:
-        return self.curvature

@@ -93,13 +93,12 @@ class _Planner:
     def __init__(self, progress: Progress, surrogate: Surrogate) -> None:
         self._progress, self._surrogate = progress, surrogate
         problem = progress.problem
-        self.descent = Descent(surrogate.glance_at, problem.lower, problem.upper, problem.has_kinks)
+        self.descent = Descent(surrogate.glance_at, problem.bounds, problem.has_kinks)
         self._is_costly = problem.is_costly
         self._has_heavy_models = any(model.layout.is_heavy for model in surrogate.models)
 
     def propose(self, centre: Iterate, is_stationary: bool) -> Proposal | None:
-        bounds = self._surrogate.region.bounds
-        self.descent.lower, self.descent.upper = bounds.lower, bounds.upper
+        self.descent.bounds = self._surrogate.region.bounds
         try:
             return self._descend(centre, is_stationary)
         except Unexplored as branch:
@@ -163,7 +162,7 @@ def minimise_known(progress: Progress) -> NoReturn:
     """With nothing to model, each of Newton's steps is an iteration."""
     iterate = progress.incumbent
     problem, patience = progress.problem, Patience(progress)
-    descent = Descent(progress.evaluate, problem.lower, problem.upper, problem.has_kinks)
+    descent = Descent(progress.evaluate, problem.bounds, problem.has_kinks)
     while True:
         if progress.is_solved(iterate):
             direction = descent.downward_curvature(iterate, progress.settings.tol)

@@ -1,4 +1,7 @@
-"""Pyomo's `ExternalFunction` with Python callbacks, as a function that a model can call."""
+"""Pyomo's `ExternalFunction` with Python callbacks, as a function that a model can call.
+
+It lies outside the plugin, so that a worker need not import Pyomo.
+"""
 
 from __future__ import annotations
 
