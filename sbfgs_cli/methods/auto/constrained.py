@@ -71,11 +71,14 @@ class _Judge:
         noise = NOISE * (trial.size + merit.violation(trial.point)) + self._tol
         is_noisy = abs(gain) <= noise and min(abs(gain), predicted) <= rounding(trial.size)
         is_feasible = trial.infeasibility <= self._tol
-        # The merit is a poor judge at its noise, and of the first point that is feasible.
+        fall = centre.objective - trial.objective
+        # The merit is a poor judge at its noise, and of the first point that is feasible. Where
+        # constraints are dependent, vast multipliers make it judge by their rounding alone.
         if (
             gain > _ACCEPTED * max(predicted, 0)
             or proposal.is_restart
             or (is_feasible and not self._has_been_feasible)
+            or (is_feasible and fall > max(_ACCEPTED * predicted, rounding(trial.size)))
             or (trial.error < _NEW_LOW * self._lowest_error and gain > -noise)
             or (is_noisy and trial.error < centre.error)
         ):

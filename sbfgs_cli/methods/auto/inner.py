@@ -18,8 +18,7 @@ _FIRST_ITERATIONS, _FRESH_ITERATIONS = 1000, 300
 # Later solves get twice what the first needed, within these. A long one is usually following false
 # curvature, which a sample cures sooner than more iterations.
 _LEAST_ITERATIONS, _MOST_ITERATIONS = 80, 250
-# Inexact solves save a tenth of the time and cost 6% more samples: too many for a black box.
-_FORCING, _LOOSEST = 1e-3, 1e-2
+_RESTORING_ITERATIONS = 50  # more would only confirm that elastic constraints are needed
 
 
 class InnerSolver:
@@ -35,7 +34,7 @@ class InnerSolver:
         limit = {"max_iter": _FIRST_ITERATIONS if self.is_first else self._allowance}
         plans = []
         for strategy in [{}] if self.is_first else [warm_start(centre.error), {}]:
-            plan = self._run(centre, slacks, self._accuracy(centre), limit | strategy)
+            plan = self._run(centre, slacks, limit | strategy)
             plans.append(plan)
             if self.is_usable(plan, centre) and self.is_first:
                 self._allowance = min(max(self._allowance, 2 * plan.iterations), _MOST_ITERATIONS)
@@ -49,19 +48,15 @@ class InnerSolver:
     def solve_afresh(self, start: Iterate) -> Solution | None:
         """A solution that is found from this point, whatever the region."""
         slacks = Slacks(self._progress.problem.bounds, None)
-        plan = self._run(start, slacks, self._tol / 3, {"max_iter": _FRESH_ITERATIONS})
+        plan = self._run(start, slacks, {"max_iter": _FRESH_ITERATIONS})
         return plan if self.is_usable(plan, start) else None
 
     def is_usable(self, plan: Solution, centre: Iterate) -> bool:
-        return plan.error <= max(1e3 * self._tol, 1e-6 * centre.error, self._accuracy(centre))
+        return plan.error <= max(1e3 * self._tol, 1e-6 * centre.error)
 
-    def _accuracy(self, centre: Iterate) -> float:
-        """Far from a solution the models are wrong anyway. The square keeps the end quick."""
-        forcing = 0.0 if self._progress.problem.is_costly else _FORCING
-        return max(self._tol / 3, min(forcing * centre.error * min(1, centre.error), _LOOSEST))
-
-    def _run(self, start: Iterate, slacks: Slacks, tol: float, options: dict[str, Any]) -> Solution:
+    def _run(self, start: Iterate, slacks: Slacks, options: dict[str, Any]) -> Solution:
         self.solves += 1
         surrogate, has_diverged = self._surrogate, self._progress.has_diverged
-        program = Program(surrogate, slacks, surrogate.at(start.x), start.duals, tol, has_diverged)
-        return program.solve(tolerances(self._tol) | options)
+        first, tol = surrogate.at(start.x), self._tol
+        program = Program(surrogate, slacks, first, start.duals, tol / 3, has_diverged)
+        return program.solve(tolerances(tol) | {"max_resto_iter": _RESTORING_ITERATIONS} | options)

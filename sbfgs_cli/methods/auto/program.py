@@ -13,7 +13,7 @@ from sbfgs_cli.arrays import Floats, Ints
 from sbfgs_cli.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.declared import Declared, PatternGrew
-from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.linalg.sparse import Pattern, Sparse, add
 from sbfgs_cli.methods.auto.engine import Answer, run_engine
 from sbfgs_cli.methods.auto.rays import HasDiverged, follow_ray
 from sbfgs_cli.methods.auto.slacks import Slacks
@@ -23,6 +23,7 @@ from sbfgs_cli.record import record
 
 _MARGIN = 100  # the engine aims this far below the tolerance ...
 _GRACE = 3  # ... for this many iterations after meeting it
+_DAMPING = 1e-8
 _FEASIBLE = 1e-4
 _RAY_INTERVAL = 15  # iterations between looks for an unbounded ray
 _MAX_HESSIAN_ENTRIES = 10_000_000  # that multiplying out a low-rank part may add
@@ -62,7 +63,8 @@ class Program:
         self._iterations = self._iterations_within_tol = 0
         curvature = start.hessian(start.adjoints(np.append(1.0, -duals)))
         self.has_hessian = _formed_entries(curvature) <= _MAX_HESSIAN_ENTRIES
-        hessian = curvature.to_sparse() if self.has_hessian else curvature.sparse
+        self._diagonal = Pattern.selection(np.arange(self._n), self._n)
+        hessian = self._damped(curvature.to_sparse() if self.has_hessian else curvature.sparse, 1)
         self._hessians = Declared(hessian, lower_only=True)
         self._jacobians = Declared(self._jacobian_of(start), lower_only=False)
 
@@ -106,7 +108,12 @@ class Program:
         self._consider(x, -multipliers / weight if weight > 0 else 0 * multipliers)
         estimate = self._at(x)
         curvature = estimate.hessian(estimate.adjoints(np.append(weight, multipliers)))
-        return np.nan_to_num(self._hessians.entries(curvature.to_sparse()))
+        return np.nan_to_num(self._hessians.entries(self._damped(curvature.to_sparse(), weight)))
+
+    def _damped(self, hessian: Sparse, weight: float) -> Sparse:
+        """Where the Lagrangian is flat, rounding alone would throw a variable far away."""
+        damping = weight * _DAMPING / (1 + self._latest.x**2)
+        return add([hessian, Sparse(self._diagonal, damping)])
 
     def _run(self, options: Mapping[str, Any]) -> Answer:
         while True:
