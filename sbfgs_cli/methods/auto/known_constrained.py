@@ -34,11 +34,11 @@ def minimise(progress: Progress) -> NoReturn:
     penalties = np.full(problem.n_constraints, _PENALTY * max(1, start.optimality))
     search.run(start.x, {}, penalties)
     if not progress.has_been_feasible:
-        restored = restore(progress, progress.incumbent)
-        if progress.has_been_feasible:
-            search.run(restored.x, warm_start(restored.error))
-        elif search.is_infeasible:
-            progress.check_feasible(progress.incumbent)
+        restore(progress, progress.incumbent)
+    if progress.has_been_feasible:
+        search.run(progress.incumbent.x, warm_start(progress.incumbent.error))
+    elif search.is_infeasible:
+        progress.check_feasible(progress.incumbent)
     progress.stall("the interior-point method cannot go on", search.closest)
 
 

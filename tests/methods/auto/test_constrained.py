@@ -226,3 +226,9 @@ def test_early_steps_by_poor_models_do_not_make_a_model_infeasible():
     result = solved(hock_schittkowski_63, "objective 1 unknown\nconstraint 1 unknown")
     assert result.status == Status.SOLVED
     assert result.objective == pytest.approx(961.7151721)
+
+
+def test_the_engine_goes_on_from_a_feasible_point_that_it_did_not_find_itself():
+    result = solved(Nl([X + Y**2], [-30, 1], constraints=[(2, Node(Op.EXP, (X,)), np.inf)]))
+    assert result.status == Status.SOLVED
+    assert_allclose(result.x, [np.log(2), 0], atol=1e-6)
