@@ -28,18 +28,14 @@ _RETRIES = (
 )
 
 
-class Nlp(Protocol):
+class FirstOrder(Protocol):
     bounds: Bounds
-    has_hessian: bool
 
     @property
     def is_done(self) -> bool: ...
 
     @property
     def jacobian_entries(self) -> tuple[Ints, Ints]: ...
-
-    @property
-    def hessian_entries(self) -> tuple[Ints, Ints]: ...
 
     def objective(self, x: Floats) -> float: ...
 
@@ -49,7 +45,19 @@ class Nlp(Protocol):
 
     def jacobian(self, x: Floats) -> Floats: ...
 
+
+class Nlp(FirstOrder, Protocol):
+    @property
+    def hessian_entries(self) -> tuple[Ints, Ints]: ...
+
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats: ...
+
+
+@record
+class Start:
+    x: Floats
+    duals: Floats
+    bound_duals: Floats
 
 
 @record
@@ -75,26 +83,19 @@ def _load_engine() -> Any:
     return pounce
 
 
-def run_engine(
-    program: Nlp,
-    x: Floats,
-    duals: Floats,
-    bound_duals: Floats,
-    options: Mapping[str, Any],
-    seconds: float,
-) -> Answer:
+def run_engine(program: Nlp, start: Start, options: Mapping[str, Any], seconds: float) -> Answer:
     """Raises what the program raised, unless that was an `EvaluationError`.
 
     The callbacks stop it after `seconds`. Should it hang between them, its own clock does.
     """
     bounds, callbacks = program.bounds, _Callbacks(program)
+    x, duals, bound_duals = start.x, start.duals, start.bound_duals
     if np.array_equal(bounds.lower, bounds.upper):  # a warm start would make the engine panic
         return Answer(x, np.zeros(len(duals)), is_infeasible=False)
     sides = (bounds.lower, bounds.upper, bounds.row_lower, bounds.row_upper)
     finite = (np.clip(side, -_INFINITE, _INFINITE) for side in sides)
     problem = _load_engine().Problem(len(x), len(duals), callbacks, *finite)
-    approximation = "exact" if program.has_hessian else "limited-memory"
-    ours: dict[str, Any] = {"print_level": 0, "sb": "yes", "hessian_approximation": approximation}
+    ours: dict[str, Any] = {"print_level": 0, "sb": "yes", "hessian_approximation": "exact"}
     size = len(x) + len(program.jacobian_entries[0]) + len(program.hessian_entries[0])
     hung = _HUNG_AFTER + options["max_iter"] * size * _HUNG_PER_ENTRY
     ours["max_wall_time"] = float(min(hung, max(seconds, 0) + 1))

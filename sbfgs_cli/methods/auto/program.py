@@ -11,10 +11,11 @@ import numpy as np
 
 from sbfgs_cli.arrays import Floats, Ints
 from sbfgs_cli.errors import EvaluationError
-from sbfgs_cli.linalg.curvature import Curvature
+from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.declared import Declared, PatternGrew
-from sbfgs_cli.linalg.sparse import Pattern, Sparse, add
-from sbfgs_cli.methods.auto.engine import Answer, run_engine
+from sbfgs_cli.linalg.sparse import Pattern, Sparse
+from sbfgs_cli.methods.auto.engine import Answer, Start, run_engine
+from sbfgs_cli.methods.auto.lifted import Lifted
 from sbfgs_cli.methods.auto.rays import HasDiverged, follow_ray
 from sbfgs_cli.methods.auto.slacks import Slacks
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
@@ -26,7 +27,6 @@ _GRACE = 3  # ... for this many iterations after meeting it
 _DAMPING = 1e-8
 _FEASIBLE = 1e-4
 _RAY_INTERVAL = 15  # iterations between looks for an unbounded ray
-_MAX_HESSIAN_ENTRIES = 10_000_000  # that multiplying out a low-rank part may add
 
 
 @record
@@ -61,11 +61,7 @@ class Program:
         self._has_diverged, self._milestone = has_diverged, start
         self._lowest_feasible: Estimate | None = None
         self._iterations = self._iterations_within_tol = 0
-        curvature = start.hessian(start.adjoints(np.append(1.0, -duals)))
-        self.has_hessian = _formed_entries(curvature) <= _MAX_HESSIAN_ENTRIES
-        self._diagonal = Pattern.selection(np.arange(self._n), self._n)
-        hessian = self._damped(curvature.to_sparse() if self.has_hessian else curvature.sparse, 1)
-        self._hessians = Declared(hessian, lower_only=True)
+        self._diagonal, self._duals = Pattern.selection(np.arange(self._n), self._n), duals
         self._jacobians = Declared(self._jacobian_of(start), lower_only=False)
 
     def solve(self, options: Mapping[str, Any]) -> Solution:
@@ -86,10 +82,6 @@ class Program:
         (rows, columns), slacks = self._jacobians.coordinates, self._slacks.rows
         return np.append(rows, slacks), np.append(columns, self._n + np.arange(len(slacks)))
 
-    @property
-    def hessian_entries(self) -> tuple[Ints, Ints]:
-        return self._hessians.coordinates
-
     def objective(self, x: Floats) -> float:
         return self._at(x).value + float(self._slacks.costs @ x[self._n :])
 
@@ -103,27 +95,31 @@ class Program:
         entries = self._jacobians.entries(self._jacobian_of(self._at(x)))
         return np.append(entries, self._slacks.signs)
 
-    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
+    def curvature(self, x: Floats) -> Curvature:
+        return self._lagrangian_hessian(x, np.append(1.0, -self._duals))
+
+    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Curvature:
         """Asked for once at each iterate: the only sight that we get of its multipliers."""
         self._consider(x, -multipliers / weight if weight > 0 else 0 * multipliers)
-        estimate = self._at(x)
-        curvature = estimate.hessian(estimate.adjoints(np.append(weight, multipliers)))
-        return np.nan_to_num(self._hessians.entries(self._damped(curvature.to_sparse(), weight)))
+        return self._lagrangian_hessian(x, np.append(weight, multipliers))
 
-    def _damped(self, hessian: Sparse, weight: float) -> Sparse:
-        """Where the Lagrangian is flat, rounding alone would throw a variable far away."""
-        damping = weight * _DAMPING / (1 + self._latest.x**2)
-        return add([hessian, Sparse(self._diagonal, damping)])
+    def _lagrangian_hessian(self, x: Floats, weights: Floats) -> Curvature:
+        estimate = self._at(x)
+        # Where the Lagrangian is flat, rounding alone would throw a variable far away.
+        damping = Sparse(self._diagonal, weights[0] * _DAMPING / (1 + estimate.x**2))
+        return total([estimate.hessian(estimate.adjoints(weights)), Curvature(damping)])
 
     def _run(self, options: Mapping[str, Any]) -> Answer:
+        lifted, meter = Lifted(self, self._position()), self._surrogate.problem.meter
         while True:
-            start, duals = self._latest, self._best.duals
-            x = np.append(start.x, self._slacks.needed_by(start.point.constraints))
-            meter = self._surrogate.problem.meter
-            seconds = meter.max_time - meter.seconds
+            x, duals = self._position(), self._best.duals
+            start = map(lifted.padded, (x, duals, self._lagrangian_gradient(self._latest, duals)))
             with suppress(PatternGrew):
-                gradient = self._lagrangian_gradient(start, duals)
-                return run_engine(self, x, duals, gradient, options, seconds)
+                end = run_engine(lifted, Start(*start), options, meter.max_time - meter.seconds)
+                return replace(end, x=end.x[: len(x)], duals=end.duals[: len(duals)])
+
+    def _position(self) -> Floats:
+        return np.append(self._latest.x, self._slacks.needed_by(self._latest.point.constraints))
 
     def _at(self, x: Floats) -> Estimate:
         x = np.clip(x, self.bounds.lower, self.bounds.upper)[: self._n]
@@ -157,8 +153,3 @@ class Program:
 
     def _jacobian_of(self, estimate: Estimate) -> Sparse:
         return self._surrogate.constraint_rows @ estimate.point.jacobian()
-
-
-def _formed_entries(curvature: Curvature) -> float:
-    lengths = (part.basis.pattern.lengths.astype(float) for part in curvature.low_rank)
-    return min(sum(float(rows @ rows) for rows in lengths), float(curvature.size) ** 2)

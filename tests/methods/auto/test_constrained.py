@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array
 
 from sbfgs_cli import minimize
+from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.model.operators import Op
 from sbfgs_cli.status import Status
 from tests.support.algebra import Node, total, variables
@@ -232,3 +233,15 @@ def test_the_engine_goes_on_from_a_feasible_point_that_it_did_not_find_itself():
     result = solved(Nl([X + Y**2], [-30, 1], constraints=[(2, Node(Op.EXP, (X,)), np.inf)]))
     assert result.status == Status.SOLVED
     assert_allclose(result.x, [np.log(2), 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("rules", ["", "term 1-400 unknown"])
+def test_a_squared_long_sum_reaches_the_engine_without_filling_its_hessian(rules, monkeypatch):
+    monkeypatch.setattr(Curvature, "to_sparse", None)
+    x, centres = variables(400), np.sin(np.arange(400))
+    squares = [(x[i] - float(centres[i])) ** 2 for i in range(400)]
+    nl = Nl([total([*squares, (total(x) - 40) ** 2])], [0] * 400, constraints=[(2, x[0], 2)])
+    result = solved(nl, rules, evaluator="numpy")
+    assert result.status == Status.SOLVED
+    assert_allclose(result.x[1:], centres[1:] + (38 - centres[1:].sum()) / 400, atol=1e-6)
+    assert result.iterations <= 6

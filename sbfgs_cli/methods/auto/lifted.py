@@ -1,0 +1,105 @@
+"""A program whose Hessian is S + U'CU, posed to an engine that takes only sparse matrices.
+
+Multiplied out, one long row of U would fill the Hessian. So each row gets a variable z, and a
+constraint that is always met and has the Jacobian [U, -I]. Steps then obey dz = U dx, and with C
+as the Hessian in z they are Newton's. The new multipliers vanish with the steps.
+"""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from sbfgs_cli.arrays import Floats, Ints
+from sbfgs_cli.linalg.curvature import Curvature
+from sbfgs_cli.linalg.declared import Declared
+from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.methods.auto.engine import FirstOrder
+from sbfgs_cli.problem.problem import Bounds
+
+
+class Curved(FirstOrder, Protocol):
+    def curvature(self, x: Floats) -> Curvature:
+        """For any multipliers: U does not depend on them."""
+
+    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Curvature: ...
+
+
+class Lifted:
+    def __init__(self, program: Curved, start: Floats) -> None:
+        self._program, bounds = program, program.bounds
+        self._n, self._m = len(bounds.lower), len(bounds.row_lower)
+        first = program.curvature(start)
+        self._form, self._zeros = _form_of(first), np.zeros(first.rank)
+        self._parts = [_Part(part.basis, part.core) for part in first.low_rank]
+        self._sparse = Declared(first.sparse, lower_only=True)
+        self.bounds = Bounds(
+            np.append(bounds.lower, self._zeros - np.inf),
+            np.append(bounds.upper, self._zeros + np.inf),
+            self.padded(bounds.row_lower),
+            self.padded(bounds.row_upper),
+        )
+
+    def padded(self, vector: Floats) -> Floats:
+        return np.append(vector, self._zeros) if self._parts else vector
+
+    @property
+    def is_done(self) -> bool:
+        return self._program.is_done
+
+    @property
+    def jacobian_entries(self) -> tuple[Ints, Ints]:
+        own = np.arange(len(self._zeros))
+        blocks = [np.array(self._program.jacobian_entries), np.add([[self._m], [self._n]], own)]
+        blocks += [np.add([[self._m + at], [0]], p.basis.coordinates) for at, p in self._placed()]
+        rows, columns = np.concatenate(blocks, axis=1)
+        return rows, columns
+
+    @property
+    def hessian_entries(self) -> tuple[Ints, Ints]:
+        blocks = [np.add(self._n + at, part.core.coordinates) for at, part in self._placed()]
+        rows, columns = np.concatenate([self._sparse.coordinates, *blocks], axis=1)
+        return rows, columns
+
+    def objective(self, x: Floats) -> float:
+        return self._program.objective(x[: self._n])
+
+    def gradient(self, x: Floats) -> Floats:
+        return self.padded(self._program.gradient(x[: self._n]))
+
+    def constraints(self, x: Floats) -> Floats:
+        return self.padded(self._program.constraints(x[: self._n]))
+
+    def jacobian(self, x: Floats) -> Floats:
+        entries = self._program.jacobian(x[: self._n])
+        if not self._parts:
+            return entries
+        curvature = self._program.curvature(x[: self._n])
+        if _form_of(curvature) == self._form:
+            for part, low_rank in zip(self._parts, curvature.low_rank, strict=True):
+                part.basis_entries = np.nan_to_num(part.basis.entries(low_rank.basis))
+        return np.concatenate([entries, self._zeros - 1, *(p.basis_entries for p in self._parts)])
+
+    def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats:
+        curvature = self._program.hessian(x[: self._n], multipliers[: self._m], weight)
+        if _form_of(curvature) == self._form:
+            parts = zip(self._parts, curvature.low_rank, strict=True)
+            sparse, cores = curvature.sparse, [p.core.entries(given.core) for p, given in parts]
+        else:  # as when another evaluator has stood in
+            sparse = curvature.to_sparse()
+            cores = [np.zeros(len(part.core.coordinates[0])) for part in self._parts]
+        return np.nan_to_num(np.concatenate([self._sparse.entries(sparse), *cores]))
+
+    def _placed(self) -> list[tuple[int, _Part]]:
+        return [(sum(self._form[:i]), part) for i, part in enumerate(self._parts)]
+
+
+class _Part:
+    def __init__(self, basis: Sparse, core: Sparse) -> None:
+        self.basis, self.core = Declared(basis, lower_only=False), Declared(core, lower_only=True)
+        self.basis_entries = basis.data
+
+
+def _form_of(curvature: Curvature) -> list[int]:
+    return [part.basis.shape[0] for part in curvature.low_rank]
