@@ -9,6 +9,7 @@ from sbfgs_cli.methods.auto.decrease import NOISE
 from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.patience import Patience
 from sbfgs_cli.methods.auto.planning import Planner, Proposal
+from sbfgs_cli.methods.auto.plateaus import Foothold, is_on_cliff, is_stranded
 from sbfgs_cli.methods.auto.restoration import check_bounded_and_feasible
 from sbfgs_cli.methods.auto.saddles import MAX_ESCAPES
 from sbfgs_cli.methods.auto.surrogate import Surrogate
@@ -23,7 +24,9 @@ def minimise(progress: Progress) -> NoReturn:
     start = progress.incumbent
     centre, merit, patience = start, Merit(start), Patience(progress)
     surrogate = Surrogate(start, merit.element_weights(start), progress.settings.memory)
-    planner, judge = Planner(progress, surrogate, merit), _Judge(progress, surrogate, merit, start)
+    foothold = Foothold(start, progress.settings.tol)
+    planner = Planner(progress, surrogate, merit, foothold)
+    judge = _Judge(progress, surrogate, merit, foothold)
     is_accepted, escapes = True, 0
     while True:
         if progress.is_solved(centre):
@@ -52,10 +55,10 @@ def minimise(progress: Progress) -> NoReturn:
 
 class _Judge:
     def __init__(
-        self, progress: Progress, surrogate: Surrogate, merit: Merit, start: Iterate
+        self, progress: Progress, surrogate: Surrogate, merit: Merit, foothold: Foothold
     ) -> None:
         self._progress, self._surrogate, self._merit = progress, surrogate, merit
-        self._tol = progress.settings.tol
+        self._tol, self._foothold, start = progress.settings.tol, foothold, progress.incumbent
         self._lowest_error = start.error
         self._has_been_feasible = start.infeasibility <= self._tol
 
@@ -65,6 +68,13 @@ class _Judge:
         try:
             trial = self._progress.evaluate(proposal.x, proposal.duals)
         except EvaluationError:
+            surrogate.region.note_failure(proposal.x)
+            return None, False
+        self._foothold.note(trial)
+        if (planned := proposal.planned) and (
+            is_stranded(centre.point, trial.point, planned)
+            or is_on_cliff(centre.point, trial.point, planned)
+        ):
             surrogate.region.note_failure(proposal.x)
             return None, False
         gain, predicted = merit(centre.point) - merit(trial.point), proposal.predicted or 0.0

@@ -33,8 +33,7 @@ def minimise(progress: Progress) -> NoReturn:
     )
     penalties = np.full(problem.n_constraints, _PENALTY * max(1, start.optimality))
     search.run(start.x, {}, penalties)
-    if not progress.has_been_feasible:
-        restore(progress, progress.incumbent)
+    restore(progress, [progress.incumbent, start])
     if progress.has_been_feasible:
         search.run(progress.incumbent.x, warm_start(progress.incumbent.error))
     elif search.is_infeasible:

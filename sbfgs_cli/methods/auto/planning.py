@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 
 from sbfgs_cli.arrays import Floats
 from sbfgs_cli.errors import EvaluationError
 from sbfgs_cli.methods.auto.inner import InnerSolver
 from sbfgs_cli.methods.auto.merit import Merit
+from sbfgs_cli.methods.auto.plateaus import Foothold
 from sbfgs_cli.methods.auto.program import Solution
 from sbfgs_cli.methods.auto.saddles import leave_saddle
 from sbfgs_cli.methods.auto.stage_model import Unexplored
@@ -15,6 +17,7 @@ from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.optimality import Iterate, violations
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.methods.start import nudged
+from sbfgs_cli.problem.problem import Point
 from sbfgs_cli.record import record
 
 _WIDEST_REGION = 5.0  # at first; the engine would run far along a model's downward curvature
@@ -29,6 +32,7 @@ class Proposal:
     x: Floats
     duals: Floats
     predicted: float | None  # the gain in merit; None where the surrogate has no model
+    planned: Point | None = None  # on the surrogate
     is_restart: bool = False  # to be accepted whatever its merit
 
 
@@ -38,18 +42,21 @@ class Planner:
     Only elastic constraints let a higher price shorten a step that restores feasibility.
     """
 
-    def __init__(self, progress: Progress, surrogate: Surrogate, merit: Merit) -> None:
+    def __init__(
+        self, progress: Progress, surrogate: Surrogate, merit: Merit, foothold: Foothold
+    ) -> None:
         self._progress, self._surrogate, self._merit = progress, surrogate, merit
         self._tol, self._start = progress.settings.tol, progress.incumbent
-        self._restarts = [self._restart_afresh, self._restart_nearby]
-        self._is_elastic, self._proposals = False, 0
+        self._foothold = foothold
+        self._restarts = [self._restart_from_foothold, self._restart_afresh, self._restart_nearby]
+        self._is_elastic, self._proposals, self._next_radius = False, 0, math.inf
         self.inner = InnerSolver(progress, surrogate, merit)
 
     def propose(self, centre: Iterate, after_rejection: bool) -> Proposal:
         region = self._surrogate.region
         self.inner.solves, self.inner.is_first = 0, not self._proposals
-        if self._proposals == 1:
-            region.radius = min(region.radius, _WIDEST_REGION)
+        region.radius = min(region.radius, self._next_radius)
+        self._next_radius = math.inf if self._proposals else _WIDEST_REGION
         self._proposals += 1
         try:
             for _ in range(_MAX_NARROWINGS):
@@ -63,7 +70,7 @@ class Planner:
         except Unexplored as branch:
             return Proposal(branch.inputs[: len(centre.x)], centre.duals, None)
         assert plan, "the loop runs at least once"
-        return Proposal(plan.estimate.x, plan.duals, self._gain(centre, plan))
+        return self._proposal(centre, plan)
 
     def escape(self, centre: Iterate) -> Proposal | None:
         """A step away from a solution that the known part shows to be a saddle."""
@@ -71,8 +78,11 @@ class Planner:
         with suppress(Unexplored):
             if plan := leave_saddle(self._progress, self._surrogate, centre):
                 self._merit.follow(centre, plan.duals)
-                return Proposal(plan.estimate.x, plan.duals, self._gain(centre, plan))
+                return self._proposal(centre, plan)
         return None
+
+    def _proposal(self, centre: Iterate, plan: Solution) -> Proposal:
+        return Proposal(plan.estimate.x, plan.duals, self._gain(centre, plan), plan.estimate.point)
 
     def _gain(self, centre: Iterate, plan: Solution) -> float:
         return self._merit(centre.point) - self._merit(plan.estimate.point)
@@ -120,6 +130,14 @@ class Planner:
         # Unless the objective is in the way, higher penalties would only overrule the prices.
         is_modest |= restored > _OUTWEIGHED * abs(planned.objective - centre.objective)
         return restored > (_ANY if is_modest else _AMPLE) * before
+
+    def _restart_from_foothold(self, centre: Iterate) -> Proposal:
+        """The objective may have drawn the iterates onto a plateau. Go back, warily."""
+        if (foothold := self._foothold.if_better_than(centre)) is None:
+            return self._restarts.pop(0)(centre)
+        self._merit.penalties *= _RAISE**3
+        self._next_radius = _NARROWING * self._surrogate.region.distance(foothold.x)
+        return Proposal(foothold.x, foothold.duals, None, is_restart=True)
 
     def _restart_afresh(self, centre: Iterate) -> Proposal:
         """With what the models have learnt since, the start may lead somewhere better."""

@@ -26,6 +26,7 @@ _MARGIN = 100  # the engine aims this far below the tolerance ...
 _GRACE = 3  # ... for this many iterations after meeting it
 _DAMPING = 1e-8
 _FEASIBLE = 1e-4
+_PATIENCE, _BETTER = 500, 0.99  # iterations without a lower error or a lower feasible point
 _RAY_INTERVAL = 15  # iterations between looks for an unbounded ray
 
 
@@ -60,7 +61,7 @@ class Program:
         self._latest, self._best = start, Solution(start, duals, np.inf)
         self._has_diverged, self._milestone = has_diverged, start
         self._lowest_feasible: Estimate | None = None
-        self._iterations = self._iterations_within_tol = 0
+        self._iterations = self._iterations_within_tol = self._improved_at = 0
         self._diagonal, self._duals = Pattern.selection(np.arange(self._n), self._n), duals
         self._jacobians = Declared(self._jacobian_of(start), lower_only=False)
 
@@ -75,7 +76,11 @@ class Program:
 
     @property
     def is_done(self) -> bool:
-        return self._best.error <= self._tol / _MARGIN or self._iterations_within_tol > _GRACE
+        return (
+            self._best.error <= self._tol / _MARGIN
+            or self._iterations_within_tol > _GRACE
+            or self._iterations > self._improved_at + _PATIENCE
+        )
 
     @property
     def jacobian_entries(self) -> tuple[Ints, Ints]:
@@ -133,11 +138,13 @@ class Program:
         estimate, x = self._at(x), np.clip(x, self.bounds.lower, self.bounds.upper)
         gradient = self._lagrangian_gradient(estimate, duals)
         found = measure(x, gradient, self.constraints(x), duals, self.bounds)
+        if found.error < _BETTER * self._best.error:
+            self._improved_at = self._iterations
         if found.error <= self._best.error:
             self._best = Solution(estimate, duals, found.error)
         lowest = self._lowest_feasible
         if found.infeasibility <= _FEASIBLE and (not lowest or estimate.value < lowest.value):
-            self._lowest_feasible = estimate
+            self._lowest_feasible, self._improved_at = estimate, self._iterations
         self._iterations_within_tol += self._best.error <= self._tol
         if self._observe:
             self._observe(estimate, duals)

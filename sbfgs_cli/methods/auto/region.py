@@ -37,17 +37,17 @@ class Region:
 
     def move_to(self, x: Floats) -> None:
         regrown = min(self._growth * self.radius, _NARROW)
-        self.radius = max(self.radius, self._growth * self._distance(x), regrown)
+        self.radius = max(self.radius, self._growth * self.distance(x), regrown)
         self._centre, self._growth = x, _AFTER_SUCCESS
 
     def note_rejection(self, x: Floats) -> None:
-        self.radius = _AFTER_REJECTION * self._distance(x) or self.radius
+        self.radius = _AFTER_REJECTION * self.distance(x) or self.radius
         self._growth = _AFTER_RECOVERY
 
     def note_failure(self, x: Floats) -> None:
         """The trial taught the models nothing, so only the box can shorten the next."""
-        self.radius = _AFTER_FAILURE * self._distance(x)
+        self.radius = _AFTER_FAILURE * self.distance(x)
 
-    def _distance(self, x: Floats) -> float:
+    def distance(self, x: Floats) -> float:
         relative = np.abs(x - self._centre) / (1 + np.abs(self._centre))
         return float(relative[self._confined].max(initial=0.0))

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sbfgs_cli.arrays import Floats
+from sbfgs_cli.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.methods.auto.descent import Descent
 from sbfgs_cli.methods.auto.merit import row_norms, weighted_normals
+from sbfgs_cli.methods.auto.plateaus import is_stranded
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.progress import Progress
 
@@ -16,11 +20,27 @@ _NO_GAIN = 1e-9  # of the squared violations
 _CANCELLED = 1e-6  # of the constraints' pulls
 
 
-def restore(progress: Progress, start: Iterate) -> Iterate:
-    """The least violation found from this start. A clear local minimum ends the solve."""
+def restore(progress: Progress, starts: Sequence[Iterate]) -> None:
+    """Seek a feasible point from each start. If there is only a clear local minimum, end there."""
+    minima = []
+    for start in starts:
+        if not progress.has_been_feasible and (least := _least_violation(progress, start)):
+            minima.append(least)
+    if minima:
+        progress.check_feasible(min(minima, key=lambda least: least.infeasibility))
+
+
+def _least_violation(progress: Progress, start: Iterate) -> Iterate | None:
     problem, tol = progress.problem, progress.settings.tol
-    descent = Descent(lambda x: _Violation(progress.evaluate(x)), problem.bounds)
     spot = _Violation(start)
+
+    def evaluate(x: Floats) -> _Violation:
+        trial = progress.evaluate(x)
+        if is_stranded(spot.iterate.point, trial.point, expected=spot.iterate.point):
+            raise EvaluationError("a constraint has lost its slope")
+        return _Violation(trial)
+
+    descent = Descent(evaluate, problem.bounds)
     for _ in range(_MAX_STEPS):
         if spot.iterate.infeasibility <= tol:
             break
@@ -29,17 +49,15 @@ def restore(progress: Progress, start: Iterate) -> Iterate:
             continue
         direction = descent.downward_curvature(spot, tol)
         if direction is None or not (lower := descent.slide(spot, direction)):
-            if descent.optimality(spot) <= _CANCELLED * spot.pull:
-                progress.check_feasible(spot.iterate)
-            break
+            return spot.iterate if descent.optimality(spot) <= _CANCELLED * spot.pull else None
         spot = lower
-    return spot.iterate
+    return None
 
 
 def check_bounded_and_feasible(progress: Progress, far: Iterate, start: Iterate) -> None:
     """Far out, rounding hides any violation, so a feasible point has to be found nearer by."""
     if progress.has_diverged(far.x, far.objective) and not progress.has_been_feasible:
-        restore(progress, start)
+        restore(progress, [start])
     progress.check_bounded(far)
 
 

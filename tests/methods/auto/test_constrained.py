@@ -229,6 +229,33 @@ def test_early_steps_by_poor_models_do_not_make_a_model_infeasible():
     assert result.objective == pytest.approx(961.7151721)
 
 
+@pytest.mark.parametrize("rules", ["", "constraint * unknown"])
+@pytest.mark.parametrize("sense", [-1, 0, 1])
+@pytest.mark.parametrize("start", [280, 310, 370, 380])
+def test_a_conversion_that_saturates_is_not_taken_for_infeasible(rules, sense, start):
+    conversion = 1 - Node(Op.EXP, (-1e10 * Node(Op.EXP, (-8000 / X,)),))
+    reactor = Nl(
+        [sense * X],
+        [start, 0],
+        constraints=[(0, Y - conversion, 0), (0.8, Y, 0.8)],
+        bounds={0: (250, 600), 1: (0, 1)},
+    )
+    result = solved(reactor, rules)
+    assert result.status == Status.SOLVED
+    assert result.x[0] == pytest.approx(8000 / np.log(1e10 / np.log(5)))
+    assert result.iterations < 700
+
+
+@pytest.mark.parametrize(
+    ("function", "start", "root"), [(Op.TANH, -6, np.arctanh(0.5)), (Op.EXP, -6, np.log(0.5))]
+)
+def test_a_first_step_onto_a_plateau_or_a_cliff_is_taken_back(function, start, root):
+    nl = Nl([(X - 10) ** 2], [start], constraints=[(0.5, Node(function, (X,)), 0.5)])
+    result = solved(nl, "constraint 1 unknown")
+    assert result.status == Status.SOLVED
+    assert_allclose(result.x, root, atol=1e-5)
+
+
 def test_the_engine_goes_on_from_a_feasible_point_that_it_did_not_find_itself():
     result = solved(Nl([X + Y**2], [-30, 1], constraints=[(2, Node(Op.EXP, (X,)), np.inf)]))
     assert result.status == Status.SOLVED
