@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from sbfgs_cli.evaluators.builtin.evaluator import NumpyEvaluator
 from sbfgs_cli.meter import Meter
@@ -13,6 +14,10 @@ from sbfgs_cli.options import Options
 from sbfgs_cli.problem.analysis import analyse
 from sbfgs_cli.problem.assembly import assemble
 from sbfgs_cli.solve import solve
+
+EACH_CONSTRAINED_SPLIT = pytest.mark.parametrize(
+    "rules", ["", "objective 1 unknown", "objective 1 unknown\nconstraint * unknown"]
+)
 
 
 def rules_of(text):

@@ -14,9 +14,6 @@ from sbfgs_cli.record import record
 
 _INFEASIBLE = 2  # Ipopt's return code, which POUNCE keeps
 _INFINITE = 1e20
-# POUNCE 0.13 can refactor a singular matrix for ever. These seconds are some fifty times what a
-# healthy solve may take.
-_HUNG_AFTER, _HUNG_PER_ENTRY = 20.0, 1e-4
 # Left on, these start a failed solve again, several times and unseen. The callers choose instead.
 _RETRIES = (
     "dual_divergence_retry",
@@ -86,7 +83,7 @@ def _load_engine() -> Any:
 def run_engine(program: Nlp, start: Start, options: Mapping[str, Any], seconds: float) -> Answer:
     """Raises what the program raised, unless that was an `EvaluationError`.
 
-    The callbacks stop it after `seconds`. Should it hang between them, its own clock does.
+    It may refactor a singular matrix for ever, with no callback, so it gets only so many seconds.
     """
     bounds, callbacks = program.bounds, _Callbacks(program)
     x, duals, bound_duals = start.x, start.duals, start.bound_duals
@@ -96,9 +93,7 @@ def run_engine(program: Nlp, start: Start, options: Mapping[str, Any], seconds: 
     finite = (np.clip(side, -_INFINITE, _INFINITE) for side in sides)
     problem = _load_engine().Problem(len(x), len(duals), callbacks, *finite)
     ours: dict[str, Any] = {"print_level": 0, "sb": "yes", "hessian_approximation": "exact"}
-    size = len(x) + len(program.jacobian_entries[0]) + len(program.hessian_entries[0])
-    hung = _HUNG_AFTER + options["max_iter"] * size * _HUNG_PER_ENTRY
-    ours["max_wall_time"] = float(min(hung, max(seconds, 0) + 1))
+    ours["max_wall_time"] = seconds
     for name, value in {**ours, **dict.fromkeys(_RETRIES, "no"), **options}.items():
         problem.add_option(name, value)
     multipliers = {}

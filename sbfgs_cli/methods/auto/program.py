@@ -26,6 +26,8 @@ _MARGIN = 100  # the engine aims this far below the tolerance ...
 _GRACE = 3  # ... for this many iterations after meeting it
 _DAMPING = 1e-8
 _FEASIBLE = 1e-4
+# The engine is taken to hang after these seconds, plus fifty times what its iterations should need.
+_HUNG, _LEEWAY, _SECONDS_PER_ENTRY = 20.0, 50, 2e-6
 _PATIENCE, _BETTER = 500, 0.99  # iterations without a lower error or a lower feasible point
 _RAY_INTERVAL = 15  # iterations between looks for an unbounded ray
 
@@ -115,12 +117,18 @@ class Program:
         return total([estimate.hessian(estimate.adjoints(weights)), Curvature(damping)])
 
     def _run(self, options: Mapping[str, Any]) -> Answer:
-        lifted, meter = Lifted(self, self._position()), self._surrogate.problem.meter
+        meter = self._surrogate.problem.meter
+        began = meter.seconds
+        lifted = Lifted(self, self._position())
+        entries = len(lifted.jacobian_entries[0]) + len(lifted.hessian_entries[0])
+        callbacks = self._surrogate.latest_seconds + meter.seconds - began
+        hung = _HUNG + options["max_iter"] * _LEEWAY * (callbacks + _SECONDS_PER_ENTRY * entries)
         while True:
             x, duals = self._position(), self._best.duals
             start = map(lifted.padded, (x, duals, self._lagrangian_gradient(self._latest, duals)))
+            seconds = min(hung, max(meter.max_time - meter.seconds, 0) + 1)
             with suppress(PatternGrew):
-                end = run_engine(lifted, Start(*start), options, meter.max_time - meter.seconds)
+                end = run_engine(lifted, Start(*start), options, float(seconds))
                 return replace(end, x=end.x[: len(x)], duals=end.duals[: len(duals)])
 
     def _position(self) -> Floats:

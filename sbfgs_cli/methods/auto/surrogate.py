@@ -36,13 +36,15 @@ class Surrogate:
         self.objective_row = np.append(1.0, np.zeros(problem.n_constraints))
         m = problem.n_constraints
         self.constraint_rows = Sparse.selection(np.arange(1, m + 1), m + 1)
-        self.has_secants = False
+        self.has_secants, self.latest_seconds = False, 0.0
         self.region = Region(problem, start.x)
 
     def at(self, x: Floats) -> Estimate:
         """Raises `EvaluationError` unless there is both a value and a gradient."""
+        began = self.problem.meter.seconds
         estimate = self.glance_at(x)
         _ = estimate.gradient
+        self.latest_seconds = self.problem.meter.seconds - began
         return estimate
 
     def glance_at(self, x: Floats) -> Estimate:

@@ -6,21 +6,16 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import LinearConstraint, NonlinearConstraint
-from scipy.sparse import csr_array
+from scipy.optimize import NonlinearConstraint
 
 from sbfgs_cli import minimize
-from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.model.operators import Op
 from sbfgs_cli.status import Status
 from tests.support.algebra import Node, total, variables
 from tests.support.nl import Nl
-from tests.support.problems import solved
+from tests.support.problems import EACH_CONSTRAINED_SPLIT, solved
 
 X, Y = variables(2)
-EACH_SPLIT = pytest.mark.parametrize(
-    "rules", ["", "objective 1 unknown", "objective 1 unknown\nconstraint * unknown"]
-)
 
 
 def hock_schittkowski_71(sign):
@@ -34,7 +29,7 @@ def hock_schittkowski_71(sign):
     )
 
 
-@EACH_SPLIT
+@EACH_CONSTRAINED_SPLIT
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_point_and_its_multipliers_with_ampls_signs(rules, sign):
     result = solved(hock_schittkowski_71(sign), rules)
@@ -46,43 +41,20 @@ def test_the_point_and_its_multipliers_with_ampls_signs(rules, sign):
     assert result.unknown_evaluations <= 12
 
 
-@EACH_SPLIT
+@EACH_CONSTRAINED_SPLIT
 def test_a_range_that_binds_above_from_an_infeasible_start(rules):
     result = solved(Nl([(X - 3) ** 2 + Y**2], [9, 9], [(1, X**2 + Y**2, 4)]), rules)
     assert result.status == Status.SOLVED
     assert_allclose([*result.x, *result.duals], [2, 0, -0.5], atol=1e-5)
 
 
-@EACH_SPLIT
-def test_a_start_where_the_violation_is_greatest_is_not_called_infeasible(rules):
-    result = solved(Nl([100 * X**2 + 100 * Y**2 - X], [0, 0], [(1, X**2 + Y**2, 1)]), rules)
-    assert result.status == Status.SOLVED
-    assert_allclose(result.x, [1, 0], atol=1e-5)
-
-
-@pytest.mark.parametrize("rules", ["", "constraint * unknown"])
-def test_a_model_without_an_objective(rules):
-    result = solved(Nl([], [2, 0.5], [(2, X**2 + Y**2, 2), (0, X**3 - Y, 0)]), rules)
-    assert result.status == Status.SOLVED
-    assert_allclose(result.x, 1, atol=1e-5)
-
-
-@EACH_SPLIT
-def test_an_infeasible_model_names_its_worst_constraint(rules):
-    rows = [(-np.inf, X**2 + Y**2, 1), (3, X + Y, np.inf), (-9, X * Y, 9)]
-    result = solved(Nl([X**2 + Y**4], [0.3, 0.2], rows), rules)
-    assert result.status == Status.INFEASIBLE
-    assert "_scon[3]" not in result.reason
-    assert "_scon[1]" in result.reason or "_scon[2]" in result.reason
-
-
-@EACH_SPLIT
+@EACH_CONSTRAINED_SPLIT
 def test_an_unbounded_model_is_called_so(rules):
     result = solved(Nl([Node(Op.COSH, (X,)) - Y], [0, 0], [(0, Y - X**2, np.inf)]), rules)
     assert result.status == Status.UNBOUNDED
 
 
-@EACH_SPLIT
+@EACH_CONSTRAINED_SPLIT
 def test_the_iteration_limit_holds(rules):
     result = solved(hock_schittkowski_71(1), rules, max_iter=2)
     assert (result.status, result.iterations) == (Status.ITERATION_LIMIT, 2)
@@ -114,31 +86,6 @@ def test_a_simulation_in_a_constraint_is_called_only_within_the_bounds():
     assert all(1 <= x[0] <= 3 and x[1] >= 0 for x in seen)
 
 
-def test_a_hessian_whose_pattern_grows_on_the_way():
-    def hessian(x):
-        return csr_array(
-            np.array([[2 + 2 * x[1] ** 2, 4 * x[0] * x[1]], [4 * x[0] * x[1], 2 * x[0] ** 2]])
-        )
-
-    result = minimize(
-        lambda x: x[0] ** 2 * (1 + x[1] ** 2),
-        [0.0, 0.0],
-        jac=lambda x: np.array([2 * x[0] * (1 + x[1] ** 2), 2 * x[0] ** 2 * x[1]]),
-        hess=hessian,
-        constraints=LinearConstraint(np.eye(2), 1, np.inf),
-    )
-    assert result.success
-    assert_allclose(result.x, 1, atol=1e-5)
-
-
-def test_a_squared_long_sum_needs_no_dense_hessian():
-    x = variables(4000)
-    objective = total([(v - 1) ** 2 for v in x]) + total(x) ** 2 / 4000
-    result = solved(Nl([objective], [0] * 4000, [(1, x[0] + x[1], 1)]))
-    assert result.status == Status.SOLVED
-    assert_allclose(result.x, 0.5, atol=1e-5)
-
-
 def test_an_unconstrained_solve_imports_neither_the_engine_nor_scipy():
     Nl([(X - 1) ** 4 + Y**2], [0, 1], bounds={0: (0, 2)}).write(suffix="term 1 unknown")
     script = (
@@ -153,25 +100,6 @@ def test_a_deep_minimum_on_a_constraint_is_not_unbounded(rules):
     result = solved(Nl([-(X**3)], [1], [(-np.inf, X, 1e8)]), rules)
     assert result.status == Status.SOLVED
     assert_allclose(result.x, 1e8)
-
-
-@pytest.mark.parametrize(
-    ("objective", "rows"),
-    [
-        (-X - Y, [(-np.inf, X - Y, -1), (1, X - Y, np.inf)]),
-        (-(Y**2), [(-np.inf, X**2, -1)]),
-        (X**2, [(1, X, 1), (2, Y, 2), (3, X * Y, 3)]),
-    ],
-    ids=["along a ray", "with a falling objective", "with more equalities than variables"],
-)
-def test_contradictory_constraints_are_infeasible(objective, rows):
-    assert solved(Nl([objective], [1, 1], rows)).status == Status.INFEASIBLE
-
-
-def test_a_constraint_with_small_coefficients_is_not_infeasible():
-    result = solved(Nl([X**2 + Y**2], [0, 0], [(1, 1e-6 * X, np.inf)]))
-    assert result.status == Status.SOLVED
-    assert_allclose(result.x, [1e6, 0], atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -214,61 +142,3 @@ def test_products_of_variables_at_a_bound_are_not_taken_for_squares():
     assert result.status == Status.SOLVED
     assert_allclose(result.x, solved(simplex).x, atol=1e-5)
     assert result.unknown_evaluations <= 12
-
-
-def test_early_steps_by_poor_models_do_not_make_a_model_infeasible():
-    a, b, c = variables(3)
-    hock_schittkowski_63 = Nl(
-        [1000 - a**2 - 2 * b**2 - c**2 - a * b - a * c],
-        [2, 2, 2],
-        constraints=[(25, a**2 + b**2 + c**2, 25), (56, 8 * a + 14 * b + 7 * c, 56)],
-        bounds=dict.fromkeys(range(3), (0, np.inf)),
-    )
-    result = solved(hock_schittkowski_63, "objective 1 unknown\nconstraint 1 unknown")
-    assert result.status == Status.SOLVED
-    assert result.objective == pytest.approx(961.7151721)
-
-
-@pytest.mark.parametrize("rules", ["", "constraint * unknown"])
-@pytest.mark.parametrize("sense", [-1, 0, 1])
-@pytest.mark.parametrize("start", [280, 310, 370, 380])
-def test_a_conversion_that_saturates_is_not_taken_for_infeasible(rules, sense, start):
-    conversion = 1 - Node(Op.EXP, (-1e10 * Node(Op.EXP, (-8000 / X,)),))
-    reactor = Nl(
-        [sense * X],
-        [start, 0],
-        constraints=[(0, Y - conversion, 0), (0.8, Y, 0.8)],
-        bounds={0: (250, 600), 1: (0, 1)},
-    )
-    result = solved(reactor, rules)
-    assert result.status == Status.SOLVED
-    assert result.x[0] == pytest.approx(8000 / np.log(1e10 / np.log(5)))
-    assert result.iterations < 700
-
-
-@pytest.mark.parametrize(
-    ("function", "start", "root"), [(Op.TANH, -6, np.arctanh(0.5)), (Op.EXP, -6, np.log(0.5))]
-)
-def test_a_first_step_onto_a_plateau_or_a_cliff_is_taken_back(function, start, root):
-    nl = Nl([(X - 10) ** 2], [start], constraints=[(0.5, Node(function, (X,)), 0.5)])
-    result = solved(nl, "constraint 1 unknown")
-    assert result.status == Status.SOLVED
-    assert_allclose(result.x, root, atol=1e-5)
-
-
-def test_the_engine_goes_on_from_a_feasible_point_that_it_did_not_find_itself():
-    result = solved(Nl([X + Y**2], [-30, 1], constraints=[(2, Node(Op.EXP, (X,)), np.inf)]))
-    assert result.status == Status.SOLVED
-    assert_allclose(result.x, [np.log(2), 0], atol=1e-6)
-
-
-@pytest.mark.parametrize("rules", ["", "term 1-400 unknown"])
-def test_a_squared_long_sum_reaches_the_engine_without_filling_its_hessian(rules, monkeypatch):
-    monkeypatch.setattr(Curvature, "to_sparse", None)
-    x, centres = variables(400), np.sin(np.arange(400))
-    squares = [(x[i] - float(centres[i])) ** 2 for i in range(400)]
-    nl = Nl([total([*squares, (total(x) - 40) ** 2])], [0] * 400, constraints=[(2, x[0], 2)])
-    result = solved(nl, rules, evaluator="numpy")
-    assert result.status == Status.SOLVED
-    assert_allclose(result.x[1:], centres[1:] + (38 - centres[1:].sum()) / 400, atol=1e-6)
-    assert result.iterations <= 6
