@@ -15,6 +15,7 @@ from sbfgs_cli.methods.auto.saddles import MAX_ESCAPES
 from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.optimality import Iterate, assess, norm, rounding
 from sbfgs_cli.methods.progress import Progress
+from sbfgs_cli.problem.problem import Point
 
 _ACCEPTED = 1e-4  # of the predicted gain
 _NEW_LOW = 0.5  # of the lowest error so far
@@ -71,10 +72,7 @@ class _Judge:
             surrogate.region.note_failure(proposal.x)
             return None, False
         self._foothold.note(trial)
-        if (planned := proposal.planned) and (
-            is_stranded(centre.point, trial.point, planned)
-            or is_on_cliff(centre.point, trial.point, planned)
-        ):
+        if proposal.planned and self._has_strayed(centre, trial, proposal.planned):
             surrogate.region.note_failure(proposal.x)
             return None, False
         gain, predicted = merit(centre.point) - merit(trial.point), proposal.predicted or 0.0
@@ -101,3 +99,7 @@ class _Judge:
         else:
             surrogate.reject(trial.point, merit.element_weights(trial), abs(predicted), gain)
         return None, is_noisy
+
+    def _has_strayed(self, centre: Iterate, trial: Iterate, planned: Point) -> bool:
+        points = centre.point, trial.point, planned
+        return is_on_cliff(*points) or (trial.infeasibility > self._tol and is_stranded(*points))
