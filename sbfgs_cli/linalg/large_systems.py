@@ -11,7 +11,7 @@ from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.ldl import Ldl
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
-from sbfgs_cli.linalg.systems import DenseSystem, Indefinite, Solve, System
+from sbfgs_cli.linalg.systems import DenseSystem, Indefinite, Solve, System, check_diagonal
 
 _MAX_DENSE = 5000
 _BANDED_FROM = 50_000  # below this, the gain does not repay importing LAPACK
@@ -88,6 +88,7 @@ class SparseSystem(IterativeSystem):
         sparse = self._curvature.sparse
         ldl = _ldl_of(sparse.pattern)
         free = 1.0 if fixed is None else ~fixed
+        check_diagonal(self.diagonal + shift, fixed)
         pivots = ldl.factor(sparse, shift, fixed)
         negative = int((pivots < 0).sum())
         U, signs = self._low_rank

@@ -42,6 +42,7 @@ class DenseSystem:
         return self._matrix @ vector
 
     def factor(self, shift: Floats | float, fixed: Bools | None = None) -> Solve:
+        check_diagonal(self.diagonal + shift, fixed)
         matrix = self._matrix.copy()
         matrix.flat[:: len(matrix) + 1] += shift
         if fixed is None or not fixed.any():
@@ -55,6 +56,12 @@ class DenseSystem:
             return solution
 
         return solve
+
+
+def check_diagonal(diagonal: Floats, fixed: Bools | None) -> None:
+    """Up to a third of a nonconvex solve's factorisations would fail for this cause alone."""
+    if ((diagonal if fixed is None else diagonal[~fixed]) < 0).any():
+        raise Indefinite
 
 
 def system_of(curvature: Curvature) -> System:
