@@ -99,8 +99,8 @@ def test_what_cannot_travel_is_refused():
     lock = threading.Lock()
     with pytest.raises(ValueError, match=r"cannot be sent to workers: .*lock"):
         solve_boxes(lambda *_: lock, workers=1)
-    with pytest.raises(ValueError, match="exclude each other"):
-        solve_boxes(workers=1, scheduler="tcp://127.0.0.1:1")
+    with ThreadPoolExecutor(1) as pool, pytest.raises(ValueError, match="exclude each other"):
+        solve_boxes(workers=1, scheduler=pool)
 
 
 SCRIPT = """
