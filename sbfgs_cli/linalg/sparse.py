@@ -159,6 +159,10 @@ class Sparse:
     def dot(self, vector: Floats) -> Floats:
         return self.pattern.apply(self.data, vector)
 
+    def absolute_dot(self, vector: Floats) -> Floats:
+        """The size of the terms in each entry of the product, however they cancel."""
+        return self.pattern.apply(np.abs(self.data), np.abs(vector))
+
     def transposed_dot(self, vector: Floats) -> Floats:
         return self.pattern.apply_transposed(self.data, vector)
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.problem.problem import Adjoints, Bounds, Point
 from sbfgs_cli.record import record
 
 EPSILON = float(np.finfo(float).eps)
+ROUNDING = 100 * EPSILON  # relative
 _DEGENERATE = 30  # times tol: how large a multiplier and its gap may both be
 
 
@@ -106,16 +107,25 @@ def measure(
     return Measures(optimality, float(violations(constraints, bounds).max()), bound_duals)
 
 
+def excesses(constraints: Floats, bounds: Bounds) -> Floats:
+    """By how much each is above its range or, if negative, below it."""
+    return constraints - np.clip(constraints, bounds.row_lower, bounds.row_upper)
+
+
 def violations(constraints: Floats, bounds: Bounds) -> Floats:
-    return np.maximum(np.maximum(bounds.row_lower - constraints, constraints - bounds.row_upper), 0)
+    return np.abs(excesses(constraints, bounds))
+
+
+def are_binding(excess: Floats, bounds: Bounds) -> Bools:
+    """The constraints that a step towards feasibility has to heed."""
+    return (excess != 0) | (bounds.row_lower == bounds.row_upper)
 
 
 def is_feasible_at_its_size(point: Point) -> bool:
     """Far out, a constraint can be met only to the rounding of its terms."""
     if not len(point.constraints):
         return True
-    jacobian = point.jacobian()
-    sizes = jacobian.pattern.apply(np.abs(jacobian.data), np.abs(point.x))[1:]
+    sizes = point.jacobian().absolute_dot(point.x)[1:]
     return bool((violations(point.constraints, point.problem.bounds) <= 1e-9 * (1 + sizes)).all())
 
 
@@ -140,4 +150,4 @@ def norm(vector: Floats) -> float:
 
 def rounding(objective: float) -> float:
     """A change in the objective that may be no more than rounding."""
-    return 100 * EPSILON * abs(objective)
+    return ROUNDING * abs(objective)

@@ -47,7 +47,7 @@ class Merit:
         duals = duals / self.penalties.max()
         pull = point.adjoints(np.append(0.0, -duals)).gradient
         net = norm(projected(pull, point.x, problem.lower, problem.upper))
-        return net <= _CANCELLED * float(np.abs(duals) @ np.maximum(row_norms(point)[1:], 1))
+        return net <= _CANCELLED * gross_pull(point, duals)
 
     def element_weights(self, iterate: Iterate) -> list[Floats]:
         """What an error in each element costs: in the objective, whose sign it has, and beyond."""
@@ -65,6 +65,11 @@ class Merit:
 def row_norms(point: Point) -> Floats:
     jacobian = point.jacobian()
     return np.sqrt(sum_by(jacobian.pattern.rows, jacobian.data**2, jacobian.shape[0]))
+
+
+def gross_pull(point: Point, weights: Floats) -> float:
+    """How hard the weighted constraints would pull on x if nothing cancelled."""
+    return float(np.abs(weights) @ np.maximum(row_norms(point)[1:], 1))
 
 
 def weighted_normals(point: Point, weights: Floats) -> Curvature:

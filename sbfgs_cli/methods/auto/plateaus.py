@@ -7,7 +7,7 @@ import numpy as np
 from sbfgs_cli.arrays import Floats, sum_by
 from sbfgs_cli.linalg.systems import Indefinite, system_of
 from sbfgs_cli.methods.auto.merit import row_norms, weighted_normals
-from sbfgs_cli.methods.optimality import Iterate, norm
+from sbfgs_cli.methods.optimality import Iterate, are_binding, excesses, norm
 from sbfgs_cli.problem.problem import Point
 
 _FLATTENED, _STEEPENED = 30.0, 1e8
@@ -20,10 +20,9 @@ def distance(point: Point) -> float:
 
     With unit rows J and excesses r, its square is the least ‖d‖² + ‖Jd + r‖²/ε.
     """
-    values, bounds = point.constraints, point.problem.bounds
-    excess = values - np.clip(values, bounds.row_lower, bounds.row_upper)
-    counts = (excess != 0) | (bounds.row_lower == bounds.row_upper)
-    weights = counts / np.maximum(row_norms(point)[1:], 1e-50) ** 2
+    bounds = point.problem.bounds
+    excess = excesses(point.constraints, bounds)
+    weights = are_binding(excess, bounds) / np.maximum(row_norms(point)[1:], 1e-50) ** 2
     jacobian = point.jacobian()
     try:
         solve = system_of(weighted_normals(point, weights)).factor(_SOFTNESS)

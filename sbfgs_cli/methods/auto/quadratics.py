@@ -8,10 +8,9 @@ import numpy as np
 
 from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.methods.auto.secants import Layout, Secants
-from sbfgs_cli.methods.optimality import EPSILON
+from sbfgs_cli.methods.optimality import ROUNDING
 from sbfgs_cli.record import record
 
-ROUNDING = 100 * EPSILON
 _STALE = 0.3  # of the predicted change in slope; below it, the whole matrix is scaled down
 
 

@@ -10,9 +10,9 @@ from sbfgs_cli.arrays import Floats
 from sbfgs_cli.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.methods.auto.descent import Descent
-from sbfgs_cli.methods.auto.merit import row_norms, weighted_normals
+from sbfgs_cli.methods.auto.merit import gross_pull, weighted_normals
 from sbfgs_cli.methods.auto.plateaus import is_stranded
-from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.optimality import Iterate, are_binding, excesses
 from sbfgs_cli.methods.progress import Progress
 
 _MAX_STEPS = 60
@@ -67,7 +67,7 @@ class _Violation:
     def __init__(self, iterate: Iterate) -> None:
         self.iterate, self.x, self._point = iterate, iterate.x, iterate.point
         values, bounds = self._point.constraints, self._point.problem.bounds
-        self._excess = values - np.clip(values, bounds.row_lower, bounds.row_upper)
+        self._excess = excesses(values, bounds)
         self._adjoints = self._point.adjoints(np.append(0.0, self._excess))
         self.value = float(self._excess @ self._excess) / 2
         self.size = self.value + float(np.abs(self._excess) @ np.abs(values))
@@ -75,10 +75,9 @@ class _Violation:
 
     @property
     def pull(self) -> float:
-        return float(np.abs(self._excess) @ np.maximum(row_norms(self._point)[1:], 1))
+        return gross_pull(self._point, self._excess)
 
     def hessian(self) -> Curvature:
-        bounds = self._point.problem.bounds
-        counts = (self._excess != 0) | (bounds.row_lower == bounds.row_upper)
-        normals = weighted_normals(self._point, counts.astype(float))
+        binding = are_binding(self._excess, self._point.problem.bounds)
+        normals = weighted_normals(self._point, binding.astype(float))
         return total([self._point.hessian(self._adjoints), normals])

@@ -12,8 +12,9 @@ import numpy as np
 from sbfgs_cli.arrays import Bools, Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.methods.auto.quadratics import ROUNDING, Jet, Quadratics, Step
+from sbfgs_cli.methods.auto.quadratics import Jet, Quadratics, Step
 from sbfgs_cli.methods.auto.secants import Layout
+from sbfgs_cli.methods.optimality import ROUNDING
 from sbfgs_cli.problem.problem import Reading
 from sbfgs_cli.problem.stage import Sample, Stage
 from sbfgs_cli.record import record
@@ -164,7 +165,7 @@ class StageModel:
     def _measure_step(self, reading: Reading, inputs: Floats) -> Step:
         """A coordinate is as blurred as the inputs in it are large, even where they cancel."""
         z, jacobian = reading.coordinates.values, reading.coordinates.jacobian()
-        sizes = np.abs(z) + jacobian.pattern.apply(np.abs(jacobian.data), np.abs(inputs))
+        sizes = np.abs(z) + jacobian.absolute_dot(inputs)
         s = self.step_to(z, reading.active)
         return Step(s, self.layout.lengths(s), ROUNDING * self.layout.lengths(sizes))
 

@@ -22,6 +22,7 @@ class Files:
     """A model for the peers, and how sbfgs is told what is unknown in it."""
 
     title: str
+    n_variables: int
     plain: Path
     marked: Sequence[str]  # the words that follow `sbfgs`
     gradient: Callable[[Floats], Floats] | None = None  # for a judge that cannot read the file
@@ -64,7 +65,8 @@ def split_by_terms(folder: Path, problem: Problem) -> Files:
     if not marked.exists() or marked.stat().st_mtime < problem.path.stat().st_mtime:
         plain.write_text(problem.text())
         marked.write_text(format_nl(SPLITS["terms"].mark(problem.model(), [])))
-    return Files(f"{problem.name}, n = {problem.n_variables:,}", plain, [str(marked)])
+    n = problem.n_variables
+    return Files(f"{problem.name}, n = {n:,}", n, plain, [str(marked)])
 
 
 def _written(title: str, path: Path, n: int, terms: Sequence[str], unknown: range) -> Files:
@@ -72,7 +74,7 @@ def _written(title: str, path: Path, n: int, terms: Sequence[str], unknown: rang
         file.writelines(_unconstrained_nl(n, terms))
     rules = path.with_suffix(f".from-{unknown.start + 1}.rules")
     rules.write_text(f"term {unknown.start + 1}-{unknown.stop} unknown\n")
-    return Files(title, path, [str(path), "--suffix-file", str(rules)])
+    return Files(title, n, path, [str(path), "--suffix-file", str(rules)])
 
 
 def _unconstrained_nl(n: int, terms: Sequence[str]) -> Iterable[str]:

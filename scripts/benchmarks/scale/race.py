@@ -118,11 +118,9 @@ class Race:
 
 def _errors(files: Files, entrants: Sequence[Entrant]) -> dict[str, float]:
     gradient, errors = files.gradient or Whole(files.plain.read_text()).gradient, {}
-    with files.plain.open() as file:
-        n = int([file.readline() for _ in range(2)][1].split()[0])
     for entrant in entrants:
         if entrant.sol and entrant.sol.exists():
             lines = entrant.sol.read_text().partition("\nobjno ")[0].splitlines()
-            x = np.array(lines[-n:], float)
+            x = np.array(lines[-files.n_variables :], float)
             errors[entrant.name] = float(np.linalg.norm(gradient(x), entrant.norm))
     return errors
