@@ -156,6 +156,10 @@ class Point:
 
     def jacobian(self) -> Sparse:
         """Of all rows, by the variables."""
+        return self._jacobian
+
+    @cached_property
+    def _jacobian(self) -> Sparse:
         with self.problem.meter.timing("known part"):
             by_inputs = self._rows.jacobian()
             return by_inputs @ self._tangents if self.readings else by_inputs

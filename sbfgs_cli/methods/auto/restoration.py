@@ -23,7 +23,7 @@ _CANCELLED = 1e-6  # of the constraints' pulls
 def restore(progress: Progress, starts: Sequence[Iterate]) -> None:
     """Seek a feasible point from each start. If there is only a clear local minimum, end there."""
     minima = []
-    for start in starts:
+    for start in dict.fromkeys(starts):
         if not progress.has_been_feasible and (least := _least_violation(progress, start)):
             minima.append(least)
     if minima:
