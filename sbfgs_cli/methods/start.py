@@ -5,7 +5,6 @@ import numpy as np
 from sbfgs_cli.arrays import Floats, patternless
 from sbfgs_cli.errors import EvaluationError
 from sbfgs_cli.meter import Stop
-from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.problem import Problem
 from sbfgs_cli.status import Status
@@ -14,18 +13,19 @@ _PUSH = 1e-2  # of a bound's size or of the range, as in Ipopt
 _NAMED = 3
 
 
-def evaluate_start(progress: Progress) -> Iterate:
+def evaluate_start(progress: Progress) -> None:
+    """The start becomes the incumbent."""
     problem = progress.problem
     _check_bounds(problem)
     x = np.clip(problem.start, problem.lower, problem.upper)
     try:
         try:
-            return progress.evaluate(x)
+            progress.evaluate(x)
         except EvaluationError:
             # A bound often marks the edge of a domain, as in log(x) with x >= 0.
             if np.array_equal(inside := pushed_inside(x, problem), x):
                 raise
-            return progress.evaluate(x := inside)
+            progress.evaluate(x := inside)
     except EvaluationError as error:
         raise Stop(Status.EVALUATION_ERROR, explain(error, problem, x)) from None
 

@@ -157,7 +157,7 @@ class _Marker:
     def _unmarked(self) -> dict[str, Ints]:
         return {kind: np.full(count, _NONE, np.int32) for kind, count in self.counts.items()}
 
-    def _select(self, rule: Rule) -> tuple[str, Ints | slice | int]:
+    def _select(self, rule: Rule) -> tuple[str, Ints | slice]:
         count = self.counts[rule.kind]
         if rule.selector == "*" and count:
             return rule.kind, np.arange(count)

@@ -28,7 +28,7 @@ class Rule(NamedTuple):
     def reason(self) -> str:
         return f"{self.place} ({self.kind} {self.selector})"
 
-    def numbers(self, count: int) -> slice | int | None:
+    def numbers(self, count: int) -> slice | None:
         """The indices, from 0, that it selects among so many. None if it selects by name."""
         if not (match := _RANGE.fullmatch(self.selector)):
             return None
@@ -36,7 +36,7 @@ class Rule(NamedTuple):
         if not 1 <= first <= last <= count:
             there_are = f"are numbered 1 to {count}" if count else "do not occur in this model"
             raise self.unmatched(f"{self.kind}s {there_are}")
-        return slice(first - 1, last) if first < last else first - 1
+        return slice(first - 1, last)
 
     def named(self, names: Sequence[str], index: Callable[[], dict[str, list[int]]]) -> Ints:
         """The indices of the names that it selects. Letter case matters only where it must."""

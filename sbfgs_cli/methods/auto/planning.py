@@ -49,28 +49,20 @@ class Planner:
         self._tol, self._start = progress.settings.tol, progress.incumbent
         self._foothold = foothold
         self._restarts = [self._restart_from_foothold, self._restart_afresh, self._restart_nearby]
-        self._is_elastic, self._proposals, self._next_radius = False, 0, math.inf
+        self._is_elastic, self._next_radius = False, math.inf
         self.inner = InnerSolver(progress, surrogate, merit)
 
     def propose(self, centre: Iterate, after_rejection: bool) -> Proposal:
-        region = self._surrogate.region
-        self.inner.solves, self.inner.is_first = 0, not self._proposals
+        region, is_first = self._surrogate.region, self.inner.is_first
         region.radius = min(region.radius, self._next_radius)
-        self._next_radius = math.inf if self._proposals else _WIDEST_REGION
-        self._proposals += 1
+        self._next_radius = _WIDEST_REGION if is_first else math.inf
+        self.inner.solves = 0
         try:
-            for _ in range(_MAX_NARROWINGS):
-                if (plan := self._plan(centre, after_rejection)) is None:
-                    return self._restarts.pop(0)(centre)
-                if self.inner.is_usable(plan, centre):
-                    break
-                region.radius = _NARROWING * min(region.radius, _WIDEST_REGION)
-                if self._gain(centre, plan) > plan.estimate.price:
-                    break
+            return self._propose(centre, after_rejection)
         except Unexplored as branch:
             return Proposal(branch.inputs[: len(centre.x)], centre.duals, None)
-        assert plan, "the loop runs at least once"
-        return self._proposal(centre, plan)
+        finally:
+            self.inner.is_first = False
 
     def escape(self, centre: Iterate) -> Proposal | None:
         """A step away from a solution that the known part shows to be a saddle."""
@@ -80,6 +72,19 @@ class Planner:
                 self._merit.follow(centre, plan.duals)
                 return self._proposal(centre, plan)
         return None
+
+    def _propose(self, centre: Iterate, after_rejection: bool) -> Proposal:
+        region = self._surrogate.region
+        for _ in range(_MAX_NARROWINGS):
+            if (plan := self._plan(centre, after_rejection)) is None:
+                return self._restart(centre)
+            proposal = self._proposal(centre, plan)
+            if self.inner.is_usable(plan, centre):
+                break
+            region.radius = _NARROWING * min(region.radius, _WIDEST_REGION)
+            if self._gain(centre, plan) > plan.estimate.price:
+                break
+        return proposal
 
     def _proposal(self, centre: Iterate, plan: Solution) -> Proposal:
         return Proposal(plan.estimate.x, plan.duals, self._gain(centre, plan), plan.estimate.point)
@@ -131,20 +136,26 @@ class Planner:
         is_modest |= restored > _OUTWEIGHED * abs(planned.objective - centre.objective)
         return restored > (_ANY if is_modest else _AMPLE) * before
 
-    def _restart_from_foothold(self, centre: Iterate) -> Proposal:
+    def _restart(self, centre: Iterate) -> Proposal:
+        """Each way is tried once. The last always has a point to offer."""
+        while (proposal := self._restarts.pop(0)(centre)) is None:
+            pass
+        return proposal
+
+    def _restart_from_foothold(self, centre: Iterate) -> Proposal | None:
         """The objective may have drawn the iterates onto a plateau. Go back, warily."""
         if (foothold := self._foothold.if_better_than(centre)) is None:
-            return self._restarts.pop(0)(centre)
+            return None
         self._merit.penalties *= _RAISE**3
         self._next_radius = _NARROWING * self._surrogate.region.distance(foothold.x)
         return Proposal(foothold.x, foothold.duals, None, is_restart=True)
 
-    def _restart_afresh(self, centre: Iterate) -> Proposal:
+    def _restart_afresh(self, centre: Iterate) -> Proposal | None:
         """With what the models have learnt since, the start may lead somewhere better."""
         with suppress(EvaluationError):
             if plan := self.inner.solve_afresh(self._start):
                 return Proposal(plan.estimate.x, plan.duals, None, is_restart=True)
-        return self._restarts.pop(0)(centre)
+        return None
 
     def _restart_nearby(self, centre: Iterate) -> Proposal:
         """The violation may be stationary without being least, as that of x² = 1 is at 0."""

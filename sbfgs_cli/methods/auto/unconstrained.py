@@ -94,7 +94,6 @@ class _Planner:
         self._progress, self._surrogate = progress, surrogate
         problem = progress.problem
         self.descent = Descent(surrogate.glance_at, problem.bounds, problem.has_kinks)
-        self._is_costly = problem.is_costly
         self._has_heavy_models = any(model.layout.is_heavy for model in surrogate.models)
 
     def propose(self, centre: Iterate, is_stationary: bool) -> Proposal | None:
@@ -125,7 +124,10 @@ class _Planner:
             )
             if (
                 steps >= _COSTLY_STEPS
-                or (not self._is_costly and self._is_sample_cheaper(steps, gain, total))
+                or (
+                    not self._progress.problem.is_costly
+                    and self._is_sample_cheaper(steps, gain, total)
+                )
                 or (steps > 1 and gain < _WITHIN_DOUBT * spot.price)
                 or noisy_steps > _MAX_NOISY_STEPS
                 or self.descent.optimality(spot) <= self._progress.settings.tol / 20

@@ -16,8 +16,6 @@ from tests.support.algebra import total, variables
 from tests.support.nl import Nl
 from tests.support.problems import solved
 
-X, Y = variables(2)
-
 
 def test_a_hessian_whose_pattern_grows_on_the_way():
     def hessian(x):
