@@ -10,14 +10,14 @@ __version__ = "0.1.0"
 __all__ = ["__version__", "minimize"]
 
 if TYPE_CHECKING:
-    from sbfgs_cli.callables.minimize import minimize
+    from sbfgs_cli.frontends.callables.minimize import minimize
 else:
 
     def __getattr__(name):
         # The command imports this package too, and should not wait for SciPy.
         if name != "minimize":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from sbfgs_cli.callables.minimize import minimize
+        from sbfgs_cli.frontends.callables.minimize import minimize
 
         return minimize
 

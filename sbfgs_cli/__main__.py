@@ -1,3 +1,3 @@
-from sbfgs_cli.command import main
+from sbfgs_cli.frontends.command import main
 
 main()

@@ -6,19 +6,19 @@ from typing import NoReturn
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.boxes.elements import CallElements
-from sbfgs_cli.boxes.equipment import equipped
-from sbfgs_cli.errors import EvaluationError
-from sbfgs_cli.meter import Stop
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.budget import Stop
+from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.result import Listener, Result, Setup
+from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.progress import Progress, Settings
 from sbfgs_cli.methods.start import evaluate_start, explain
-from sbfgs_cli.options import Options
 from sbfgs_cli.problem.assembly import Job
+from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.problem import Problem
-from sbfgs_cli.result import Listener, Result, Setup
-from sbfgs_cli.status import Status
+from sbfgs_cli.simulation.resources import equipped
 
 _MAX_ITER = {"auto": 3000}
 _PAPER_MAX_ITER = 1000
@@ -94,13 +94,13 @@ def _check_gradients(start: Iterate) -> None:
 
 def _result(progress: Progress, setup: Setup, status: Status, reason: str) -> Result:
     problem, best = progress.problem, progress.best
-    meter, sense, n = problem.meter, problem.sense, problem.n_variables
+    budget, sense, n = problem.budget, problem.sense, problem.n_variables
 
     def signed(values: Floats) -> Floats:
         return sense * values + 0.0
 
     bound_duals = best.bound_duals if best else np.zeros(n)
-    timings = meter.timings
+    timings = budget.timings
     return Result(
         status=status,
         reason=reason,
@@ -114,10 +114,10 @@ def _result(progress: Progress, setup: Setup, status: Status, reason: str) -> Re
         lower_duals=signed(np.maximum(bound_duals, 0)),
         upper_duals=signed(np.minimum(bound_duals, 0)),
         iterations=max(0, len(progress.history) - 1),
-        evaluations=meter.evaluations,
-        unknown_evaluations=meter.unknown_evaluations,
-        calls=meter.calls,
-        replayed_calls=meter.replayed_calls,
+        evaluations=budget.evaluations,
+        unknown_evaluations=budget.unknown_evaluations,
+        calls=budget.calls,
+        replayed_calls=budget.replayed_calls,
         history=progress.history,
         seconds=sum(timings.values()),
         timings=timings,

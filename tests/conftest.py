@@ -5,8 +5,8 @@ import os
 import pytest
 from hypothesis import settings
 
-from sbfgs_cli.errors import Refusal
-from sbfgs_cli.evaluators.asl.library import install_library
+from sbfgs_cli.algebra.evaluators.asl.library import install_library
+from sbfgs_cli.core.errors import Refusal
 from tests.support import command
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from sbfgs_cli.algebra.evaluators.asl.writer import format_nl
+from sbfgs_cli.algebra.model import Entity
+from sbfgs_cli.algebra.terms import find_terms
 from sbfgs_cli.ampl.nl.reader import read_nl
-from sbfgs_cli.ampl.nl.writer import format_nl
 from sbfgs_cli.linalg.sparse import Sparse, stack
-from sbfgs_cli.model.model import Entity
-from sbfgs_cli.model.terms import find_terms
 from tests.support.command import ROOT, report_of
 from tests.support.problems import values_at
 

@@ -2,8 +2,8 @@
 
 import re
 
-from sbfgs_cli.options import KEYWORDS
-from sbfgs_cli.status import Status
+from sbfgs_cli.core.options import KEYWORDS
+from sbfgs_cli.core.status import Status
 from tests.support.command import ROOT, report_of
 from tests.support.nl import valley
 

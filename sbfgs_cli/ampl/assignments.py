@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from sbfgs_cli.errors import Refusal
-from sbfgs_cli.options import FILE, KEYWORDS, SWITCH, find_keyword
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.options import FILE, KEYWORDS, SWITCH, find_keyword
 
 QUERY = "?"
 VERSION = "version"

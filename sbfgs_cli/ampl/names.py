@@ -3,11 +3,11 @@
 import os
 from pathlib import Path
 
+from sbfgs_cli.algebra.model import Names
 from sbfgs_cli.ampl.nl.header import Header
-from sbfgs_cli.arrays import Ints
-from sbfgs_cli.errors import Refusal
-from sbfgs_cli.files import read_lines
-from sbfgs_cli.model.model import Names
+from sbfgs_cli.core.arrays import Ints
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.files import read_lines
 
 
 def read_names(nl: Path, header: Header, defined: Ints) -> Names:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sbfgs_cli.ampl.nl.header import Header
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.result import Result
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.result import Result
 
 _REAL_ON_VARIABLES = 4
 

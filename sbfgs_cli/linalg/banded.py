@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dpbtrs
 
-from sbfgs_cli.arrays import Bools, Floats, Ints, compact
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, compact
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.linalg.systems import Indefinite, Solve
 

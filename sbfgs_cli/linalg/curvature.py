@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats, Ints, distinct, offsets, sum_by
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, distinct, offsets, sum_by
 from sbfgs_cli.linalg.sparse import Pattern, Sparse, add
 from sbfgs_cli.record import record
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats, Ints
+from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.linalg.sparse import Sparse, add
 
 

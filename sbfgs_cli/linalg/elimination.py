@@ -8,7 +8,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats, Ints, distinct, owners, patternless, ranges, run_starts
+from sbfgs_cli.core.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    distinct,
+    owners,
+    patternless,
+    ranges,
+    run_starts,
+)
 from sbfgs_cli.record import record
 
 _MAX_WORK = 1_500_000  # multiplications; planning these takes about half as long as the import

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sbfgs_cli.arrays import Ints, distinct, offsets
+from sbfgs_cli.core.arrays import Ints, distinct, offsets
 from sbfgs_cli.linalg.sparse import Pattern
 
 

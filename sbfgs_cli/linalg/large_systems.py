@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.ldl import Ldl
 from sbfgs_cli.linalg.sparse import Pattern, Sparse

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats, Ints, offsets
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets
 from sbfgs_cli.linalg.elimination import Elimination, plan_elimination
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.linalg.systems import Indefinite

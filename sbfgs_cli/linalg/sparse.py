@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats, Ints, compact, offsets, owners, ranges, run_starts, sum_by
+from sbfgs_cli.core.arrays import Floats, Ints, compact, offsets, owners, ranges, run_starts, sum_by
 from sbfgs_cli.record import record
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.linalg.curvature import Curvature
 
 Solve = Callable[[Floats], Floats]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.problem.problem import Adjoints, Bounds, Point
 from sbfgs_cli.record import record

@@ -8,13 +8,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.meter import Stop
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.budget import Stop
+from sbfgs_cli.core.result import Iteration, Listener
+from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.optimality import Iterate, assess, is_feasible_at_its_size, violations
 from sbfgs_cli.problem.problem import Problem
 from sbfgs_cli.record import record
-from sbfgs_cli.result import Iteration, Listener
-from sbfgs_cli.status import Status
 
 _UNBOUNDED = 1e20  # times the size of the objective and its gradient at the start
 # A deep objective alone proves little: exp(x) passes the floor at x = 47, and may turn at 60.
@@ -49,13 +49,13 @@ class Progress:
 
     def evaluate(self, x: Floats, duals: Floats | None = None) -> Iterate:
         problem = self.problem
-        problem.meter.begin_point(is_costly=bool(problem.stages))
+        problem.budget.begin_point(is_costly=bool(problem.stages))
         return self.consider(assess(problem.at(x), duals))
 
     def consider(self, iterate: Iterate) -> Iterate:
         """Remember the iterate if it is the best so far."""
         if self.best is None:
-            self.problem.meter.has_point = True
+            self.problem.budget.has_point = True
             self._first = abs(iterate.objective), iterate.optimality
         if self.best is None or iterate.is_better_than(self.best, self.settings.tol):
             self.best = iterate
@@ -63,15 +63,15 @@ class Progress:
 
     def record(self, iterate: Iterate, **step: Any) -> None:
         """Add a line to the history. `step` has further fields of `Iteration`."""
-        meter = self.problem.meter
+        budget = self.problem.budget
         line = Iteration(
             number=len(self.history),
             objective=self.problem.sense * iterate.objective + 0.0,
             optimality=iterate.optimality,
             infeasibility=iterate.infeasibility,
-            evaluations=meter.evaluations,
-            unknown_evaluations=meter.unknown_evaluations,
-            seconds=meter.seconds,
+            evaluations=budget.evaluations,
+            unknown_evaluations=budget.unknown_evaluations,
+            seconds=budget.seconds,
             **step,
         )
         self.history.append(line)
@@ -98,7 +98,7 @@ class Progress:
         self.check_bounded(iterate)
         if not self.has_iterations_left:
             raise Stop(Status.ITERATION_LIMIT, f"max_iter={self.settings.max_iter}")
-        self.problem.meter.checkpoint()
+        self.problem.budget.checkpoint()
 
     def check_bounded(self, iterate: Iterate) -> None:
         """A vast decrease is unbounded if no bound lies ahead of its steepest variable."""

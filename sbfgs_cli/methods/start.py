@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats, patternless
-from sbfgs_cli.errors import EvaluationError
-from sbfgs_cli.meter import Stop
+from sbfgs_cli.core.arrays import Floats, patternless
+from sbfgs_cli.core.budget import Stop
+from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.problem import Problem
-from sbfgs_cli.status import Status
 
 _PUSH = 1e-2  # of a bound's size or of the range, as in Ipopt
 _NAMED = 3

@@ -4,11 +4,11 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from sbfgs_cli.errors import Refusal
-from sbfgs_cli.files import check_writable, write_atomically
-from sbfgs_cli.options import Options
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.files import check_writable, write_atomically
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.result import Result
 from sbfgs_cli.output.plot import check_plottable, draw
-from sbfgs_cli.result import Result
 
 
 def check_outputs(options: Options, sol: Path | None = None, inputs: Sequence[Path] = ()) -> None:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from sbfgs_cli.model.model import Model
-from sbfgs_cli.model.operators import Op
+from sbfgs_cli.algebra.model import Model
+from sbfgs_cli.algebra.operators import Op
 
 _WIDTH = 60
 # Symbols, and how tightly they bind.

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sbfgs_cli.arrays import Ints
-from sbfgs_cli.model.marking import Mark
-from sbfgs_cli.model.model import Model
-from sbfgs_cli.model.operators import Op
+from sbfgs_cli.algebra.analysis import Analysis
+from sbfgs_cli.algebra.marking import Mark
+from sbfgs_cli.algebra.model import Model
+from sbfgs_cli.algebra.operators import Op
+from sbfgs_cli.core.arrays import Ints
 from sbfgs_cli.output.formulas import format_formula
 from sbfgs_cli.output.log import counted
-from sbfgs_cli.problem.analysis import Analysis
 
 _MAX_TERMS = 20_000  # beyond it, a run of terms with one mark takes one line
 _MAX_VARIABLES = 20

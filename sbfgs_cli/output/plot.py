@@ -4,8 +4,8 @@ import io
 from importlib.util import find_spec
 from pathlib import Path
 
-from sbfgs_cli.errors import Refusal, missing_extra
-from sbfgs_cli.result import Result
+from sbfgs_cli.core.errors import Refusal, missing_extra
+from sbfgs_cli.core.result import Result
 
 _FORMATS = ("png", "svg", "pdf")
 

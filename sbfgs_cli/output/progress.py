@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TextIO
 
-from sbfgs_cli.result import Listener
+from sbfgs_cli.core.result import Listener
 
 _SLOW_SECONDS = 0.5
 _ERASE = "\r\x1b[K"

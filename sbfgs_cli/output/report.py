@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from sbfgs_cli import __version__
-from sbfgs_cli.result import Result
+from sbfgs_cli.core.result import Result
 
 
 def format_report(result: Result) -> str:

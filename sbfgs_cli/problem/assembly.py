@@ -6,25 +6,25 @@ from functools import cache
 
 import numpy as np
 
-from sbfgs_cli.arrays import Ints, distinct
-from sbfgs_cli.boxes.box import Box
-from sbfgs_cli.boxes.functions import ScalarFunction
-from sbfgs_cli.boxes.gateway import Gateway
-from sbfgs_cli.evaluators.choice import choose_evaluator
-from sbfgs_cli.evaluators.interface import LinearMap
-from sbfgs_cli.meter import Meter
-from sbfgs_cli.model.model import Model
-from sbfgs_cli.model.operators import KINKED, is_one_of
-from sbfgs_cli.options import Options
-from sbfgs_cli.problem.analysis import Analysis
+from sbfgs_cli.algebra.analysis import Analysis
+from sbfgs_cli.algebra.evaluators.choice import choose_evaluator
+from sbfgs_cli.algebra.grouping import TermElements
+from sbfgs_cli.algebra.model import Model
+from sbfgs_cli.algebra.operators import KINKED, is_one_of
+from sbfgs_cli.algebra.splitting import split
+from sbfgs_cli.core.arrays import Ints, distinct
+from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.result import Split
+from sbfgs_cli.linalg.evaluation import LinearMap
 from sbfgs_cli.problem.attachments import Attachment, uses_of, with_outputs
 from sbfgs_cli.problem.call_stages import StageBuilder, bind_calls
 from sbfgs_cli.problem.problem import Problem
-from sbfgs_cli.problem.splitting import split
 from sbfgs_cli.problem.stage import Stage
-from sbfgs_cli.problem.term_elements import TermElements
 from sbfgs_cli.record import record
-from sbfgs_cli.result import Split
+from sbfgs_cli.simulation.adapters.functions import ScalarFunction
+from sbfgs_cli.simulation.box import Box
+from sbfgs_cli.simulation.gateway import Gateway
 
 
 @record
@@ -43,7 +43,7 @@ def assemble(
     analysis: Analysis,
     options: Options,
     find: Callable[[int], ScalarFunction],
-    meter: Meter,
+    budget: Budget,
     attachments: Sequence[Attachment] = (),
 ) -> Job:
     """`find` provides the model's function with a given index."""
@@ -61,7 +61,7 @@ def assemble(
     boxes: list[Box] = []
     stages: list[Stage] = []
     touched = [grouping.basis.pattern.indices]
-    gateway, width = Gateway(boxes, meter), parts.known.n_inputs
+    gateway, width = Gateway(boxes, budget), parts.known.n_inputs
     builder = StageBuilder.on_variables(gateway, model.lower, model.upper, width, is_newton)
     if attachments:
         boxes += [attachment.box for attachment in attachments]
@@ -79,14 +79,14 @@ def assemble(
         arguments = np.arange(calls.arguments[0], calls.arguments[-1])
         touched.append(calls.expressions.select(arguments).pattern.indices)
     if count := len(grouping.sizes):
-        elements = TermElements(choice.make(parts.terms), grouping, meter)
+        elements = TermElements(choice.make(parts.terms), grouping, budget)
         results = np.arange(end_of_terms - count, end_of_terms)
         stages.append(Stage(elements, LinearMap(grouping.basis), grouping.sizes, results, False))
 
     in_use = analysis.row_signs[terms.row[terms.numbered]] != 0
     n_unknown = int((marked & in_use).sum())
-    meter.counts_every_point = is_newton and n_unknown > 0
-    if meter.counts_every_point:
+    budget.counts_every_point = is_newton and n_unknown > 0
+    if budget.counts_every_point:
         touched.append(terms.apart.select(np.flatnonzero(marked & in_use)).pattern.indices)
     problem = Problem(
         rows=choice.make(parts.known),
@@ -97,7 +97,7 @@ def assemble(
         constraint_lower=model.constraint_lower,
         constraint_upper=model.constraint_upper,
         unknown_variables=_variables_among(touched, n),
-        meter=meter,
+        budget=budget,
         sense=analysis.sense,
         has_kinks=bool(is_one_of(parts.known.forest.op, *KINKED).any()),
         names=model.names,
@@ -119,7 +119,7 @@ def assemble(
 
 def _digest(model: Model, attachments: Sequence[Attachment]) -> str:
     """The start, the names and the marks are left out: a call is as good under any of them."""
-    from sbfgs_cli.boxes.fingerprint import fingerprint
+    from sbfgs_cli.simulation.fingerprint import fingerprint
 
     forest, linear = model.expressions.forest, model.expressions.linear
     return fingerprint(

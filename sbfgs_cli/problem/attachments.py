@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbfgs_cli.arrays import Ints, offsets
-from sbfgs_cli.boxes.box import Box
+from sbfgs_cli.algebra.splitting import Parts
+from sbfgs_cli.core.arrays import Ints, offsets
 from sbfgs_cli.linalg.sparse import Sparse, add
 from sbfgs_cli.problem.call_stages import BoxUse
-from sbfgs_cli.problem.splitting import Parts
 from sbfgs_cli.record import record
+from sbfgs_cli.simulation.box import Box
 
 
 @record

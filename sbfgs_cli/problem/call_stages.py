@@ -6,18 +6,18 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats, Ints, offsets
-from sbfgs_cli.boxes.box import Box, Order
-from sbfgs_cli.boxes.differences import Differencer, Site
-from sbfgs_cli.boxes.elements import CallElements
-from sbfgs_cli.boxes.functions import FunctionBox, ScalarFunction
-from sbfgs_cli.boxes.gateway import Gateway
-from sbfgs_cli.errors import Refusal
-from sbfgs_cli.evaluators.interface import Evaluator, LinearMap
+from sbfgs_cli.algebra.lifting import Calls
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.linalg.evaluation import Evaluator, LinearMap
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.model.lifting import Calls
+from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.record import record
+from sbfgs_cli.simulation.adapters.functions import FunctionBox, ScalarFunction
+from sbfgs_cli.simulation.box import Box, Order
+from sbfgs_cli.simulation.differences import Differencer, Site
+from sbfgs_cli.simulation.gateway import Gateway
 
 
 @record

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats, Ints
-from sbfgs_cli.errors import EvaluationError
-from sbfgs_cli.evaluators.interface import Evaluation, Evaluator
+from sbfgs_cli.algebra.model import Names
+from sbfgs_cli.core.arrays import Bools, Floats, Ints
+from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature, total
+from sbfgs_cli.linalg.evaluation import Evaluation, Evaluator
 from sbfgs_cli.linalg.sparse import Pattern, Sparse, add
-from sbfgs_cli.meter import Meter
-from sbfgs_cli.model.model import Names
 from sbfgs_cli.problem.stage import Elements, Sample, Stage
 from sbfgs_cli.record import record
 
@@ -41,7 +41,7 @@ class Problem:
     constraint_lower: Floats
     constraint_upper: Floats
     unknown_variables: Ints  # those on which the elements depend
-    meter: Meter
+    budget: Budget
     sense: float = 1.0  # -1 where row 0 is the negative of the user's objective
     has_kinks: bool = False  # in the known part
     names: Names = field(default_factory=Names)
@@ -119,7 +119,7 @@ class Point:
         self.readings: list[Reading] = []
         self.inputs = inputs = np.zeros(problem.n_inputs)
         inputs[: len(x)] = x
-        with problem.meter.timing("known part"):
+        with problem.budget.timing("known part"):
             for stage, source in zip(problem.stages, elements, strict=True):
                 coordinates, active = stage.coordinates.at(inputs), stage.active_at(inputs)
                 sample = source.sample(inputs, coordinates.values, active)
@@ -133,7 +133,7 @@ class Point:
         """`seeds` add a linear function of each stage's coordinates to the sum."""
         stages = self.problem.stages
         elements, coordinates = [], []
-        with self.problem.meter.timing("known part"), np.errstate(all="ignore"):
+        with self.problem.budget.timing("known part"), np.errstate(all="ignore"):
             by_inputs = self._rows.gradient(weights)
             for index in reversed(range(len(stages))):
                 stage, reading = stages[index], self.readings[index]
@@ -160,13 +160,13 @@ class Point:
 
     @cached_property
     def _jacobian(self) -> Sparse:
-        with self.problem.meter.timing("known part"):
+        with self.problem.budget.timing("known part"):
             by_inputs = self._rows.jacobian()
             return by_inputs @ self._tangents if self.readings else by_inputs
 
     def hessian(self, adjoints: Adjoints, added: Sequence[Curvature] = ()) -> Curvature:
         """The known Hessian of the sum, plus curvature added in each stage's coordinates."""
-        with self.problem.meter.timing("known part"), np.errstate(all="ignore"):
+        with self.problem.budget.timing("known part"), np.errstate(all="ignore"):
             parts = [self._rows.hessian(adjoints.weights)]
             for index, reading in enumerate(self.readings):
                 parts.append(reading.coordinates.hessian(adjoints.coordinates[index]))

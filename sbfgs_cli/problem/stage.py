@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats, Ints, offsets, owners, ranges
-from sbfgs_cli.evaluators.interface import Evaluator
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets, owners, ranges
+from sbfgs_cli.linalg.evaluation import Evaluator
 from sbfgs_cli.linalg.sparse import Pattern
 from sbfgs_cli.record import record
 

@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sbfgs_cli.arrays import Floats, Ints
-from sbfgs_cli.boxes.box import Order, real_array
-from sbfgs_cli.boxes.vectors import Matrix, Outputs, Start, make_box
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.algebra.expressions import Expressions
+from sbfgs_cli.algebra.forest import Forest
+from sbfgs_cli.algebra.model import Entity, Function, Model
+from sbfgs_cli.algebra.operators import Op
+from sbfgs_cli.core.arrays import Floats, Ints
+from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.meter import Meter
-from sbfgs_cli.model.expressions import Expressions
-from sbfgs_cli.model.forest import Forest
-from sbfgs_cli.model.model import Entity, Function, Model
-from sbfgs_cli.model.operators import Op
 from sbfgs_cli.problem.attachments import Attachment
 from sbfgs_cli.record import record
+from sbfgs_cli.simulation.adapters.vectors import Matrix, Outputs, Start, make_box
+from sbfgs_cli.simulation.box import Order, real_array
 
 # An external model keeps its inputs between methods, so threads take turns with it.
 _turns: dict[int, threading.Lock] = {}
@@ -80,7 +80,7 @@ class GreyFunction:
             )
 
     def identity(self) -> str:
-        from sbfgs_cli.boxes.fingerprint import fingerprint
+        from sbfgs_cli.simulation.fingerprint import fingerprint
 
         return fingerprint(self.external, self.inputs, self.free)
 
@@ -156,7 +156,7 @@ class GreyBoxes:
         )
 
     def attach(
-        self, model: Model, is_known: Sequence[bool | None], meter: Meter
+        self, model: Model, is_known: Sequence[bool | None], budget: Budget
     ) -> Iterator[Attachment]:
         """`model` is the extended one. A box that nothing marks is known if it has Hessians."""
         next_row = 1 + model.n_constraints - len(self.rows)
@@ -172,7 +172,7 @@ class GreyBoxes:
                 start = Start.among(variables, model.start, model.lower, model.upper)
                 is_exact = function.order == Order.HESSIAN if mark is None else mark
                 order = function.order if is_exact else Order.GRADIENT
-                box = make_box(function, order, start, count, meter)
+                box = make_box(function, order, start, count, budget)
                 yield Attachment(box, variables, rows, is_exact)
 
     def _with_objective(self, model: Model) -> Model:

@@ -14,12 +14,12 @@ from pyomo.core import SymbolMap
 from pyomo.opt import OptSolver, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 from pyomo.opt import Solution as LegacySolution
 
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.status import Status
 from sbfgs_cli.output.log import solver_message
 from sbfgs_cli.pyomo_plugin.solution import Solution
 from sbfgs_cli.pyomo_plugin.solver import VERSION, figures_of
 from sbfgs_cli.pyomo_plugin.solving import solve_block
-from sbfgs_cli.status import Status
 
 _CONDITIONS = {
     Status.SOLVED: TerminationCondition.optimal,

@@ -9,8 +9,8 @@ from pyomo.contrib.solver.common.util import NoSolutionError
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.suffix import import_suffix_generator
 
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.result import Result
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.result import Result
 
 
 class Solution(SolutionLoader):  # type: ignore[misc]

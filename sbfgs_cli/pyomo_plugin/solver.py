@@ -9,10 +9,10 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 from sbfgs_cli import __version__
-from sbfgs_cli.options import Options
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.result import Result
+from sbfgs_cli.core.status import Status
 from sbfgs_cli.pyomo_plugin.solving import solve_block
-from sbfgs_cli.result import Result
-from sbfgs_cli.status import Status
 
 VERSION = tuple(int(part) for part in __version__.split(".") if part.isdigit())
 

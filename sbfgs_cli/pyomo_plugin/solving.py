@@ -6,20 +6,20 @@ from typing import Any, TextIO
 import numpy as np
 from pyomo.core.base.external import PythonCallbackFunction
 
-from sbfgs_cli.boxes.callbacks import Callback
-from sbfgs_cli.boxes.functions import ScalarFunction
-from sbfgs_cli.in_process import solve_in_process
-from sbfgs_cli.meter import Meter
-from sbfgs_cli.model.model import MARK_SUFFIX
-from sbfgs_cli.model.suffix_file import Rule, read_suffix_file
-from sbfgs_cli.options import Options
+from sbfgs_cli.algebra.analysis import Analysis, analyse
+from sbfgs_cli.algebra.model import MARK_SUFFIX
+from sbfgs_cli.algebra.suffix_file import Rule, read_suffix_file
+from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.frontends.in_process import solve_in_process
 from sbfgs_cli.output.log import Log
 from sbfgs_cli.output.terminal import say
-from sbfgs_cli.problem.analysis import Analysis, analyse
 from sbfgs_cli.problem.assembly import assemble
 from sbfgs_cli.pyomo_plugin.grey_boxes import GreyBoxes, find_grey_boxes
 from sbfgs_cli.pyomo_plugin.solution import Solution
 from sbfgs_cli.pyomo_plugin.translation import SuffixMarks, translate
+from sbfgs_cli.simulation.adapters.callbacks import Callback
+from sbfgs_cli.simulation.adapters.functions import ScalarFunction
 
 
 def solve_block(
@@ -27,8 +27,8 @@ def solve_block(
 ) -> Solution:
     """The log goes to the streams. Nothing is loaded into the model."""
     options = Options.parse([("max_time", time_limit), *settings.items()])
-    meter = Meter(options.max_evals, options.max_time)
-    with meter.timing("reading"):
+    budget = Budget(options.max_evals, options.max_time)
+    with budget.timing("reading"):
         marks, blocks = SuffixMarks(block), find_grey_boxes(block)
         translation = translate(block, marks, blocks)
         grey_boxes = GreyBoxes(blocks, translation.variables)
@@ -48,11 +48,11 @@ def solve_block(
 
         for line in list_model(analysis):
             write(line)
-    with meter.timing("preparing"):
+    with budget.timing("preparing"):
         attached = grey_boxes.attach(
-            analysis.model, _marked_known(analysis)[len(functions) :], meter
+            analysis.model, _marked_known(analysis)[len(functions) :], budget
         )
-        job = assemble(analysis, options, lambda i: _function(functions[i]), meter, list(attached))
+        job = assemble(analysis, options, lambda i: _function(functions[i]), budget, list(attached))
     result = solve_in_process(job, options, [Log(write)] if options.outlev else [], block.name)
     grey_rows = [(box, name) for box, name, _ in grey_boxes.rows]
     return Solution(block, translation.variables, translation.constraints, grey_rows, result)
@@ -67,6 +67,6 @@ def _marked_known(analysis: Analysis) -> list[bool | None]:
 def _function(component: Any) -> ScalarFunction:
     if isinstance(component, PythonCallbackFunction):
         return Callback.of(component)
-    from sbfgs_cli.boxes.imported import find_function
+    from sbfgs_cli.simulation.adapters.imported import find_function
 
     return find_function(component._function, [component._library], "check its `library`")

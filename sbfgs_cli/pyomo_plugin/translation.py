@@ -13,12 +13,12 @@ from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.repn.ampl import NLFragment
 from pyomo.repn.plugins.nl_writer import NLWriter, _NLWriter_impl
 
+from sbfgs_cli.algebra.forest import Forest
+from sbfgs_cli.algebra.model import MARK_SUFFIX, Entity, Function, Model, Names
+from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.ampl.nl.reader import parse_nl
-from sbfgs_cli.arrays import Bools
-from sbfgs_cli.errors import Refusal
-from sbfgs_cli.model.forest import Forest
-from sbfgs_cli.model.model import MARK_SUFFIX, Entity, Function, Model, Names
-from sbfgs_cli.model.operators import Op
+from sbfgs_cli.core.arrays import Bools
+from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.record import record
 
 _STRING_HEAD = re.compile(r"^h(\d+):", re.MULTILINE)

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.core.errors import Refusal
 from scripts.benchmarks.problems import classify, find_files, stem_of
 from scripts.benchmarks.records import Records
 from scripts.benchmarks.runner import Runner

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.core.errors import Refusal
 from scripts.benchmarks import paper
 from scripts.benchmarks.arguments import takes_cap, takes_problems, takes_runner
 from scripts.benchmarks.evaluators import compare_evaluators

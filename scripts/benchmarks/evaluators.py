@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.errors import Refusal
-from sbfgs_cli.evaluators.asl.library import find_library
-from sbfgs_cli.evaluators.builtin.evaluator import NumpyEvaluator
-from sbfgs_cli.model.model import Model
-from sbfgs_cli.problem.analysis import analyse
+from sbfgs_cli.algebra.analysis import analyse
+from sbfgs_cli.algebra.evaluators.asl.library import find_library
+from sbfgs_cli.algebra.evaluators.builtin.evaluator import NumpyEvaluator
+from sbfgs_cli.algebra.model import Model
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.errors import Refusal
 from scripts.benchmarks.forking import Lost, run_forked
 from scripts.benchmarks.problems import Problem
 from scripts.benchmarks.tables import geometric_mean, markdown

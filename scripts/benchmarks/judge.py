@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from scripts.benchmarks.whole import Whole
 
 TOLERANCE = 1e-6  # at which every solver is asked to stop

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.core.errors import Refusal
 from scripts.benchmarks.records import Run
 from scripts.benchmarks.runner import Results
 from scripts.benchmarks.tables import Runs, markdown, n_solved, ratio

@@ -8,7 +8,7 @@ import numpy as np
 import pounce
 import scipy.optimize
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from scripts.benchmarks.judge import TOLERANCE, Answer, stationarity
 from scripts.benchmarks.whole import Whole
 

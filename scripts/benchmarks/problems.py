@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
+from sbfgs_cli.algebra.evaluators.asl.writer import format_nl
+from sbfgs_cli.algebra.model import Model
 from sbfgs_cli.ampl.nl.header import read_header
 from sbfgs_cli.ampl.nl.reader import parse_nl
-from sbfgs_cli.ampl.nl.writer import format_nl
-from sbfgs_cli.errors import Refusal
-from sbfgs_cli.model.model import Model
+from sbfgs_cli.core.errors import Refusal
 
 # A text file's `b` segment, as far as its first variable that is not free.
 _BOUND = re.compile(rb"^b[ \t]*(?:#.*)?\r?\n(?:3.*\n)*+[0124]", re.MULTILINE)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from scripts.benchmarks.runner import Results
 from scripts.benchmarks.solvers import SOLVERS
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from scripts.benchmarks.forking import TIME_LIMIT, Lost, run_forked
 from scripts.benchmarks.judge import judge
 from scripts.benchmarks.problems import Problem

@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from sbfgs_cli.errors import Refusal
-from sbfgs_cli.meter import Meter
-from sbfgs_cli.model.suffix_file import Rule
-from sbfgs_cli.options import METHODS, Options
-from sbfgs_cli.problem.analysis import analyse
+from sbfgs_cli.algebra.analysis import analyse
+from sbfgs_cli.algebra.suffix_file import Rule
+from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.options import METHODS, Options
+from sbfgs_cli.core.status import Status
 from sbfgs_cli.problem.assembly import assemble
 from sbfgs_cli.solve import solve
-from sbfgs_cli.status import Status
 from scripts.benchmarks.judge import TOLERANCE, Answer
 from scripts.benchmarks.peers import run_pounce, run_scipy
 from scripts.benchmarks.problems import Kind, Problem
@@ -78,8 +78,8 @@ def _prepare_sbfgs(options: Options, knows_boxes: bool, instance: Instance) -> C
     rules = [_BOXES_ARE_KNOWN] if knows_boxes and model.functions else []
 
     def run() -> Answer:
-        meter = Meter(options.max_evals, options.max_time)
-        job = assemble(analyse(model, rules, None), options, instance.wells.__getitem__, meter)
+        budget = Budget(options.max_evals, options.max_time)
+        job = assemble(analyse(model, rules, None), options, instance.wells.__getitem__, budget)
         result = solve(job, options)
         return Answer(
             x=result.x,

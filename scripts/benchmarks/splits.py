@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.algebra.analysis import analyse
+from sbfgs_cli.algebra.forest import Forest
+from sbfgs_cli.algebra.model import Entity, Function, Model
+from sbfgs_cli.algebra.operators import Op
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.linalg.sparse import Sparse, stack
-from sbfgs_cli.model.forest import Forest
-from sbfgs_cli.model.model import Entity, Function, Model
-from sbfgs_cli.model.operators import Op
-from sbfgs_cli.problem.analysis import analyse
 from scripts.benchmarks.problems import Kind
 from scripts.benchmarks.wells import FLOOR, TARGET, Well
 

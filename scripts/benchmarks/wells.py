@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats, Ints
-from sbfgs_cli.boxes.box import Order
-from sbfgs_cli.boxes.functions import Arguments, Derivatives
+from sbfgs_cli.core.arrays import Bools, Floats, Ints
+from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
+from sbfgs_cli.simulation.box import Order
 
 FLOOR = 0.25
 TARGET = 1.0  # of a squared well

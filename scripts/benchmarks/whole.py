@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pounce
 
-from sbfgs_cli.arrays import Floats, Ints
+from sbfgs_cli.core.arrays import Floats, Ints
 from scripts.benchmarks.wells import Well
 
 _INFINITE = 1e19

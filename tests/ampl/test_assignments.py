@@ -1,7 +1,7 @@
 import pytest
 
 from sbfgs_cli.ampl.assignments import parse_assignments, parse_word
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.core.errors import Refusal
 
 
 @pytest.mark.parametrize(

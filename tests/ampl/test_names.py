@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from sbfgs_cli.ampl.nl.reader import read_nl
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.core.errors import Refusal
 from tests.support.algebra import defined, variables
 from tests.support.nl import Nl
 

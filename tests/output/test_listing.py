@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.ampl.nl.reader import read_nl
-from sbfgs_cli.model.operators import Op
 from sbfgs_cli.output import listing
 from sbfgs_cli.output.formulas import format_formula
 from tests.support.algebra import call, defined, node, total, variables

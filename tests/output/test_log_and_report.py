@@ -1,6 +1,6 @@
 import pytest
 
-from sbfgs_cli.model.operators import Op
+from sbfgs_cli.algebra.operators import Op
 from tests.support.algebra import node, variables
 from tests.support.command import report_of
 from tests.support.nl import Nl, valley

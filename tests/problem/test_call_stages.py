@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pytest
 
-from sbfgs_cli.boxes.imported import find_function
-from sbfgs_cli.meter import Meter
-from sbfgs_cli.model.operators import Op
-from sbfgs_cli.model.suffix_file import Rule
-from sbfgs_cli.options import Options
-from sbfgs_cli.problem.analysis import analyse
+from sbfgs_cli.algebra.analysis import analyse
+from sbfgs_cli.algebra.operators import Op
+from sbfgs_cli.algebra.suffix_file import Rule
+from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.options import Options
 from sbfgs_cli.problem.assembly import assemble
+from sbfgs_cli.simulation.adapters.imported import find_function
 from tests.support.algebra import (
     Node,
     defined,
@@ -37,7 +37,7 @@ def problem_of(rows, definitions=(), rules=(), **options):
     def find(index):
         return find_function(NAMES[index], [library()])
 
-    return assemble(analysis, Options(**options), find, Meter()).problem
+    return assemble(analysis, Options(**options), find, Budget()).problem
 
 
 def spelt_out(tree):

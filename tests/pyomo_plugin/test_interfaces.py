@@ -117,13 +117,13 @@ def test_solutions_can_be_loaded_later():
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
-@pytest.mark.parametrize("door", ["legacy", "later", "new"])
-def test_multipliers_have_ampls_signs(sense, door):
+@pytest.mark.parametrize("interface", ["legacy", "later", "new"])
+def test_multipliers_have_ampls_signs(sense, interface):
     m = constrained(sense)
-    if door == "later":
+    if interface == "later":
         m.solutions.load_from(solve(m, load_solutions=False))
     else:
-        (NewFactory if door == "new" else pyo.SolverFactory)("sbfgs").solve(m)
+        (NewFactory if interface == "new" else pyo.SolverFactory)("sbfgs").solve(m)
     assert [m.x.value, m.y.value] == pytest.approx([2, 1], abs=1e-5)
     found = [m.dual[m.demand], m.rc[m.x], m.ipopt_zL_out[m.x], m.ipopt_zU_out[m.x]]
     assert found == pytest.approx([2 * sense, 2 * sense, 2 * sense, 0], abs=1e-4)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbfgs_cli.model.operators import Op
+from sbfgs_cli.algebra.operators import Op
 
 
 def _infix(op):

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from unittest.mock import patch
 
-from sbfgs_cli.command import main
+from sbfgs_cli.frontends.command import main
 
 ROOT = Path(__file__).parents[2]
 EXECUTABLE = Path(sysconfig.get_path("scripts"), "sbfgs")

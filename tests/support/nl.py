@@ -5,8 +5,8 @@ import struct
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.ampl.nl.reader import parse_nl
-from sbfgs_cli.model.operators import Op
 from tests.support.algebra import as_node, total, variables
 
 DIALECTS = ("g", "b<", "b>", "z<", "z>", "h<", "h>")

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sbfgs_cli.evaluators.builtin.evaluator import NumpyEvaluator
-from sbfgs_cli.meter import Meter
+from sbfgs_cli.algebra.analysis import analyse
+from sbfgs_cli.algebra.evaluators.builtin.evaluator import NumpyEvaluator
+from sbfgs_cli.algebra.suffix_file import read_suffix_file
+from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.options import Options
 from sbfgs_cli.methods.optimality import assess
 from sbfgs_cli.methods.paper.secants import Site
-from sbfgs_cli.model.suffix_file import read_suffix_file
-from sbfgs_cli.options import Options
-from sbfgs_cli.problem.analysis import analyse
 from sbfgs_cli.problem.assembly import assemble
 from sbfgs_cli.solve import solve
 
@@ -29,7 +29,7 @@ def rules_of(text):
 def job_of(model, rules="", **keywords):
     options = Options(**keywords)
     analysis = analyse(model, rules_of(rules), options.objno)
-    return assemble(analysis, options, None, Meter(options.max_evals, options.max_time))
+    return assemble(analysis, options, None, Budget(options.max_evals, options.max_time))
 
 
 def solved(nl, rules="", **keywords):

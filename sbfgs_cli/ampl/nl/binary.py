@@ -10,12 +10,12 @@ from typing import NoReturn
 
 import numpy as np
 
+from sbfgs_cli.algebra.operators import COUNTED_CODES
 from sbfgs_cli.ampl.nl.header import Header
 from sbfgs_cli.ampl.nl.records import DATA, Records
-from sbfgs_cli.arrays import Floats, Ints, offsets
-from sbfgs_cli.errors import Refusal
-from sbfgs_cli.files import decode
-from sbfgs_cli.model.operators import COUNTED_CODES
+from sbfgs_cli.core.arrays import Floats, Ints, offsets
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.files import decode
 
 # A layout is in `struct`'s letters, with x for the key, c for the digit that gives a kind of
 # bound, I for the dialect's integer and O for its operator code.

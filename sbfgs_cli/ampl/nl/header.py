@@ -2,7 +2,7 @@
 
 import re
 
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.record import record
 
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|\Z)")

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
+from sbfgs_cli.algebra.expressions import Expressions
+from sbfgs_cli.algebra.model import MARK_SUFFIX, Entity, Function, Model
 from sbfgs_cli.ampl.names import read_names
 from sbfgs_cli.ampl.nl.binary import scan_binary
 from sbfgs_cli.ampl.nl.header import Header, read_header
 from sbfgs_cli.ampl.nl.segments import Segments
 from sbfgs_cli.ampl.nl.text import scan_text
 from sbfgs_cli.ampl.nl.trees import read_trees
-from sbfgs_cli.arrays import Bools, Floats, Ints
-from sbfgs_cli.files import read_bytes
+from sbfgs_cli.core.arrays import Bools, Floats, Ints
+from sbfgs_cli.core.files import read_bytes
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.model.expressions import Expressions
-from sbfgs_cli.model.model import MARK_SUFFIX, Entity, Function, Model
 
 _RANGE, _AT_MOST, _AT_LEAST, _FREE, _EQUAL, _COMPLEMENTS = range(6)
 _INFINITE = 1e20  # what writers and solvers agree to read as "no bound"

@@ -6,8 +6,8 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from sbfgs_cli.arrays import Bools, Floats, Ints
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.core.arrays import Bools, Floats, Ints
+from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.record import record
 
 DATA = 0  # the key of a record that has only numbers

@@ -4,7 +4,7 @@ import numpy as np
 
 from sbfgs_cli.ampl.nl.header import Header
 from sbfgs_cli.ampl.nl.records import DATA, Records
-from sbfgs_cli.arrays import Floats, Ints, ranges
+from sbfgs_cli.core.arrays import Floats, Ints, ranges
 
 NODE_KEYS = "onvfhsl"
 TREE_KEYS = "COV"

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from sbfgs_cli.ampl.nl.header import Header
 from sbfgs_cli.ampl.nl.records import DATA, Records
-from sbfgs_cli.arrays import Floats, Ints, ranges, run_starts
-from sbfgs_cli.errors import Refusal
-from sbfgs_cli.files import decode
+from sbfgs_cli.core.arrays import Floats, Ints, ranges, run_starts
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.files import decode
 
 Bytes = NDArray[np.uint8]
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sbfgs_cli.algebra.forest import Forest
+from sbfgs_cli.algebra.model import Function
+from sbfgs_cli.algebra.operators import ARITY, COUNTED, SYNONYMS, Op
 from sbfgs_cli.ampl.nl.header import Header
 from sbfgs_cli.ampl.nl.records import Records
 from sbfgs_cli.ampl.nl.segments import NODE_KEYS, TREE_KEYS, Segments
-from sbfgs_cli.arrays import Ints, offsets, ranges
-from sbfgs_cli.model.forest import Forest
-from sbfgs_cli.model.model import Function
-from sbfgs_cli.model.operators import ARITY, COUNTED, SYNONYMS, Op
+from sbfgs_cli.core.arrays import Ints, offsets, ranges
 
 _UNKNOWN = 255
 _OP_OF_CODE = np.full(256, _UNKNOWN, np.uint8)

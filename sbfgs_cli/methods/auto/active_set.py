@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.linalg.systems import SMALL, System
 from sbfgs_cli.problem.problem import Bounds
 

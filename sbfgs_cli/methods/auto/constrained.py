@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NoReturn
 
-from sbfgs_cli.errors import EvaluationError
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto.decrease import NOISE
 from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.patience import Patience

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.optimality import rounding
 
 NOISE = 1e-6  # of the values' size: enough for single precision

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats, patternless
+from sbfgs_cli.core.arrays import Bools, Floats, patternless
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.systems import Indefinite, System, system_of
 from sbfgs_cli.methods.auto.active_set import held

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats, Ints
-from sbfgs_cli.errors import EvaluationError, Refusal
+from sbfgs_cli.core.arrays import Floats, Ints
+from sbfgs_cli.core.errors import EvaluationError, Refusal
 from sbfgs_cli.problem.problem import Bounds
 from sbfgs_cli.record import record
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.auto.engine import tolerances, warm_start
 from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.program import Program, Solution

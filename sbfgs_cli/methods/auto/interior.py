@@ -6,7 +6,7 @@ obstacle, that takes a step for each grid point that has to leave it.
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.linalg.systems import System
 
 _MAX_ROUNDS = 60

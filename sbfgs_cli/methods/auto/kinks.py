@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.linalg.curvature import Curvature, LowRank
 from sbfgs_cli.linalg.sparse import Sparse
 

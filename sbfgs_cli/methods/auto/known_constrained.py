@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.errors import EvaluationError
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto.engine import tolerances, warm_start
 from sbfgs_cli.methods.auto.program import Program
 from sbfgs_cli.methods.auto.restoration import check_bounded_and_feasible, restore

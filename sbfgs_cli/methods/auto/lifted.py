@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats, Ints
+from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.declared import Declared
 from sbfgs_cli.linalg.sparse import Sparse

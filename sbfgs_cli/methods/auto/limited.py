@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.optimality import norm
 
 _TINY = 1e-8  # a denominator, relative to the norms of its vectors

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats, sum_by
+from sbfgs_cli.core.arrays import Floats, sum_by
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.methods.optimality import Iterate, norm, projected, violations

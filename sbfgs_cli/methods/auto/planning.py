@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.errors import EvaluationError
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto.inner import InnerSolver
 from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.plateaus import Foothold

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats, Ints
-from sbfgs_cli.errors import EvaluationError
+from sbfgs_cli.core.arrays import Floats, Ints
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.declared import Declared, PatternGrew
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
@@ -117,16 +117,16 @@ class Program:
         return total([estimate.hessian(estimate.adjoints(weights)), Curvature(damping)])
 
     def _run(self, options: Mapping[str, Any]) -> Answer:
-        meter = self._surrogate.problem.meter
-        began = meter.seconds
+        budget = self._surrogate.problem.budget
+        began = budget.seconds
         lifted = Lifted(self, self._position())
         entries = len(lifted.jacobian_entries[0]) + len(lifted.hessian_entries[0])
-        callbacks = self._surrogate.latest_seconds + meter.seconds - began
+        callbacks = self._surrogate.latest_seconds + budget.seconds - began
         hung = _HUNG + options["max_iter"] * _LEEWAY * (callbacks + _SECONDS_PER_ENTRY * entries)
         while True:
             x, duals = self._position(), self._best.duals
             start = map(lifted.padded, (x, duals, self._lagrangian_gradient(self._latest, duals)))
-            seconds = min(hung, max(meter.max_time - meter.seconds, 0) + 1)
+            seconds = min(hung, max(budget.max_time - budget.seconds, 0) + 1)
             with suppress(PatternGrew):
                 end = run_engine(lifted, Start(*start), options, float(seconds))
                 return replace(end, x=end.x[: len(x)], duals=end.duals[: len(duals)])

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.methods.auto.secants import Layout, Secants
 from sbfgs_cli.methods.optimality import ROUNDING
 from sbfgs_cli.record import record

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.errors import EvaluationError
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.methods.optimality import is_feasible_at_its_size
 

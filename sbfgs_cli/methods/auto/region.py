@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.problem.problem import Bounds, Problem
 
 _AFTER_FAILURE, _AFTER_REJECTION, _AFTER_SUCCESS = 0.3, 0.6, 4.0  # times the step

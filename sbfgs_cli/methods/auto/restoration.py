@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.errors import EvaluationError
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.methods.auto.descent import Descent
 from sbfgs_cli.methods.auto.merit import gross_pull, weighted_normals

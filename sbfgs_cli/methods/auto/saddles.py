@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats, patternless
-from sbfgs_cli.errors import EvaluationError
+from sbfgs_cli.core.arrays import Bools, Floats, patternless
+from sbfgs_cli.core.budget import Stop
+from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.core.status import Status
 from sbfgs_cli.linalg.curvature import total
-from sbfgs_cli.meter import Stop
 from sbfgs_cli.methods.auto.decrease import NOISE
 from sbfgs_cli.methods.auto.downward import downward_direction
 from sbfgs_cli.methods.auto.engine import tolerances
@@ -19,7 +20,6 @@ from sbfgs_cli.methods.auto.slacks import Slacks
 from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.optimality import Iterate, norm
 from sbfgs_cli.methods.progress import Progress
-from sbfgs_cli.status import Status
 
 MAX_ESCAPES = 3
 _STIFFNESS = 1e4  # times the Hessian's size: the curvature that keeps a step on a constraint

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sbfgs_cli.arrays import Bools, Floats, Ints, offsets, owners, ranges, run_starts
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets, owners, ranges, run_starts
 from sbfgs_cli.linalg.curvature import LowRank
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.methods.auto.limited import LimitedMemory

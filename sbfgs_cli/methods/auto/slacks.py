@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats, sum_by
+from sbfgs_cli.core.arrays import Floats, sum_by
 from sbfgs_cli.problem.problem import Bounds
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sbfgs_cli.arrays import Bools, Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto.quadratics import Jet, Quadratics, Step

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto.region import Region
@@ -41,18 +41,18 @@ class Surrogate:
 
     def at(self, x: Floats) -> Estimate:
         """Raises `EvaluationError` unless there is both a value and a gradient."""
-        began = self.problem.meter.seconds
+        began = self.problem.budget.seconds
         estimate = self.glance_at(x)
         _ = estimate.gradient
-        self.latest_seconds = self.problem.meter.seconds - began
+        self.latest_seconds = self.problem.budget.seconds - began
         return estimate
 
     def glance_at(self, x: Floats) -> Estimate:
         """The same, but the gradient waits until it is needed."""
         if self.models:
-            self.problem.meter.checkpoint()
+            self.problem.budget.checkpoint()
         else:  # the surrogate is the problem itself
-            self.problem.meter.begin_point(is_costly=False)
+            self.problem.budget.begin_point(is_costly=False)
         return Estimate(self, self.problem.at(x, self.models))
 
     def accept(self, trial: Point, weights: Sequence[Floats]) -> None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NoReturn
 
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.errors import EvaluationError
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto.decrease import NOISE, decrease
 from sbfgs_cli.methods.auto.descent import Descent
 from sbfgs_cli.methods.auto.patience import Patience

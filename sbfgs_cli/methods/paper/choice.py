@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from sbfgs_cli.errors import Refusal
+from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.paper import hessians, limited_memory
 from sbfgs_cli.methods.paper.loop import minimise

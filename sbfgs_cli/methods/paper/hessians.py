@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats, Ints
+from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.linalg.systems import SMALL, DenseSystem, System, system_of

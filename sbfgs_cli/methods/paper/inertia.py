@@ -2,7 +2,7 @@
 
 import math
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.linalg.systems import Indefinite, System
 
 _FIRST_SHIFT = 1e-4

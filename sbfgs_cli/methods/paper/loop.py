@@ -7,8 +7,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.errors import EvaluationError
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.optimality import Iterate, norm, rounding
 from sbfgs_cli.methods.paper.hessians import HessianModel
 from sbfgs_cli.methods.paper.line_search import Found, Outcome, Trial, search

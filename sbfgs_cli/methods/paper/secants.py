@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sbfgs_cli.arrays import Floats
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.methods.optimality import Iterate
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sbfgs_cli.ampl.nl.writer import format_nl
-from sbfgs_cli.arrays import Floats
-from sbfgs_cli.model.operators import Op
+from sbfgs_cli.algebra.evaluators.asl.writer import format_nl
+from sbfgs_cli.algebra.operators import Op
+from sbfgs_cli.core.arrays import Floats
 from scripts.benchmarks.problems import Problem
 from scripts.benchmarks.splits import SPLITS
 

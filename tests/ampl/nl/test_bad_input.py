@@ -8,9 +8,9 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
+from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.ampl.nl.reader import parse_nl
-from sbfgs_cli.errors import EvaluationError, Refusal
-from sbfgs_cli.model.operators import Op
+from sbfgs_cli.core.errors import EvaluationError, Refusal
 from tests.support.algebra import defined, node, total, variables
 from tests.support.nl import Nl
 from tests.support.problems import job_of

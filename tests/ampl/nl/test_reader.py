@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sbfgs_cli.algebra.evaluators.asl.writer import format_nl
+from sbfgs_cli.algebra.model import Entity, Function
+from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.ampl.nl.reader import parse_nl, read_nl
-from sbfgs_cli.ampl.nl.writer import format_nl
-from sbfgs_cli.model.model import Entity, Function
-from sbfgs_cli.model.operators import Op
 from tests.support.algebra import call, node, random_rows, total, value, variables
 from tests.support.nl import DIALECTS, Nl, valley
 from tests.support.problems import values_at

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import NonlinearConstraint
 
 from sbfgs_cli import minimize
-from sbfgs_cli.model.operators import Op
-from sbfgs_cli.status import Status
+from sbfgs_cli.algebra.operators import Op
+from sbfgs_cli.core.status import Status
 from tests.support.algebra import Node, total, variables
 from tests.support.nl import Nl
 from tests.support.problems import EACH_CONSTRAINED_SPLIT, solved
@@ -89,7 +89,7 @@ def test_a_simulation_in_a_constraint_is_called_only_within_the_bounds():
 def test_an_unconstrained_solve_imports_neither_the_engine_nor_scipy():
     Nl([(X - 1) ** 4 + Y**2], [0, 1], bounds={0: (0, 2)}).write(suffix="term 1 unknown")
     script = (
-        "import sys; from sbfgs_cli.command import main; main();"
+        "import sys; from sbfgs_cli.frontends.command import main; main();"
         "assert not {'pounce', 'scipy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, "model.nl", "outlev=0"], check=True)

@@ -9,9 +9,9 @@ from scipy.optimize import LinearConstraint
 from scipy.sparse import csr_array
 
 from sbfgs_cli import minimize
+from sbfgs_cli.core.status import Status
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.methods.auto import program
-from sbfgs_cli.status import Status
 from tests.support.algebra import total, variables
 from tests.support.nl import Nl
 from tests.support.problems import solved

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sbfgs_cli.model.operators import Op
-from sbfgs_cli.status import Status
+from sbfgs_cli.algebra.operators import Op
+from sbfgs_cli.core.status import Status
 from tests.support.algebra import Node, variables
 from tests.support.nl import Nl
 from tests.support.problems import EACH_CONSTRAINED_SPLIT, solved

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto.limited import LimitedMemory
 from sbfgs_cli.methods.auto.secants import Layout, Secants
 from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.optimality import assess
-from sbfgs_cli.model.operators import Op
 from tests.support.algebra import Node, total, variables
 from tests.support.nl import Nl
 from tests.support.problems import job_of

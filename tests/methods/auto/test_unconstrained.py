@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
 from sbfgs_cli import minimize
-from sbfgs_cli.model.operators import Op
-from sbfgs_cli.status import Status
+from sbfgs_cli.algebra.operators import Op
+from sbfgs_cli.core.status import Status
 from tests.support.algebra import Node, total, variables
 from tests.support.nl import Nl
 from tests.support.problems import solved

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sbfgs_cli.errors import Refusal
-from sbfgs_cli.evaluators.builtin.evaluator import NumpyEvaluator
+from sbfgs_cli.algebra.evaluators.builtin.evaluator import NumpyEvaluator
+from sbfgs_cli.algebra.operators import Op
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.options import METHODS
+from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.paper import choice, loop
 from sbfgs_cli.methods.paper.hessians import StructuredM
 from sbfgs_cli.methods.paper.secants import Secant
-from sbfgs_cli.model.operators import Op
-from sbfgs_cli.options import METHODS
-from sbfgs_cli.status import Status
 from tests.support.algebra import node, total, variables
 from tests.support.nl import Nl, valley
 from tests.support.problems import job_of, site_at, solved

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.linalg.systems import DenseSystem
 from sbfgs_cli.methods.paper.hessians import Bfgs, StructuredM, StructuredP, SubspaceM, SubspaceP
 from sbfgs_cli.methods.paper.inertia import InertiaCorrection, first_shift
 from sbfgs_cli.methods.paper.limited_memory import LimitedBfgs, LimitedM, LimitedP
 from sbfgs_cli.methods.paper.secants import Secant
-from sbfgs_cli.model.operators import Op
 from tests.support.algebra import node, total, variables
 from tests.support.nl import Nl
 from tests.support.problems import job_of, site_at

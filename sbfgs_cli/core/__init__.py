@@ -1,0 +1,1 @@
+"""What every part shares: options, statuses, the result, errors, the budget and arrays."""

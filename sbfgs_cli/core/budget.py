@@ -1,0 +1,96 @@
+"""What a solve has spent, and the limits on it."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable
+
+from sbfgs_cli.core.status import Status
+
+
+class Stop(Exception):
+    """Ends a solve from wherever the reason shows."""
+
+    def __init__(self, status: Status, reason: str = "") -> None:
+        super().__init__(status, reason)
+        self.status = status
+        self.reason = reason
+
+
+class Budget:
+    def __init__(self, max_evals: int | None = None, max_time: float | None = None) -> None:
+        self.max_evals = math.inf if max_evals is None else max_evals
+        self.max_time = math.inf if max_time is None else max_time
+        self.evaluations = 0
+        self.unknown_evaluations = 0
+        self.calls = 0  # of black boxes
+        self.replayed_calls = 0  # answered by the journal instead
+        self.counts_every_point = False  # Newton's method has the marked terms in its known part
+        self.has_point = False
+        self.is_interrupted = False  # for a signal handler to set
+        self._is_charged = False
+        self._started = self._switched = time.perf_counter()
+        self._part = "method"
+        self._timings: dict[str, float] = defaultdict(float)
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def timings(self) -> dict[str, float]:
+        self._switch_to(self._part)
+        return dict(self._timings)
+
+    def timing(self, part: str) -> "_Booking":
+        """A context whose time is booked to this part, and not to the one around it."""
+        return _Booking(self._switch_to, part)
+
+    def checkpoint(self) -> None:
+        """Stop if the user wants it. The start is evaluated in any time, to have a point."""
+        if self.is_interrupted:
+            raise Stop(Status.INTERRUPTED)
+        if self.has_point and self.seconds >= self.max_time:
+            raise Stop(Status.TIME_LIMIT, f"max_time={self.max_time:g}")
+
+    def begin_point(self, is_costly: bool) -> None:
+        """Without a costly part, `max_evals` limits all points."""
+        self.checkpoint()
+        self._afford((self.unknown_evaluations if is_costly else self.evaluations) + 1)
+        self.evaluations += 1
+        self._is_charged = False
+        if self.counts_every_point:
+            self.charge_point()
+
+    def charge_point(self) -> None:
+        """The unknown part is being evaluated at this point, which counts once however often."""
+        if not self._is_charged:
+            self.charge(1)
+            self._is_charged = True
+
+    def charge(self, points: int) -> None:
+        self._afford(self.unknown_evaluations + points)
+        self.unknown_evaluations += points
+
+    def _afford(self, count: int) -> None:
+        if count > self.max_evals:
+            raise Stop(Status.EVALUATION_LIMIT, f"max_evals={self.max_evals}")
+
+    def _switch_to(self, part: str) -> str:
+        now, previous = time.perf_counter(), self._part
+        self._timings[previous] += now - self._switched
+        self._switched, self._part = now, part
+        return previous
+
+
+class _Booking:
+    """Entered several times for each point, where `contextmanager`'s generator would show."""
+
+    def __init__(self, switch_to: Callable[[str], str], part: str) -> None:
+        self._switch_to, self._part = switch_to, part
+
+    def __enter__(self) -> None:
+        self._outer = self._switch_to(self._part)
+
+    def __exit__(self, *_: object) -> None:
+        self._switch_to(self._outer)

@@ -1,0 +1,1 @@
+"""The command, `minimize`, and what they share."""

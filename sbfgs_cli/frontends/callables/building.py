@@ -1,0 +1,145 @@
+"""Gathering callables into a problem: each is a known row, or a box whose outputs enter rows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sbfgs_cli.algebra.model import Names
+from sbfgs_cli.core.arrays import Floats, Ints, distinct
+from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.errors import EvaluationError, Refusal
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.result import Split
+from sbfgs_cli.frontends.callables.functions import UserFunction
+from sbfgs_cli.frontends.callables.known import KnownFunction, KnownRows, caught
+from sbfgs_cli.frontends.callables.limits import Constraint, read_sides
+from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.problem.assembly import Job
+from sbfgs_cli.problem.attachments import Attachment, uses_of
+from sbfgs_cli.problem.call_stages import StageBuilder
+from sbfgs_cli.problem.problem import Problem
+from sbfgs_cli.simulation.adapters.vectors import Matrix, Start, VectorBox, entries_of, make_box
+from sbfgs_cli.simulation.box import Order
+from sbfgs_cli.simulation.gateway import Gateway
+
+_SQUARED = -1  # in place of a row: the output is a residual
+_NO_INDICES = np.zeros(0, np.intp)
+
+
+class JobBuilder:
+    def __init__(self, start: Floats, lower: Floats, upper: Floats, budget: Budget) -> None:
+        self._start, self._lower, self._upper, self._budget = start, lower, upper, budget
+        self._known: list[KnownFunction] = []
+        self._attachments: list[Attachment] = []
+        self._linear: list[tuple[Ints, Ints, Floats]] = []
+        self._sides = [(np.zeros(0), np.zeros(0))]
+        self._row_names: list[str] = []
+        self.constraint_rows: list[slice] = []  # of each constraint, among the duals
+
+    def add_known(self, function: UserFunction, hessian: Callable[..., Matrix]) -> None:
+        def weighted(x: Floats, weights: Floats) -> Matrix:
+            return weights[0] * _as_matrix(hessian(x, *function.args))
+
+        self._known.append(KnownFunction(function, weighted, range(1)))
+
+    def add_unknown(self, function: UserFunction) -> None:
+        box = self._box(function, 1)
+        self._attachments.append(Attachment(box, function.variables, np.zeros(1, np.intp)))
+
+    def add_residuals(self, function: UserFunction) -> None:
+        box = self._box(function, None)
+        self._attach(box, function, np.full(box.pattern.shape[0], _SQUARED))
+
+    def add_constraint(self, constraint: Constraint) -> None:
+        name, body, first = constraint.name, constraint.body, 1 + len(self._row_names)
+        if not isinstance(body, UserFunction):
+            size, n = body.shape[0], len(self._start)
+            places, values = entries_of(body, (size, n), f"the matrix of {name}")
+            rows, columns = np.divmod(places[values != 0], n)
+            self._linear.append((first + rows, columns, values[values != 0]))
+        elif constraint.hessian:
+            size = self._count_outputs(body)
+            self._known.append(KnownFunction(body, constraint.hessian, range(first, first + size)))
+        else:
+            box = self._box(body, None)
+            size = box.pattern.shape[0]
+            self._attach(box, body, first + np.arange(size))
+        self._sides.append(read_sides(name, constraint.lower, constraint.upper, size))
+        self._row_names += [name] if size == 1 else [f"{name}[{row}]" for row in range(size)]
+        self.constraint_rows.append(slice(first - 1, first - 1 + size))
+
+    def build(self, options: Options) -> Job:
+        n, attachments = len(self._start), self._attachments
+        rows = self._rows()
+        gateway = Gateway([attachment.box for attachment in attachments], self._budget)
+        builder = StageBuilder.on_variables(
+            gateway, self._lower, self._upper, rows.linear.shape[1], options.method == "newton"
+        )
+        constraint_lower, constraint_upper = map(np.concatenate, zip(*self._sides, strict=True))
+        touched = np.concatenate([_NO_INDICES, *(a.variables for a in attachments)])
+        problem = Problem(
+            rows=rows,
+            stages=list(builder.stages(uses_of(attachments, n))),
+            start=self._start,
+            lower=self._lower,
+            upper=self._upper,
+            constraint_lower=constraint_lower,
+            constraint_upper=constraint_upper,
+            unknown_variables=distinct(touched),
+            budget=self._budget,
+            names=Names([f"x[{index}]" for index in range(n)], self._row_names),
+        )
+        split = Split(
+            variables=n,
+            bounded_variables=int(problem.is_bounded.sum()),
+            constraints=problem.n_constraints,
+            known_terms=len(self._known),
+            unknown_terms=0,
+            black_boxes=len(attachments),
+            unknown_variables=len(problem.unknown_variables),
+        )
+        return Job(problem, gateway, split, "callables", [], self._identity)
+
+    def _rows(self) -> KnownRows:
+        n = len(self._start)
+        entered = np.concatenate([_NO_INDICES, *(a.rows for a in self._attachments)])
+        results, is_linear = n + np.arange(len(entered)), entered != _SQUARED
+        entering = entered[is_linear], results[is_linear], np.ones(is_linear.sum())
+        linear = Sparse.from_coordinates(
+            (1 + len(self._row_names), n + len(entered)),
+            *map(np.concatenate, zip(entering, *self._linear, strict=True)),
+        )
+        return KnownRows(linear, self._known, results[~is_linear], n)
+
+    def _attach(self, box: VectorBox, function: UserFunction, rows: Ints) -> None:
+        if len(rows):
+            self._attachments.append(Attachment(box, function.variables, rows))
+
+    def _box(self, function: UserFunction, n_outputs: int | None) -> VectorBox:
+        return make_box(function, function.order, self._first(function), n_outputs, self._budget)
+
+    def _first(self, function: UserFunction) -> Start:
+        return Start.among(function.variables, self._start, self._lower, self._upper)
+
+    def _count_outputs(self, function: UserFunction) -> int:
+        start = self._first(function)
+        for x in (start.arguments, start.nudged(start.arguments)):
+            try:
+                with caught(function.name):
+                    return np.size(function.evaluate(x, Order.VALUE).values)
+            except EvaluationError as error:
+                cause = str(error)
+        raise Refusal(f"cannot evaluate the model at the starting point: {cause}")
+
+    def _identity(self) -> str:
+        from sbfgs_cli.simulation.fingerprint import fingerprint
+
+        return fingerprint(
+            (self._lower, self._upper, self._sides, self._linear),
+            [known.function.identity() for known in self._known],
+            [attachment.rows for attachment in self._attachments],
+        )
+
+
+def _as_matrix(hessian: Matrix) -> Matrix:
+    return np.asarray(hessian) if isinstance(hessian, list | tuple) else hessian

@@ -1,0 +1,81 @@
+"""A user's function with its derivatives, given in any of the ways that SciPy allows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Floats, Ints
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.record import record
+from sbfgs_cli.simulation.adapters.vectors import Outputs
+from sbfgs_cli.simulation.box import Order
+
+_DIFFERENCES = ("2-point", "3-point", "cs")
+
+
+@record
+class UserFunction:
+    name: str
+    fun: Callable[..., Any]
+    jac: Callable[..., Any] | bool  # True if `fun` returns it too, False if there is none
+    args: tuple[Any, ...]
+    variables: Ints  # those that it receives
+
+    @staticmethod
+    def of(name: str, given: Any, args: Any, n: int, keys: tuple[str, ...] = ()) -> UserFunction:
+        """From a dictionary that may have these further keys, or from a lone callable."""
+        given = {"fun": given} if callable(given) else given
+        if not isinstance(given, Mapping) or not callable(given.get("fun")):
+            raise Refusal(f"{name} should be a callable, or a dictionary with one as 'fun'")
+        allowed = ("fun", "jac", "args", "variables", *keys)
+        if strays := [key for key in given if key not in allowed]:
+            raise Refusal(f"{name} has the key {strays[0]!r}; its keys are {', '.join(allowed)}")
+        jac, args = given.get("jac"), given.get("args", args)
+        if not (callable(jac) or jac is None or isinstance(jac, bool) or str(jac) in _DIFFERENCES):
+            raise Refusal(f"the jac of {name} should be a callable, True or None")
+        return UserFunction(
+            name,
+            given["fun"],
+            jac if callable(jac) else jac is True,
+            args if isinstance(args, tuple) else (args,),
+            _indices(name, given.get("variables"), n),
+        )
+
+    @property
+    def order(self) -> Order:
+        return Order.VALUE if self.jac is False else Order.GRADIENT
+
+    def evaluate(self, arguments: Floats, order: Order) -> Outputs:
+        # Each callable gets a copy, which it is free to overwrite.
+        result = self.fun(arguments.copy(), *self.args)
+        if self.jac is not True:
+            return Outputs(result, self.jacobian(arguments) if order else None)
+        if not isinstance(result, tuple | list) or len(result) != 2:
+            raise TypeError(f"with jac=True, {self.name} should return its value and derivatives")
+        return Outputs(result[0], result[1])
+
+    def jacobian(self, arguments: Floats) -> Any:
+        assert callable(self.jac)
+        if (jacobian := self.jac(arguments.copy(), *self.args)) is None:
+            raise TypeError(f"the jac of {self.name} returned None")
+        return jacobian
+
+    def identity(self) -> str:
+        from sbfgs_cli.simulation.fingerprint import fingerprint
+
+        return fingerprint(self.fun, self.jac, self.args, self.variables)
+
+
+def _indices(name: str, variables: Any, n: int) -> Ints:
+    if variables is None:
+        return np.arange(n)
+    try:
+        indices = np.arange(n)[variables if isinstance(variables, slice) else np.ravel(variables)]
+    except IndexError as error:
+        raise Refusal(f"the variables of {name} should be indices into x: {error}") from None
+    if not len(indices):
+        raise Refusal(f"{name} has no variables")
+    return indices

@@ -1,0 +1,39 @@
+"""What the two front ends in Python, the Pyomo plugin and `minimize`, do around `solve`."""
+
+import traceback
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.result import Listener, Result, Setup
+from sbfgs_cli.output.files import check_outputs, write_outputs
+from sbfgs_cli.problem.assembly import Job
+from sbfgs_cli.solve import solve
+
+_WARNING = "Warning: "
+
+
+def solve_in_process(
+    job: Job, options: Options, listeners: Sequence[Listener], title: str
+) -> Result:
+    check_outputs(options)
+    result = solve(job, options, [_Warnings(), *listeners])
+    write_outputs(options, result, title)
+    return result
+
+
+class _Warnings(Listener):
+    """Few users of Python turn the log on, so its warnings become Python's."""
+
+    def began(self, setup: Setup) -> None:
+        for note in setup.notes:
+            if note.startswith(_WARNING):
+                warnings.warn(note.removeprefix(_WARNING), RuntimeWarning, _depth_of_user())
+
+
+def _depth_of_user() -> int:
+    """The `stacklevel` of the first caller outside this package."""
+    frames = [Path(frame.filename) for frame in reversed(traceback.extract_stack()[:-1])]
+    outside = (not path.is_relative_to(Path(__file__).parents[1]) for path in frames)
+    return next((depth for depth, is_outside in enumerate(outside, 1) if is_outside), 1)

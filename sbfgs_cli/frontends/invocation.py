@@ -1,0 +1,164 @@
+"""One run of the command on an .nl file: read, solve, and answer as AMPL's solvers do."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from enum import IntFlag
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from sbfgs_cli.algebra.analysis import Analysis, analyse
+from sbfgs_cli.algebra.model import Names
+from sbfgs_cli.algebra.suffix_file import read_suffix_file
+from sbfgs_cli.ampl.names import companion
+from sbfgs_cli.ampl.nl.header import Header
+from sbfgs_cli.ampl.nl.reader import read_nl
+from sbfgs_cli.ampl.sol import format_sol
+from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.files import write_atomically
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.result import Result
+from sbfgs_cli.output.files import check_outputs, write_outputs
+from sbfgs_cli.output.log import Log, solver_message
+from sbfgs_cli.output.terminal import say
+from sbfgs_cli.problem.assembly import Job, assemble
+from sbfgs_cli.record import record
+from sbfgs_cli.simulation.adapters.functions import ScalarFunction
+from sbfgs_cli.solve import solve
+
+_LARGE = 200_000  # variables
+_PATIENCE = 2  # signals; AMPL may deliver two for one Ctrl-C
+
+
+class Wanted(IntFlag):
+    """The bits of `wantsol`."""
+
+    SOL = 1
+    VARIABLES = 2
+    DUALS = 4
+    NO_MESSAGE = 8
+
+
+@record
+class Invocation:
+    stub: str
+    options: Options
+    for_ampl: bool
+    sol: Path | None
+    libraries: Sequence[str]  # each as `$AMPLFUNC` spells it
+
+    @cached_property
+    def nl(self) -> Path:
+        given, extended = Path(self.stub), Path(f"{self.stub}.nl")
+        is_whole = os.path.exists(given) and not os.path.exists(extended)
+        return given if is_whole or given.suffix.lower() == ".nl" else extended
+
+    @property
+    def wanted(self) -> Wanted:
+        if self.for_ampl:
+            return Wanted.SOL | Wanted.NO_MESSAGE
+        return Wanted(self.options.wantsol | (Wanted.SOL if self.sol else 0))
+
+
+def inspect_model(invocation: Invocation) -> None:
+    _list(_read(invocation)[0])
+
+
+def solve_model(invocation: Invocation) -> None:
+    options, nl = invocation.options, invocation.nl
+    budget = Budget(options.max_evals, options.max_time)
+    with _stopping_on_signals(budget):
+        job, header, objective, sol = _prepare(invocation, budget)
+        if job.problem.n_variables >= _LARGE:
+            gc.collect()  # patterns refer to themselves, and those of reading are now garbage
+        result = solve(job, options, [Log()] if options.outlev else [])
+        if sol:
+            write_atomically(
+                sol, format_sol(header, result, solver_message(result), objective).encode()
+            )
+        _answer(invocation, result, job.problem.names)
+        write_outputs(options, result, nl.name)
+
+
+def _prepare(invocation: Invocation, budget: Budget) -> tuple[Job, Header, int, Path | None]:
+    """Only the job outlives this, so that a large model's trees are freed before the solve."""
+    options, nl = invocation.options, invocation.nl
+    with budget.timing("reading"):
+        analysis, header = _read(invocation)
+    sol = (invocation.sol or companion(nl, ".sol")) if Wanted.SOL in invocation.wanted else None
+    check_outputs(options, sol, [nl, *(companion(nl, end) for end in (".row", ".col", ".suffix"))])
+    if options.outlev > 1:
+        _list(analysis)
+
+    def find(index: int) -> ScalarFunction:
+        from sbfgs_cli.simulation.adapters.imported import find_function, library_names
+
+        libraries = [name for value in invocation.libraries for name in library_names(value)]
+        return find_function(analysis.model.functions[index].name, libraries)
+
+    try:
+        with budget.timing("preparing"):
+            job = assemble(analysis, options, find, budget)
+    except Refusal as refusal:
+        raise Refusal(f"{nl}: {refusal}") from None
+    used = np.flatnonzero(analysis.signs)
+    return job, header, int(used[0]) if len(used) else 0, sol
+
+
+def _read(invocation: Invocation) -> tuple[Analysis, Header]:
+    options = invocation.options
+    model, header = read_nl(invocation.nl)
+    path = options.suffix_file or companion(invocation.nl, ".suffix")
+    rules = read_suffix_file(path) if options.suffix_file or os.path.exists(path) else []
+    return analyse(model, rules, options.objno), header
+
+
+def _list(analysis: Analysis) -> None:
+    from sbfgs_cli.output.listing import list_model
+
+    for line in list_model(analysis):
+        say(line)
+
+
+def _answer(invocation: Invocation, result: Result, names: Names) -> None:
+    wanted = invocation.wanted
+    if invocation.for_ampl and not result.status.is_usable:
+        # Pyomo raises its own error for these, or loads nothing, and never shows the message.
+        say(solver_message(result), sys.stderr)
+    if Wanted.NO_MESSAGE not in wanted:
+        if invocation.options.outlev:
+            say()
+        say(solver_message(result))
+    for bit, title, name, values in (
+        (Wanted.VARIABLES, ("variable", "value"), names.variable, result.x),
+        (Wanted.DUALS, ("constraint", "dual value"), names.constraint, result.duals),
+    ):
+        if bit in wanted and len(values):
+            say()
+            for label, value in (title, *((name(i), v) for i, v in enumerate(values.tolist()))):
+                say(f"{label:<15} {value}")
+
+
+@contextmanager
+def _stopping_on_signals(budget: Budget) -> Iterator[None]:
+    """Ask the solve to stop at its next checkpoint, so that no finished call or file is lost."""
+    received = 0
+
+    def handle(*_: object) -> None:
+        nonlocal received
+        budget.is_interrupted = True
+        if (received := received + 1) > _PATIENCE:
+            raise KeyboardInterrupt
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

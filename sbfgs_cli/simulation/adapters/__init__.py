@@ -1,0 +1,1 @@
+"""Users' functions of every kind, as boxes."""

@@ -1,0 +1,125 @@
+"""What a black box is, and how its failures are told from bugs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Protocol
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.linalg.sparse import Pattern
+from sbfgs_cli.record import record
+
+# How `math` words a domain error, which it raises as a ValueError, before Python 3.14 and since.
+_DOMAIN_ERRORS = (
+    "math domain error",
+    "expected a positive input",
+    "expected a nonnegative input",
+    "expected a number in range",
+    "expected a finite input",
+)
+
+
+class Order(IntEnum):
+    """The highest derivative that is asked for."""
+
+    VALUE = 0
+    GRADIENT = 1
+    HESSIAN = 2
+
+
+@record
+class Answer:
+    """Derivatives that were not asked for are empty."""
+
+    values: Floats
+    slopes: Floats  # on the box's pattern
+    hessians: Floats  # for each output, the block of the arguments in its row of the pattern
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """The box cannot be evaluated at these arguments."""
+
+    cause: str
+
+
+Outcome = Answer | Failure
+
+
+class Box(Protocol):
+    """A costly function of real arguments. It must survive pickling by cloudpickle."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def pattern(self) -> Pattern:
+        """Outputs by arguments: the derivatives that are needed."""
+
+    @property
+    def order(self) -> Order:
+        """The highest derivative that it can give."""
+
+    def __call__(self, arguments: Floats, order: Order) -> Answer:
+        """Raises an `ArithmeticError` where it cannot be evaluated."""
+
+    def written(self, arguments: Floats) -> Sequence[float | str]:
+        """The arguments as the user wrote them, strings included."""
+
+    def position(self, argument: int) -> int:
+        """Where a real argument stands among the written ones."""
+
+    def identity(self) -> str:
+        """A digest of its code, by which a journal recognises it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    box: int
+    arguments: bytes  # their exact bits, so that equal calls are equal keys
+    order: Order
+
+
+def attempt(boxes: Sequence[Box], call: Call) -> Outcome:
+    """Arithmetic trouble becomes a `Failure`. Any other exception is the user's to see."""
+    try:
+        answer = boxes[call.box](np.frombuffer(call.arguments).copy(), call.order)
+    except Exception as error:
+        if failure := failure_of(error):
+            return failure
+        raise
+    for what, numbers in (("its value", answer.values), ("a derivative", answer.slopes)):
+        if len(bad := numbers[~np.isfinite(numbers)]):
+            return Failure(f"{what} is {bad[0]}")
+    return Answer(answer.values, answer.slopes, np.nan_to_num(answer.hessians, posinf=0, neginf=0))
+
+
+def failure_of(error: Exception) -> Failure | None:
+    """None unless the exception is arithmetic trouble, which a shorter step may avoid."""
+    is_domain_error = isinstance(error, ValueError) and str(error).startswith(_DOMAIN_ERRORS)
+    if is_domain_error or isinstance(error, ArithmeticError | np.linalg.LinAlgError):
+        return Failure(str(error) or type(error).__name__)
+    return None
+
+
+def show_call(box: Box, arguments: Floats) -> str:
+    return show_arguments(box.name, box.written(arguments))
+
+
+def show_arguments(name: str, written: Sequence[float | str]) -> str:
+    shown = [repr(a) if isinstance(a, str) else f"{a:g}" for a in written[:8]]
+    return f"{name}({', '.join(shown)}{', ...' if len(written) > 8 else ''})"
+
+
+def real_array(result: object, size: int, what: str) -> Floats:
+    """What a user's callable returned, as a fresh array of this size."""
+    array = np.asarray(result)
+    if array.dtype.kind == "c":
+        raise ArithmeticError(f"{what} is complex")
+    if array.size != size or array.dtype.kind not in "fiub":
+        raise TypeError(f"{what} should be {size} real number(s), but is {result!r:.80}")
+    return array.astype(np.float64).ravel()

@@ -1,0 +1,37 @@
+"""Fitting the gateway with what the options ask for: a journal, workers, a progress line."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.simulation.gateway import Gateway
+
+# What a .sol and a report may need of the disk.
+_RESERVED_BYTES = 1 << 20
+_RESERVED_BYTES_PER_ROW = 100
+
+
+@contextmanager
+def equipped(
+    gateway: Gateway, options: Options, model: Callable[[], str], size: int
+) -> Iterator[None]:
+    """`model` gives the model's digest, and `size` counts its variables and constraints."""
+    with ExitStack() as stack:
+        if options.journal:
+            from sbfgs_cli.simulation.journal import open_journal
+
+            reserve = _RESERVED_BYTES + _RESERVED_BYTES_PER_ROW * size
+            journal = open_journal(options.journal, model, gateway.boxes, reserve)
+            gateway.journal = stack.enter_context(journal)
+        if options.workers or options.scheduler is not None or options.call_timeout:
+            from sbfgs_cli.simulation.workers.choice import hire_workers
+            from sbfgs_cli.simulation.workers.runner import ParallelRunner
+
+            workers = stack.enter_context(hire_workers(gateway.boxes, options))
+            gateway.runner = ParallelRunner(workers, gateway.budget)
+        if gateway.boxes and options.outlev and sys.stderr and sys.stderr.isatty():
+            from sbfgs_cli.output.progress import ProgressLine
+
+            gateway.listeners = [*gateway.listeners, ProgressLine(sys.stderr)]
+        yield
