@@ -1,14 +1,15 @@
 """Sums, differences and constant factors, multiplied out."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sbfgs_cli.algebra.forest import Forest
 from sbfgs_cli.algebra.operators import Op, is_one_of
 from sbfgs_cli.core.arrays import Floats, Ints
-from sbfgs_cli.record import record
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Addends:
     """Each root, and each operand of a nonlinear operation, as a sum of `factor * node`.
 

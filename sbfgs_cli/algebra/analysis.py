@@ -1,7 +1,7 @@
 """A model with its terms found and marked, and its objective chosen."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,10 +12,9 @@ from sbfgs_cli.algebra.suffix_file import Rule
 from sbfgs_cli.algebra.terms import Terms, find_terms
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.record import record
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Analysis:
     model: Model
     terms: Terms

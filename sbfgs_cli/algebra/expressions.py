@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +11,9 @@ from sbfgs_cli.algebra.forest import Forest
 from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.core.arrays import Bools, Ints, distinct, ranges
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
-from sbfgs_cli.record import record
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Expressions:
     """The forest holds `n_defined` definitions, then a tree for each row.
 

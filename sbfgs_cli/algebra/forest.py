@@ -6,6 +6,7 @@ A node is followed by its operands, so a subtree is the run of nodes from its ro
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,10 +14,9 @@ from numpy.typing import NDArray
 
 from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets, owners, ranges, run_starts
-from sbfgs_cli.record import record
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Forest:
     """Whole trees, one after another. `Op` says what each kind of node keeps in `datum`."""
 

@@ -1,5 +1,7 @@
 """Marked terms as elements. Only their values and gradients are ever asked for."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sbfgs_cli.algebra.expressions import Expressions
@@ -9,13 +11,12 @@ from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.linalg.evaluation import Evaluator
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.problem.stage import Sample
-from sbfgs_cli.record import record
 
 # A row's terms with more coordinates than this share one element.
 _WIDE = 100
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Grouping:
     """Which terms form each element, and in which coordinates."""
 

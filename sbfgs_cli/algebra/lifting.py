@@ -1,6 +1,7 @@
 """Lifting calls out of expressions: a fresh input for each result, a row for each argument."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import takewhile
 
 import numpy as np
@@ -10,7 +11,6 @@ from sbfgs_cli.algebra.forest import Forest
 from sbfgs_cli.algebra.operators import Op, is_one_of
 from sbfgs_cli.core.arrays import Bools, Ints, offsets, owners
 from sbfgs_cli.linalg.graphs import topological_levels
-from sbfgs_cli.record import record
 
 # A condition's node, and the truth value that leads to a branch.
 Condition = tuple[int, bool]
@@ -21,7 +21,7 @@ _ALWAYS: Paths = frozenset({()})
 _MAX_PATHS = 1000
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Calls:
     """The calls of a model. Call i's result is input `n + i` of the lifted expressions.
 

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache, reduce
 
@@ -12,20 +13,19 @@ from sbfgs_cli.algebra.model import MARK_SUFFIX, Entity, Model
 from sbfgs_cli.algebra.suffix_file import Rule
 from sbfgs_cli.algebra.terms import Terms
 from sbfgs_cli.core.arrays import Bools, Ints
-from sbfgs_cli.record import record
 
 _NONE = np.iinfo(np.int32).max  # in place of a mark's number; the lower of two numbers wins
 _FILE, _SUFFIX, _NAME, _DEFAULT = range(4)  # the sources of marks, the strongest first
 _PREFIX = re.compile(r"(?:^|\.)(un)?known_[^.\[]*(?:\[.*\])?$", re.IGNORECASE)
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Mark:
     is_unknown: bool
     reason: str
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Marking:
     marks: Sequence[Mark | Rule]
     of_terms: Ints  # numbers of marks

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from sbfgs_cli.algebra.expressions import Expressions
 from sbfgs_cli.core.arrays import Bools, Floats
-from sbfgs_cli.record import record
 
 MARK_SUFFIX = "unknown_hessian"
 
@@ -49,7 +48,7 @@ class Names:
         return _name(self.objectives, index, "_sobj")
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Model:
     """Continuous variables, objectives and constraints. An absent bound is infinite."""
 

@@ -1,6 +1,6 @@
 """Splitting a marked model into known rows, unknown terms and lifted calls."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,10 +12,9 @@ from sbfgs_cli.algebra.lifting import Calls, lift_calls
 from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.core.arrays import Bools, Floats, Ints
 from sbfgs_cli.linalg.sparse import Sparse, add
-from sbfgs_cli.record import record
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Parts:
     """All are functions of the same inputs: variables, calls' results, term elements' values."""
 

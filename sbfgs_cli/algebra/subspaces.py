@@ -5,6 +5,8 @@ Variables share a coordinate where they have the same ratio in every sum within 
 reads only the term's constant coefficients, never a second derivative.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sbfgs_cli.algebra.affine import multiply_out
@@ -12,10 +14,9 @@ from sbfgs_cli.algebra.expressions import Expressions
 from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.core.arrays import Floats, Ints, run_starts, sum_by
 from sbfgs_cli.linalg.sparse import Pattern
-from sbfgs_cli.record import record
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Subspaces:
     """For each entry of `pattern`, the coordinate that it enters and its weight there.
 

@@ -1,5 +1,6 @@
 """The additive terms of a model's rows, found through defined variables too."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,12 +11,11 @@ from sbfgs_cli.algebra.forest import Forest
 from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.core.arrays import Floats, Ints, sum_by
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
-from sbfgs_cli.record import record
 
 OUTSIDE = -1  # in place of an opening: the addend stands in the row's own tree
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Terms:
     """Each row's tree as a sum of `factor * node`, row after row.
 

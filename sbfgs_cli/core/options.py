@@ -5,19 +5,18 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import field, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.record import record
 
 METHODS = ("auto", "newton", "bfgs", "sbfgs-m", "sbfgs-p", "sub-m", "sub-p")
 _TRUTHS = dict.fromkeys(("1", "1.0", "true", "yes", "on"), True)
 _TRUTHS |= dict.fromkeys(("0", "0.0", "false", "no", "off"), False)
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Kind:
     """A kind of value. `convert` raises `ValueError` or `KeyError` for anything else."""
 
@@ -67,7 +66,7 @@ def _option(default: Any, kind: Kind, meaning: str) -> Any:
     return field(default=default, metadata={"kind": kind, "meaning": meaning})
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Options:
     method: str = _option(
         "auto", _one_of(*METHODS), f"auto, or one of the paper's: {', '.join(METHODS[1:])}"
@@ -138,7 +137,7 @@ class Options:
         return Options(**{keyword.name: keyword.parse(value) for keyword, value in keywords})
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Keyword:
     name: str
     default: Any

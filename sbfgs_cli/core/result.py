@@ -4,13 +4,13 @@ Objectives and multipliers are in the sense that the user stated, maximising inc
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.status import Status
-from sbfgs_cli.record import record
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Split:
     """The sizes of a problem, and how much of it is unknown."""
 
@@ -23,7 +23,7 @@ class Split:
     unknown_variables: int  # those on which the unknown part depends
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Setup:
     """How a problem is about to be solved."""
 
@@ -33,7 +33,7 @@ class Setup:
     notes: Sequence[str]  # sentences on choices made for the user
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Iteration:
     """One line of the history. Iteration 0 is the start."""
 
@@ -51,7 +51,7 @@ class Iteration:
     accepted: bool = True
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Result:
     """The returned point and what supports it. A measure that could not be taken is NaN."""
 

@@ -6,6 +6,7 @@ import signal
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from enum import IntFlag
 from functools import cached_property
 from pathlib import Path
@@ -28,7 +29,6 @@ from sbfgs_cli.output.files import check_outputs, write_outputs
 from sbfgs_cli.output.log import Log, solver_message
 from sbfgs_cli.output.terminal import say
 from sbfgs_cli.problem.assembly import Job, assemble
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.adapters.functions import ScalarFunction
 from sbfgs_cli.solve import solve
 
@@ -45,7 +45,7 @@ class Wanted(IntFlag):
     NO_MESSAGE = 8
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Invocation:
     stub: str
     options: Options

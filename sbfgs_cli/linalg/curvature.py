@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, distinct, offsets, sum_by
 from sbfgs_cli.linalg.sparse import Pattern, Sparse, add
-from sbfgs_cli.record import record
 
 # An outer product is formed if it has at most this many entries, or a few for each variable.
 _CHEAP_PRODUCT = 90_000
@@ -18,7 +18,7 @@ _MAX_MULTIPLICATIONS = 40_000_000
 _SMALLEST_PRODUCT = 100
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class LowRank:
     """basis' core basis"""
 
@@ -26,7 +26,7 @@ class LowRank:
     core: Sparse
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Curvature:
     """The sparse part holds both triangles."""
 

@@ -6,6 +6,8 @@ with the fewest neighbours, as cyclic reduction does for a chain, so there are f
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sbfgs_cli.core.arrays import (
@@ -18,14 +20,13 @@ from sbfgs_cli.core.arrays import (
     ranges,
     run_starts,
 )
-from sbfgs_cli.record import record
 
 _MAX_WORK = 1_500_000  # multiplications; planning these takes about half as long as the import
 _WORK_OF_ROUND = 3000  # the overhead of its array operations, in multiplications
 _PASSES = 3
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class _Round:
     """Its columns of L, entry by entry, and the products by which they change the rest."""
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
+from sbfgs_cli.linalg.banded import BandedSystem
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.ldl import Ldl
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.linalg.systems import DenseSystem, Indefinite, Solve, System, check_diagonal
 
 _MAX_DENSE = 5000
-_BANDED_FROM = 50_000  # below this, the gain does not repay importing LAPACK
 _BAND_FILL = 3  # entries of the band for each of the matrix
 _BLAS_ADVANTAGE = 25  # LAPACK's multiplications for each of a sparse factorisation
 _MAX_FACTOR_WORK = 1e12  # by the envelope, which overstates a grid's work about thirtyfold
@@ -27,11 +27,9 @@ _MAX_CG_STEPS = 2000
 def large_system(curvature: Curvature) -> System:
     n, rank, pattern = curvature.size, curvature.rank, curvature.sparse.pattern
     width = pattern.plan("width", lambda: int((pattern.rows - pattern.indices).max(initial=0)))
-    if n >= _BANDED_FROM and not rank and n * width <= _BAND_FILL * pattern.size:
-        from sbfgs_cli.linalg.banded import BandedSystem
-
+    if not rank and n * width <= _BAND_FILL * pattern.size:
         return BandedSystem(curvature.sparse, width)
-    work = pattern.plan("work", lambda: 0 if _ldl_of(pattern).is_thin else _envelope_work(pattern))
+    work = pattern.plan("work", lambda: _envelope_work(pattern))
     if n <= _MAX_DENSE and _BLAS_ADVANTAGE * work + 6 * n * rank**2 > n**3 / 3:
         return DenseSystem(curvature.to_dense())
     if work <= _MAX_FACTOR_WORK and rank <= _MAX_RANK and n * rank <= _MAX_BASIS_ENTRIES:

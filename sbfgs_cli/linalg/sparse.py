@@ -8,13 +8,13 @@ SciPy's, the results keep their zeros, which lets a factorisation reuse its orde
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints, compact, offsets, owners, ranges, run_starts, sum_by
-from sbfgs_cli.record import record
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -22,9 +22,8 @@ if TYPE_CHECKING:
 Shape = tuple[int, int]
 Plan = TypeVar("Plan")
 
-# SciPy's compiled product repays its call overhead from about this many entries. A matrix has
-# repaid its share of the import once it is long, or once its products have read this many in all.
-_COMPILED_FROM, _LONG, _WORK_OF_IMPORT = 2500, 300_000, 8_000_000
+# SciPy's compiled product repays its call overhead from about this many entries.
+_COMPILED_FROM = 2500
 # BLAS does about this many multiplications in the time that a gather does one.
 _BLAS_ADVANTAGE = 60
 _MAX_DENSE_ENTRIES = 30_000_000
@@ -39,7 +38,6 @@ class Pattern:
         self.indices = compact(indices)
         self.size = len(indices)
         self._plans: dict[Hashable, Any] = {}
-        self._work = 0
 
     @staticmethod
     def covering(shape: Shape, rows: Ints, columns: Ints) -> tuple[Pattern, Ints]:
@@ -95,21 +93,15 @@ class Pattern:
 
     def apply(self, data: Floats, vector: Floats) -> Floats:
         """The matrix with these entries, times the vector."""
-        if self._repays_compiling():
+        if self.size >= _COMPILED_FROM:
             return _apply_compiled(self._compiled, data, vector)
         products = data * vector[self.indices]
         return products if self.is_selection else sum_by(self.rows, products, self.shape[0])
 
     def apply_transposed(self, data: Floats, vector: Floats) -> Floats:
-        if self._repays_compiling():
+        if self.size >= _COMPILED_FROM:
             return _apply_compiled(self._compiled_transpose, data, vector)
         return sum_by(self.indices, data * vector[self.rows], self.shape[1])
-
-    def _repays_compiling(self) -> bool:
-        if self.size < _COMPILED_FROM:
-            return False
-        self._work += self.size
-        return self.size > _LONG or self._work > _WORK_OF_IMPORT
 
     @cached_property
     def _compiled(self) -> Any:
@@ -120,7 +112,7 @@ class Pattern:
         return Sparse(self, np.zeros(self.size)).to_scipy().T
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Sparse:
     """A pattern and the values of its entries."""
 

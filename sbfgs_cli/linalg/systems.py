@@ -6,14 +6,11 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from sbfgs_cli.core.arrays import Bools, Floats
-from sbfgs_cli.linalg.curvature import Curvature
 
 Solve = Callable[[Floats], Floats]
-
-# Up to this size NumPy's dense routines are quick enough, and SciPy need not be imported.
-SMALL = 200
 
 
 class Indefinite(ArithmeticError):
@@ -64,38 +61,10 @@ def check_diagonal(diagonal: Floats, fixed: Bools | None) -> None:
         raise Indefinite
 
 
-def system_of(curvature: Curvature) -> System:
-    """The kind of system that suits the matrix's size and structure."""
-    if curvature.size <= SMALL:
-        return DenseSystem(curvature.to_dense())
-    from sbfgs_cli.linalg.large_systems import large_system
-
-    return large_system(curvature)
-
-
 def _cholesky(matrix: Floats) -> Solve:
-    if len(matrix) > SMALL:
-        from scipy.linalg.lapack import dpotrf, dpotrs
-
-        factor, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
-        if failed or not np.isfinite(factor.diagonal()).all():
-            raise Indefinite
-        return lambda right: dpotrs(factor, right, lower=True)[0]
-
-    try:
-        pivots = np.linalg.cholesky(matrix).diagonal()
-    except np.linalg.LinAlgError:
-        raise Indefinite from None
-    if not np.isfinite(pivots).all():
+    if not len(matrix):
+        return np.copy
+    factor, failed = dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+    if failed or not np.isfinite(factor.diagonal()).all():
         raise Indefinite
-    # NumPy has no triangular solve. Scaled to a unit diagonal, LU is as accurate as Cholesky.
-    scale = matrix.diagonal() ** -0.5
-    matrix = matrix * scale * scale[:, None]
-
-    def solve(right: Floats) -> Floats:
-        try:
-            return scale * np.linalg.solve(matrix, scale * right)
-        except np.linalg.LinAlgError:
-            raise Indefinite from None
-
-    return solve
+    return lambda right: dpotrs(factor, right, lower=True)[0]

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.problem.problem import Adjoints, Bounds, Point
-from sbfgs_cli.record import record
 
 EPSILON = float(np.finfo(float).eps)
 ROUNDING = 100 * EPSILON  # relative
 _DEGENERATE = 30  # times tol: how large a multiplier and its gap may both be
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Iterate:
     """The Lagrangian is objective - duals'constraints."""
 
@@ -67,7 +68,7 @@ class Iterate:
         return self.optimality <= other.optimality
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Measures:
     optimality: float
     infeasibility: float

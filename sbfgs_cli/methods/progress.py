@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,7 +15,6 @@ from sbfgs_cli.core.result import Iteration, Listener
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.optimality import Iterate, assess, is_feasible_at_its_size, violations
 from sbfgs_cli.problem.problem import Problem
-from sbfgs_cli.record import record
 
 _UNBOUNDED = 1e20  # times the size of the objective and its gradient at the start
 # A deep objective alone proves little: exp(x) passes the floor at x = 47, and may turn at 60.
@@ -24,7 +24,7 @@ _NEARLY_FEASIBLE = 10  # times tol
 _WORST_NAMED = 3
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Settings:
     tol: float
     max_iter: int

@@ -1,7 +1,7 @@
 """From an analysed model to a problem that the methods can solve."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -21,13 +21,12 @@ from sbfgs_cli.problem.attachments import Attachment, uses_of, with_outputs
 from sbfgs_cli.problem.call_stages import StageBuilder, bind_calls
 from sbfgs_cli.problem.problem import Problem
 from sbfgs_cli.problem.stage import Stage
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.adapters.functions import ScalarFunction
 from sbfgs_cli.simulation.box import Box
 from sbfgs_cli.simulation.gateway import Gateway
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Job:
     """A problem, and what the log and the journal need to know of it."""
 

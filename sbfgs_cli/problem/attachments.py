@@ -1,7 +1,7 @@
 """Boxes that no expression calls: they take variables, and their outputs are added to rows."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,11 +9,10 @@ from sbfgs_cli.algebra.splitting import Parts
 from sbfgs_cli.core.arrays import Ints, offsets
 from sbfgs_cli.linalg.sparse import Sparse, add
 from sbfgs_cli.problem.call_stages import BoxUse
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.box import Box
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Attachment:
     box: Box
     variables: Ints

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -12,7 +12,6 @@ from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets
 from sbfgs_cli.core.errors import EvaluationError, Refusal
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.stage import Sample
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.box import Answer, Box, Call, Order, show_call
 from sbfgs_cli.simulation.differences import STEPS, Differencer, Site, Slopes
 
@@ -20,7 +19,7 @@ _GRADIENT_TOLERANCE = 1e-3  # relative
 _STRETCHES = (1.0, 300.0, 1 / 300)  # a right gradient may disagree at one step: noise, or a kink
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class CallElements:
     sites: Sequence[Site]
     differencer: Differencer

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,14 +14,13 @@ from sbfgs_cli.linalg.evaluation import Evaluator, LinearMap
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.stage import Stage
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.adapters.functions import FunctionBox, ScalarFunction
 from sbfgs_cli.simulation.box import Box, Order
 from sbfgs_cli.simulation.differences import Differencer, Site
 from sbfgs_cli.simulation.gateway import Gateway
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class BoxUse:
     """A call of a box, in terms of some expressions' rows and of the problem's inputs."""
 
@@ -66,7 +66,7 @@ def bind_calls(
     return boxes, uses
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class StageBuilder:
     gateway: Gateway
     evaluator: Callable[[Ints], Evaluator]  # of some of the rows

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import field
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,10 +16,9 @@ from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.evaluation import Evaluation, Evaluator
 from sbfgs_cli.linalg.sparse import Pattern, Sparse, add
 from sbfgs_cli.problem.stage import Elements, Sample, Stage
-from sbfgs_cli.record import record
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Bounds:
     """Of the variables, and of the constraints."""
 
@@ -29,7 +28,7 @@ class Bounds:
     row_upper: Floats
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Row 0 of `rows` is to be minimised; the others are the constraints."""
 
@@ -92,7 +91,7 @@ class Problem:
         ]
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Reading:
     """One stage at one point."""
 
@@ -101,7 +100,7 @@ class Reading:
     sample: Sample
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Adjoints:
     """The derivatives of a weighted sum of the rows."""
 

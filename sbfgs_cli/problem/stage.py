@@ -1,6 +1,7 @@
 """The unknown part, as elements: functions of a few coordinates that give a value and a slope."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
@@ -9,10 +10,9 @@ import numpy as np
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets, owners, ranges
 from sbfgs_cli.linalg.evaluation import Evaluator
 from sbfgs_cli.linalg.sparse import Pattern
-from sbfgs_cli.record import record
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Sample:
     """A stage's elements at one point. Those on a branch not taken give zeros."""
 
@@ -25,7 +25,7 @@ class Elements(Protocol):
     def sample(self, inputs: Floats, coordinates: Floats, active: Bools) -> Sample: ...
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Stage:
     """Elements that can be evaluated together.
 

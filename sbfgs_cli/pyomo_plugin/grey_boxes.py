@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,6 @@ from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.adapters.vectors import Matrix, Outputs, Start, make_box
 from sbfgs_cli.simulation.box import Order, real_array
 
@@ -40,7 +39,7 @@ def find_grey_boxes(block: Any) -> list[Any]:
     return found
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class GreyFunction:
     """The equalities, the outputs and the objective, as a function of the inputs that are free."""
 

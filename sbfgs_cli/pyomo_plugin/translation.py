@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,11 @@ from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.ampl.nl.reader import parse_nl
 from sbfgs_cli.core.arrays import Bools
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.record import record
 
 _STRING_HEAD = re.compile(r"^h(\d+):", re.MULTILINE)
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Translation:
     """A model, and Pyomo's components for its parts."""
 

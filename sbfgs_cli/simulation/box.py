@@ -11,7 +11,6 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.linalg.sparse import Pattern
-from sbfgs_cli.record import record
 
 # How `math` words a domain error, which it raises as a ValueError, before Python 3.14 and since.
 _DOMAIN_ERRORS = (
@@ -31,7 +30,7 @@ class Order(IntEnum):
     HESSIAN = 2
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Answer:
     """Derivatives that were not asked for are empty."""
 

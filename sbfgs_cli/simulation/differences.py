@@ -14,7 +14,6 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats, Ints, distinct
 from sbfgs_cli.linalg.evaluation import Evaluator
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.box import Answer, Call, Order
 from sbfgs_cli.simulation.gateway import Gateway
 
@@ -31,7 +30,7 @@ class Site:
     rows: slice  # its arguments, among its stage's
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Slopes:
     """The changes of a box's results along some inputs, and those of its arguments."""
 
@@ -44,7 +43,7 @@ class Slopes:
         return np.linalg.lstsq(self.of_arguments.T, changes.T)[0].T.astype(np.float64)
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Differencer:
     gateway: Gateway
     arguments: Evaluator

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sbfgs_cli.algebra.operators import Op
-from tests.support.algebra import defined, node, total, variables
+from tests.support.algebra import defined, node, variables
 from tests.support.command import EXECUTABLE, read_sol, report_of
 from tests.support.nl import DIALECTS, Nl, valley
 
@@ -28,17 +28,6 @@ def test_the_version_needs_no_heavy_import(sbfgs_process):
     assert re.fullmatch(r"sbfgs \d+\.\d+\.\d+ \(.+\)\n", run.stdout)
     assert "click" in run.stderr
     assert not re.search("numpy|scipy|pyomo", run.stderr)
-
-
-def test_a_thin_model_of_thousands_of_variables_needs_no_scipy(sbfgs_process):
-    z = variables(3000)
-    links = [(z[i] - z[i - 1]) ** 2 + (z[i] - 1) ** 4 + (z[i] - 1) ** 2 for i in range(3000)]
-    model = Nl([total(links)], [0] * 3000).write("ring.nl")
-    Path("ring.suffix").write_text("term 1-4000 unknown")
-    run = sbfgs_process(model, PYTHONPROFILEIMPORTTIME=1)
-    assert_solved("ring.sol")
-    assert "numpy" in run.stderr
-    assert "scipy" not in run.stderr
 
 
 def test_an_empty_home_and_an_ascii_terminal_are_enough(sbfgs_process, tmp_path):

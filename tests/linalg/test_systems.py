@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose
 
 from sbfgs_cli.linalg import ldl
 from sbfgs_cli.linalg.banded import BandedSystem
+from sbfgs_cli.linalg.choice import SMALL, system_of
 from sbfgs_cli.linalg.curvature import Curvature, LowRank
 from sbfgs_cli.linalg.large_systems import IterativeSystem, SparseSystem
-from sbfgs_cli.linalg.systems import SMALL, DenseSystem, Indefinite, system_of
+from sbfgs_cli.linalg.systems import DenseSystem, Indefinite
 from tests.support.matrices import sparse_of
 
 
@@ -90,19 +91,13 @@ def scattered(n):
 
 
 @pytest.mark.parametrize("H", [np.diag([2.0, -3.0]), grid_laplacian(9), arrow(40), scattered(150)])
-def test_numpy_and_then_qdldl_give_the_inertia_and_the_solution(H, monkeypatch):
-    monkeypatch.setattr(ldl, "_WORK_OF_IMPORT", 0)
+def test_ldl_gives_the_inertia_and_the_solution(H):
     matrix, right = sparse_of(H), np.sin(np.arange(len(H)))
     factors = ldl.Ldl(matrix.pattern)
-    assert factors.is_thin
-    for _ in ("numpy", "qdldl"):
+    for _ in ("first", "updated"):
         pivots = factors.factor(matrix, 0.0, None)
         assert (pivots < 0).sum() == (np.linalg.eigvalsh(H) < 0).sum()
         assert_allclose(H @ factors.solve(right), right, atol=1e-8)
-
-
-def test_a_matrix_that_fills_in_is_left_to_qdldl():
-    assert not ldl.Ldl(sparse_of(np.ones((300, 300))).pattern).is_thin
 
 
 def test_a_large_banded_matrix_is_not_made_dense():

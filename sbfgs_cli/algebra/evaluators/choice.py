@@ -1,6 +1,7 @@
 """Which evaluator serves a problem."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,6 @@ from sbfgs_cli.algebra.operators import Op, is_one_of
 from sbfgs_cli.core.arrays import offsets
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.evaluation import Evaluator
-from sbfgs_cli.record import record
 
 # ASL gets arithmetic and the elementary functions only. Of the other operators it rejects some,
 # crashes on others (an `if` in a condition), and gets wrong Hessians (a `max` with a constant).
@@ -30,7 +30,7 @@ _NUMPY_FROM_NODES = 4000
 _NUMPY_FROM_WIDTH = 500  # ASL's Hessian of a function of a long sum is dense
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Choice:
     name: str
     make: Callable[[Expressions], Evaluator]

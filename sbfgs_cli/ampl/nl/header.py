@@ -1,9 +1,9 @@
 """The ten text lines that open every .nl file."""
 
 import re
+from dataclasses import dataclass
 
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.record import record
 
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|\Z)")
 _FIRST_LINE = re.compile(rb"[gbzh]\d?(\s+[-+.\de]+)*", re.IGNORECASE)
@@ -24,7 +24,7 @@ _COUNTS = (
 )
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Header:
     """What the file claims. Nothing is allocated by a claim until the body bears it out."""
 

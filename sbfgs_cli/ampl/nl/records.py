@@ -1,6 +1,7 @@
 """The body of an .nl file as a table, the same for every dialect."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
@@ -8,12 +9,11 @@ from numpy.typing import NDArray
 
 from sbfgs_cli.core.arrays import Bools, Floats, Ints
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.record import record
 
 DATA = 0  # the key of a record that has only numbers
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Records:
     """A record is a key letter and its numbers: a line, in a text file.
 

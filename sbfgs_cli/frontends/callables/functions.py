@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.adapters.vectors import Outputs
 from sbfgs_cli.simulation.box import Order
 
 _DIFFERENCES = ("2-point", "3-point", "cs")
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class UserFunction:
     name: str
     fun: Callable[..., Any]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,6 @@ from sbfgs_cli.core.errors import EvaluationError, Refusal
 from sbfgs_cli.frontends.callables.functions import UserFunction
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Pattern, Shape, Sparse, add
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.adapters.vectors import Matrix, Outputs, entries_of
 from sbfgs_cli.simulation.box import Order, failure_of, real_array
 
@@ -43,7 +43,7 @@ class GrowingPattern:
         return Sparse(self._pattern, np.zeros(self._pattern.size))
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class KnownFunction:
     """Consecutive rows, as a function of all variables."""
 

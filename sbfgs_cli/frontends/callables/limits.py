@@ -1,6 +1,7 @@
 """SciPy's ways of stating bounds and constraints."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,12 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.frontends.callables.functions import UserFunction
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.adapters.vectors import Matrix
 
 _UPPER_OF_TYPE = {"eq": 0.0, "ineq": np.inf}
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Constraint:
     """lower <= body <= upper. The sides are as given: their length is not known yet."""
 

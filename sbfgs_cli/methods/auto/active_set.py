@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
-from sbfgs_cli.linalg.systems import SMALL, System
+from sbfgs_cli.linalg.choice import SMALL
+from sbfgs_cli.linalg.systems import System
 from sbfgs_cli.problem.problem import Bounds
 
 _MAX_ROUNDS = 8

@@ -10,8 +10,9 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.linalg.choice import system_of
 from sbfgs_cli.linalg.curvature import Curvature
-from sbfgs_cli.linalg.systems import Indefinite, System, system_of
+from sbfgs_cli.linalg.systems import Indefinite, System
 from sbfgs_cli.methods.auto.active_set import Creep, bent, held, moved
 from sbfgs_cli.methods.auto.decrease import NOISE, Spot, decrease
 from sbfgs_cli.methods.auto.downward import downward_direction

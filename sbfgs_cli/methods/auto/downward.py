@@ -3,8 +3,9 @@
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats, patternless
+from sbfgs_cli.linalg.choice import system_of
 from sbfgs_cli.linalg.curvature import Curvature
-from sbfgs_cli.linalg.systems import Indefinite, System, system_of
+from sbfgs_cli.linalg.systems import Indefinite, System
 from sbfgs_cli.methods.auto.active_set import held
 from sbfgs_cli.methods.optimality import norm
 from sbfgs_cli.problem.problem import Bounds

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, Protocol
 
@@ -10,7 +11,6 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.errors import EvaluationError, Refusal
 from sbfgs_cli.problem.problem import Bounds
-from sbfgs_cli.record import record
 
 _INFEASIBLE = 2  # Ipopt's return code, which POUNCE keeps
 _INFINITE = 1e20
@@ -50,14 +50,14 @@ class Nlp(FirstOrder, Protocol):
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Floats: ...
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Start:
     x: Floats
     duals: Floats
     bound_duals: Floats
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Answer:
     """Multipliers have AMPL's signs, which are the opposite of Ipopt's."""
 

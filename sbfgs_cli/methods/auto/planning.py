@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from dataclasses import dataclass
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
@@ -18,7 +19,6 @@ from sbfgs_cli.methods.optimality import Iterate, violations
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.methods.start import nudged
 from sbfgs_cli.problem.problem import Point
-from sbfgs_cli.record import record
 
 _WIDEST_REGION = 5.0  # at first; the engine would run far along a model's downward curvature
 _NARROWING, _MAX_NARROWINGS = 0.2, 3
@@ -27,7 +27,7 @@ _AMPLE, _ANY = 0.1, 1e-6  # shares of the violation that an elastic step removes
 _OUTWEIGHED = 10.0
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Proposal:
     x: Floats
     duals: Floats

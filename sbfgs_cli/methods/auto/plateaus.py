@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, sum_by
-from sbfgs_cli.linalg.systems import Indefinite, system_of
+from sbfgs_cli.linalg.choice import system_of
+from sbfgs_cli.linalg.systems import Indefinite
 from sbfgs_cli.methods.auto.merit import row_norms, weighted_normals
 from sbfgs_cli.methods.optimality import Iterate, are_binding, excesses, norm
 from sbfgs_cli.problem.problem import Point

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,6 @@ from sbfgs_cli.methods.auto.rays import HasDiverged, follow_ray
 from sbfgs_cli.methods.auto.slacks import Slacks
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.methods.optimality import measure
-from sbfgs_cli.record import record
 
 _MARGIN = 100  # the engine aims this far below the tolerance ...
 _GRACE = 3  # ... for this many iterations after meeting it
@@ -32,7 +31,7 @@ _PATIENCE, _BETTER = 500, 0.99  # iterations without a lower error or a lower fe
 _RAY_INTERVAL = 15  # iterations between looks for an unbounded ray
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Solution:
     """The best point that the engine saw, and what became of the search."""
 

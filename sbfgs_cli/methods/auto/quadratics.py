@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,12 +10,11 @@ import numpy as np
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.methods.auto.secants import Layout, Secants
 from sbfgs_cli.methods.optimality import ROUNDING
-from sbfgs_cli.record import record
 
 _STALE = 0.3  # of the predicted change in slope; below it, the whole matrix is scaled down
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Jet:
     """A value for each element and a slope for each coordinate."""
 
@@ -22,7 +22,7 @@ class Jet:
     slopes: Floats
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Step:
     """From the centre, in the coordinates."""
 

@@ -7,6 +7,8 @@ matrix would lag behind. Both see only values and slopes, and the better predict
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
@@ -17,7 +19,6 @@ from sbfgs_cli.methods.auto.secants import Layout
 from sbfgs_cli.methods.optimality import ROUNDING
 from sbfgs_cli.problem.problem import Reading
 from sbfgs_cli.problem.stage import Sample, Stage
-from sbfgs_cli.record import record
 
 # The least cosine of `Secants`. A root's Hessian is often indefinite and of full rank, where pure
 # SR1 invents vast eigenvalues; an element's own is often of low rank, where SR1 is exact.
@@ -39,7 +40,7 @@ class Unexplored(Exception):
         self.inputs = inputs
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Misfit:
     """For each element: the length of its step, and by how much its value was mispredicted."""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import NoReturn
 
 from sbfgs_cli.core.arrays import Floats
@@ -14,7 +15,6 @@ from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.methods.optimality import Iterate, norm
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.methods.start import nudged
-from sbfgs_cli.record import record
 
 _ACCEPTED = 1e-4  # of the predicted gain
 _MAX_ESCAPES = 3  # trials that fail to leave a stationary point
@@ -26,7 +26,7 @@ _IDLE, _HAIR = 10, 1e-7
 _MAX_NOISY_STEPS = 3
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Proposal:
     x: Floats
     predicted: float | None  # the gain; None where the surrogate has no model

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints
+from sbfgs_cli.linalg.choice import SMALL, system_of
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
-from sbfgs_cli.linalg.systems import SMALL, DenseSystem, System, system_of
+from sbfgs_cli.linalg.systems import DenseSystem, System
 from sbfgs_cli.methods.optimality import EPSILON, norm
 from sbfgs_cli.methods.paper.inertia import InertiaCorrection, first_shift
 from sbfgs_cli.methods.paper.secants import Secant, Site

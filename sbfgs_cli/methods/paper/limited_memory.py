@@ -10,9 +10,10 @@ from collections import deque
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.linalg.choice import system_of
 from sbfgs_cli.linalg.curvature import Curvature, LowRank
 from sbfgs_cli.linalg.sparse import Sparse, add
-from sbfgs_cli.linalg.systems import System, system_of
+from sbfgs_cli.linalg.systems import System
 from sbfgs_cli.methods.optimality import norm
 from sbfgs_cli.methods.paper.hessians import HessianModel, is_safe_denominator
 from sbfgs_cli.methods.paper.inertia import first_shift

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from sbfgs_cli.methods.optimality import EPSILON
-from sbfgs_cli.record import record
 
 DECREASE, CURVATURE = 1e-4, 0.9  # c1 of (22) and c2 of (57)
 _MAX_TRIALS = 60
@@ -17,7 +16,7 @@ _EXTRAPOLATION = 4.0
 _AFTER_FAILURE = 0.5
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Trial:
     """φ and φ' at a step length. The value is infinite where φ cannot be evaluated."""
 
@@ -32,7 +31,7 @@ class Outcome(Enum):
     STUCK = auto()  # the interval shrank to rounding
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Found:
     outcome: Outcome
     step: float

@@ -6,18 +6,18 @@ It lies outside the plugin, so that a worker need not import Pyomo.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
 from sbfgs_cli.simulation.box import Order, real_array
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Callback:
     """It holds the user's functions and not the component, which would bring the whole model."""
 

@@ -6,10 +6,9 @@ import ctypes
 import sys
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_double, c_int, c_long, c_size_t, c_void_p
+from dataclasses import dataclass
 from functools import cache, cmp_to_key
 from typing import Any
-
-from sbfgs_cli.record import record
 
 # The last date before `Addrand`, so that no library registers random functions.
 _ASL_DATE = 20111027
@@ -55,7 +54,7 @@ _Sort = CFUNCTYPE(None, c_void_p, c_size_t, c_size_t, _Compare, c_void_p)
 _Ignore = CFUNCTYPE(None)
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Registration:
     call: Callable[[Any], float]
     kind: int

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.linalg.sparse import Pattern
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.box import Answer, Order
 
 Arguments = Sequence[float | str]
@@ -30,7 +30,7 @@ class ScalarFunction(Protocol):
     def identity(self) -> str: ...
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Derivatives:
     """By the real arguments. The Hessian is its upper triangle, column by column."""
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,7 +13,6 @@ from sbfgs_cli.core.arrays import Floats, Ints, distinct
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.sparse import Pattern
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.box import Answer, Order, failure_of, real_array, show_arguments
 
 Matrix = Any  # an array, or one of SciPy's sparse matrices
@@ -22,7 +22,7 @@ _SMALL = 1_000_000
 _NUDGE = 1e-3
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Outputs:
     values: Floats
     jacobian: Matrix | None = None
@@ -112,7 +112,7 @@ def make_box(
     return box
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Start:
     """A function's first arguments, and their bounds."""
 

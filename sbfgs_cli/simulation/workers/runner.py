@@ -3,12 +3,12 @@
 import queue
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from sbfgs_cli.core.budget import Budget, Stop
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.status import Status
-from sbfgs_cli.record import record
 from sbfgs_cli.simulation.box import Answer, Call, Outcome
 from sbfgs_cli.simulation.workers.replies import Raised, Reply
 
@@ -25,7 +25,7 @@ class Pending(Protocol):
     def cancel(self) -> object: ...
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Workers:
     submit: Callable[[Call, bool], Pending]  # with the boxes, if the flag is set
     count: Callable[[], int]

@@ -4,13 +4,13 @@
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.core.arrays import Bools, Floats
-from sbfgs_cli.record import record
 
 Rows = Callable[[Floats, Floats], Sequence[Any]]
 Formula = Callable[[Floats, Floats], Any]
@@ -19,7 +19,7 @@ Formula = Callable[[Floats, Floats], Any]
 CUBE, FOURTH, CONSTANT_EXPONENT, CONSTANT_BASE, IDENTITY = range(110, 115)
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Kernel:
     name: str
     value: Callable[[Floats], Any]

@@ -8,6 +8,7 @@ inputs and then the nodes, layer by layer. `operands` has the nodes' operands an
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -24,12 +25,11 @@ from sbfgs_cli.core.arrays import Floats, Ints, offsets, owners, ranges, run_sta
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.graphs import topological_levels
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.record import record
 
 MAX_NESTING = 20_000  # each level costs a few array operations, however few its nodes
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Group:
     """Nodes of one layer with one kernel and one number of operands."""
 
@@ -42,7 +42,7 @@ class Group:
         return operands[self.operands].reshape(-1, self.nodes.stop - self.nodes.start)
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Layer:
     """The last layer has no nodes: its operands are the rows."""
 
@@ -53,7 +53,7 @@ class Layer:
     scatter: Sparse  # its nodes' adjoints from those of `operands`
 
 
-@record
+@dataclass(frozen=True, eq=False)
 class Network:
     n_inputs: int
     layers: tuple[Layer, ...]
