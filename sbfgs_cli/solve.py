@@ -9,16 +9,16 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.errors import EvaluationError
-from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.options import TOL, Options
 from sbfgs_cli.core.result import Listener, Result, Setup
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.progress import Progress, Settings
 from sbfgs_cli.methods.start import evaluate_start, explain
-from sbfgs_cli.problem.assembly import Job
+from sbfgs_cli.problem.builder import Job
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.problem import Problem
-from sbfgs_cli.simulation.resources import equipped
+from sbfgs_cli.simulation.resources import opened
 
 _MAX_ITER = {"auto": 3000}
 _PAPER_MAX_ITER = 1000
@@ -30,7 +30,7 @@ def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Res
     max_iter = (
         _MAX_ITER.get(method, _PAPER_MAX_ITER) if options.max_iter is None else options.max_iter
     )
-    progress = Progress(problem, Settings(options.tol, max_iter, options.memory), listeners)
+    progress = Progress(problem, Settings(options.tol or TOL, max_iter, options.memory), listeners)
     setup = _set_up(job, options)
     if method != "auto":
         from sbfgs_cli.methods.paper.choice import check_applies
@@ -39,7 +39,7 @@ def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Res
 
     job.gateway.listeners = listeners
     size = problem.n_variables + problem.n_constraints
-    with equipped(job.gateway, options, job.identity, size):
+    with opened(job.gateway, options, job.identity, size):
         for listener in listeners:
             listener.began(setup)
         try:
@@ -125,4 +125,4 @@ def _result(progress: Progress, setup: Setup, status: Status, reason: str) -> Re
 
 
 def _unevaluated_start(problem: Problem) -> Floats:
-    return np.clip(problem.start, problem.lower, problem.upper)
+    return np.clip(problem.start, problem.bounds.lower, problem.bounds.upper)

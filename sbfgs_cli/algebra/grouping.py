@@ -1,4 +1,4 @@
-"""Marked terms as elements. Only their values and gradients are ever asked for."""
+"""Which marked terms form each element, and in which coordinates."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,7 @@ import numpy as np
 from sbfgs_cli.algebra.expressions import Expressions
 from sbfgs_cli.algebra.subspaces import find_subspaces
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets
-from sbfgs_cli.core.budget import Budget
-from sbfgs_cli.linalg.evaluation import Evaluator
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
-from sbfgs_cli.problem.stage import Sample
 
 # A row's terms with more coordinates than this share one element.
 _WIDE = 100
@@ -18,8 +15,6 @@ _WIDE = 100
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    """Which terms form each element, and in which coordinates."""
-
     members: Sparse  # elements by terms
     basis: Sparse  # coordinates by inputs
     sizes: Ints
@@ -70,15 +65,3 @@ def group_terms(terms: Expressions, row: Ints, factor: Floats, may_merge: Bools)
         factor=np.where(merged, 1.0, factor)[first],
         first=first,
     )
-
-
-class TermElements:
-    def __init__(self, terms: Evaluator, grouping: Grouping, budget: Budget) -> None:
-        self._terms, self._budget = terms, budget
-        self._members, self._slopes = grouping.members, grouping.slopes
-
-    def sample(self, inputs: Floats, coordinates: Floats, active: Bools) -> Sample:
-        self._budget.charge_point()
-        with self._budget.timing("unknown part"):
-            terms = self._terms.at(inputs)
-            return Sample(self._members.dot(terms.values), self._slopes.dot(terms.jacobian().data))

@@ -11,6 +11,7 @@ from typing import Any
 
 from sbfgs_cli.core.errors import Refusal
 
+TOL = 1e-6
 METHODS = ("auto", "newton", "bfgs", "sbfgs-m", "sbfgs-p", "sub-m", "sub-p")
 _TRUTHS = dict.fromkeys(("1", "1.0", "true", "yes", "on"), True)
 _TRUTHS |= dict.fromkeys(("0", "0.0", "false", "no", "off"), False)
@@ -59,6 +60,7 @@ def _scheduler(value: Any) -> Any:
 
 SWITCH = Kind("0|1", "0 or 1", lambda value: _TRUTHS[str(value).lower()])
 FILE = Kind("FILE", "a path", lambda value: Path(os.path.expanduser(value)))
+_POSITIVE = _real("X", "a positive number", lambda number: 0 < number < math.inf)
 _SECONDS = _real("SECONDS", "a number of seconds from 0", lambda number: number >= 0)
 
 
@@ -71,10 +73,18 @@ class Options:
     method: str = _option(
         "auto", _one_of(*METHODS), f"auto, or one of the paper's: {', '.join(METHODS[1:])}"
     )
-    tol: float = _option(
-        1e-6,
-        _real("X", "a positive number", lambda number: 0 < number < math.inf),
-        "stop at this 2-norm of the projected gradient, and this constraint violation",
+    tol: float | None = _option(
+        None,
+        _POSITIVE,
+        f"the 2-norm of the projected gradient, and the violation, to reach; by default {TOL:g}",
+    )
+    ftol: float | None = _option(
+        None, _POSITIVE, "stop sooner, once the gain left is this share of the objective"
+    )
+    noise: float | None = _option(
+        None,
+        _real("X", "a number from 0 to below 1", lambda number: 0 <= number < 1),
+        "the relative error of the black boxes' results; by default it is measured",
     )
     max_iter: int | None = _option(
         None, _whole(0), "limit on iterations; by default 3000, or 1000 for the paper's methods"

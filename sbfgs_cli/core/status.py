@@ -11,6 +11,7 @@ class Status(Enum):
     """
 
     SOLVED = 0, "optimal solution found"
+    SOLVED_TO_NOISE = 1, "optimal solution found, as far as rounding or noise allows"
     STALLED = 100, "stalled near a solution"
     INFEASIBLE = 200, "infeasible"
     UNBOUNDED = 300, "the objective appears to be unbounded"
@@ -27,9 +28,13 @@ class Status(Enum):
         self.headline = headline
 
     @property
+    def is_success(self) -> bool:
+        return self.code < 100
+
+    @property
     def word(self) -> str:
         """The report's `status`."""
-        return self.name.lower()
+        return "solved" if self.is_success else self.name.lower()
 
     @property
     def is_usable(self) -> bool:

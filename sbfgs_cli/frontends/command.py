@@ -15,7 +15,7 @@ from sbfgs_cli import __version__
 from sbfgs_cli.ampl.assignments import QUERY, VERSION, parse_assignments, parse_word
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import KEYWORDS, SWITCH, Options
-from sbfgs_cli.output.terminal import say
+from sbfgs_cli.core.terminal import say
 
 _VERSION_LINE = f"sbfgs {__version__} ({platform.system()} {platform.machine()})"
 

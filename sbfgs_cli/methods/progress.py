@@ -108,7 +108,7 @@ class Progress:
             return
         slope = iterate.objective_gradient * np.maximum(1, np.abs(iterate.x))
         steepest = int(np.argmax(np.abs(slope)))
-        ahead = self.problem.upper if slope[steepest] < 0 else self.problem.lower
+        ahead = self.problem.bounds.upper if slope[steepest] < 0 else self.problem.bounds.lower
         if math.isinf(ahead[steepest]):
             self.best = iterate
             value = self.problem.sense * iterate.objective

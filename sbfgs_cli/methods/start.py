@@ -17,7 +17,7 @@ def evaluate_start(progress: Progress) -> None:
     """The start becomes the incumbent."""
     problem = progress.problem
     _check_bounds(problem)
-    x = np.clip(problem.start, problem.lower, problem.upper)
+    x = np.clip(problem.start, problem.bounds.lower, problem.bounds.upper)
     try:
         try:
             progress.evaluate(x)
@@ -31,15 +31,17 @@ def evaluate_start(progress: Progress) -> None:
 
 
 def pushed_inside(x: Floats, problem: Problem) -> Floats:
-    margin = _PUSH * np.minimum(np.maximum(1, np.abs(x)), problem.upper - problem.lower)
-    return np.clip(x, problem.lower + margin, problem.upper - margin)
+    margin = _PUSH * np.minimum(
+        np.maximum(1, np.abs(x)), problem.bounds.upper - problem.bounds.lower
+    )
+    return np.clip(x, problem.bounds.lower + margin, problem.bounds.upper - margin)
 
 
 def nudged(x: Floats, problem: Problem, size: float = _PUSH) -> Floats:
     """A nearby point without the symmetries that a start often has."""
     wobble = size * (1 + np.abs(x)) * patternless(len(x))
-    wobble[(x + wobble < problem.lower) | (x + wobble > problem.upper)] *= -1
-    return np.clip(x + wobble, problem.lower, problem.upper)
+    wobble[(x + wobble < problem.bounds.lower) | (x + wobble > problem.bounds.upper)] *= -1
+    return np.clip(x + wobble, problem.bounds.lower, problem.bounds.upper)
 
 
 def explain(error: EvaluationError, problem: Problem, x: Floats | None) -> str:
@@ -54,8 +56,8 @@ def explain(error: EvaluationError, problem: Problem, x: Floats | None) -> str:
 
 def _check_bounds(problem: Problem) -> None:
     for lower, upper, name in (
-        (problem.lower, problem.upper, problem.names.variable),
-        (problem.constraint_lower, problem.constraint_upper, problem.names.constraint),
+        (problem.bounds.lower, problem.bounds.upper, problem.names.variable),
+        (problem.bounds.row_lower, problem.bounds.row_upper, problem.names.constraint),
     ):
         if len(crossed := np.flatnonzero(lower > upper)):
             at = int(crossed[0])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from sbfgs_cli import __version__
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.result import Iteration, Listener, Result, Setup, Split
-from sbfgs_cli.output.terminal import say
+from sbfgs_cli.core.terminal import say
 
 _HEADING = "iter      objective   inf_pr   inf_du    ||d||    shift    alpha   ls   evals"
 _LINES_PER_HEADING = 20

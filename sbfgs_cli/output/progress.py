@@ -1,14 +1,22 @@
 """How far a slow point has come, on one line of a terminal."""
 
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TextIO
 
+from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Listener
 
 _SLOW_SECONDS = 0.5
 _ERASE = "\r\x1b[K"
+
+
+def progress_lines(options: Options) -> list[Listener]:
+    """One, if there is a terminal to show it on."""
+    is_wanted = options.outlev and sys.stderr and sys.stderr.isatty()
+    return [ProgressLine(sys.stderr)] if is_wanted else []
 
 
 class ProgressLine(Listener):

@@ -1,41 +1,25 @@
 """From an analysed model to a problem that the methods can solve."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
 from sbfgs_cli.algebra.analysis import Analysis
 from sbfgs_cli.algebra.evaluators.choice import choose_evaluator
-from sbfgs_cli.algebra.grouping import TermElements
 from sbfgs_cli.algebra.model import Model
 from sbfgs_cli.algebra.operators import KINKED, is_one_of
 from sbfgs_cli.algebra.splitting import split
-from sbfgs_cli.core.arrays import Ints, distinct
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.options import Options
-from sbfgs_cli.core.result import Split
 from sbfgs_cli.linalg.evaluation import LinearMap
-from sbfgs_cli.problem.attachments import Attachment, uses_of, with_outputs
-from sbfgs_cli.problem.call_stages import StageBuilder, bind_calls
-from sbfgs_cli.problem.problem import Problem
+from sbfgs_cli.problem.attachments import Attachment, with_outputs
+from sbfgs_cli.problem.builder import Builder, Job, Statement
+from sbfgs_cli.problem.call_stages import bind_calls
+from sbfgs_cli.problem.problem import Bounds
 from sbfgs_cli.problem.stage import Stage
+from sbfgs_cli.problem.term_elements import TermElements
 from sbfgs_cli.simulation.adapters.functions import ScalarFunction
-from sbfgs_cli.simulation.box import Box
-from sbfgs_cli.simulation.gateway import Gateway
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """A problem, and what the log and the journal need to know of it."""
-
-    problem: Problem
-    gateway: Gateway
-    split: Split
-    evaluator: str
-    notes: Sequence[str]
-    identity: Callable[[], str] = str  # a digest of the model, for a journal
 
 
 def assemble(
@@ -57,63 +41,43 @@ def assemble(
         options.evaluator, [calls.expressions] if calls else [parts.known, parts.terms]
     )
 
-    boxes: list[Box] = []
-    stages: list[Stage] = []
-    touched = [grouping.basis.pattern.indices]
-    gateway, width = Gateway(boxes, budget), parts.known.n_inputs
-    builder = StageBuilder.on_variables(gateway, model.lower, model.upper, width, is_newton)
-    if attachments:
-        boxes += [attachment.box for attachment in attachments]
-        stages += builder.stages(uses_of(attachments, end_of_terms))
-        touched += [attachment.variables for attachment in attachments]
+    in_use = analysis.row_signs[terms.row[terms.numbered]] != 0
+    n_unknown = int((marked & in_use).sum())
+    # Taken now, since the model's trees are freed before the solve.
+    digest = _digest(model, attachments) if options.journal else ""
+    statement = Statement(
+        rows=choice.make(parts.known),
+        n_inputs=parts.known.n_inputs,
+        start=model.start,
+        bounds=Bounds(model.lower, model.upper, model.constraint_lower, model.constraint_upper),
+        names=model.names,
+        evaluator=choice.name,
+        identity=lambda: digest,
+        known_terms=int(in_use.sum()) - n_unknown,
+        unknown_terms=n_unknown,
+        sense=analysis.sense,
+        has_kinks=bool(is_one_of(parts.known.forest.op, *KINKED).any()),
+        notes=[*analysis.notes, *filter(None, [choice.note])],
+    )
+
+    builder = Builder(statement, budget, differences_hessians=is_newton)
+    builder.attach(attachments, end_of_terms)
     if calls:
         is_unknown = analysis.marking.unknown_functions
-        bound, uses = bind_calls(calls, n, model.strings, cache(find), is_unknown)
-        uses = [replace(use, box=len(boxes) + use.box) for use in uses]
-        boxes += bound
-        builder = replace(
-            builder, evaluator=lambda rows: choice.make(calls.expressions.select(rows))
-        )
-        stages += builder.stages(uses)
+        boxes, uses = bind_calls(calls, n, model.strings, cache(find), is_unknown)
+        builder.add_calls(boxes, uses, lambda rows: choice.make(calls.expressions.select(rows)))
         arguments = np.arange(calls.arguments[0], calls.arguments[-1])
-        touched.append(calls.expressions.select(arguments).pattern.indices)
+        builder.touch(calls.expressions.select(arguments).pattern.indices)
     if count := len(grouping.sizes):
         elements = TermElements(choice.make(parts.terms), grouping, budget)
         results = np.arange(end_of_terms - count, end_of_terms)
-        stages.append(Stage(elements, LinearMap(grouping.basis), grouping.sizes, results, False))
-
-    in_use = analysis.row_signs[terms.row[terms.numbered]] != 0
-    n_unknown = int((marked & in_use).sum())
+        coordinates = LinearMap(grouping.basis)
+        builder.add_stage(Stage(elements, coordinates, grouping.sizes, results, is_costly=False))
+        builder.touch(grouping.basis.pattern.indices)
     budget.counts_every_point = is_newton and n_unknown > 0
     if budget.counts_every_point:
-        touched.append(terms.apart.select(np.flatnonzero(marked & in_use)).pattern.indices)
-    problem = Problem(
-        rows=choice.make(parts.known),
-        stages=stages,
-        start=model.start,
-        lower=model.lower,
-        upper=model.upper,
-        constraint_lower=model.constraint_lower,
-        constraint_upper=model.constraint_upper,
-        unknown_variables=_variables_among(touched, n),
-        budget=budget,
-        sense=analysis.sense,
-        has_kinks=bool(is_one_of(parts.known.forest.op, *KINKED).any()),
-        names=model.names,
-    )
-    sizes = Split(
-        variables=n,
-        bounded_variables=int(problem.is_bounded.sum()),
-        constraints=model.n_constraints,
-        known_terms=int(in_use.sum()) - n_unknown,
-        unknown_terms=n_unknown,
-        black_boxes=len(attachments) + (len(calls.function) if calls else 0),
-        unknown_variables=len(problem.unknown_variables),
-    )
-    notes = [*analysis.notes, *filter(None, [choice.note])]
-    # Taken now, since the model's trees are freed before the solve.
-    digest = _digest(model, attachments) if options.journal else ""
-    return Job(problem, gateway, sizes, choice.name, notes, lambda: digest)
+        builder.touch(terms.apart.select(np.flatnonzero(marked & in_use)).pattern.indices)
+    return builder.build()
 
 
 def _digest(model: Model, attachments: Sequence[Attachment]) -> str:
@@ -127,8 +91,3 @@ def _digest(model: Model, attachments: Sequence[Attachment]) -> str:
         (model.lower, model.upper, model.constraint_lower, model.constraint_upper),
         [(attachment.variables, attachment.rows) for attachment in attachments],
     )
-
-
-def _variables_among(inputs: Sequence[Ints], n: int) -> Ints:
-    found = distinct(np.concatenate(inputs))
-    return found[found < n]

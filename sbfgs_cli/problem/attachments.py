@@ -21,7 +21,7 @@ class Attachment:
 
 
 def uses_of(attachments: Sequence[Attachment], first_input: int) -> list[BoxUse]:
-    """They are the gateway's first boxes, and their results the inputs from the given one on."""
+    """Their results are the inputs from the given one on."""
     ends = first_input + offsets(np.array([len(a.rows) for a in attachments], np.intp))
     return [
         BoxUse(i, a.variables, np.arange(ends[i], ends[i + 1]), is_known=a.is_known)

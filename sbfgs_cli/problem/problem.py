@@ -29,18 +29,26 @@ class Bounds:
 
 
 @dataclass(frozen=True, eq=False)
+class Hints:
+    """What the user may say to help. A scale is a typical size, or NaN where none is given."""
+
+    variable_scales: Floats | None = None
+    row_scales: Floats | None = None  # of the objective, then of the constraints
+    duals: Floats | None = None  # a warm start, with the signs of a minimisation
+    bound_duals: Floats | None = None  # positive at a lower bound, negative at an upper one
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """Row 0 of `rows` is to be minimised; the others are the constraints."""
 
     rows: Evaluator
     stages: Sequence[Stage]
     start: Floats
-    lower: Floats
-    upper: Floats
-    constraint_lower: Floats
-    constraint_upper: Floats
+    bounds: Bounds
     unknown_variables: Ints  # those on which the elements depend
     budget: Budget
+    hints: Hints = Hints()
     sense: float = 1.0  # -1 where row 0 is the negative of the user's objective
     has_kinks: bool = False  # in the known part
     names: Names = field(default_factory=Names)
@@ -51,7 +59,7 @@ class Problem:
 
     @property
     def n_constraints(self) -> int:
-        return len(self.constraint_lower)
+        return len(self.bounds.row_lower)
 
     @cached_property
     def is_costly(self) -> bool:
@@ -63,12 +71,8 @@ class Problem:
         return self.n_variables + sum(len(stage.results) for stage in self.stages)
 
     @cached_property
-    def bounds(self) -> Bounds:
-        return Bounds(self.lower, self.upper, self.constraint_lower, self.constraint_upper)
-
-    @cached_property
     def is_bounded(self) -> Bools:
-        return np.isfinite(self.lower) | np.isfinite(self.upper)
+        return np.isfinite(self.bounds.lower) | np.isfinite(self.bounds.upper)
 
     def at(self, x: Floats, stand_ins: Sequence[Elements] | None = None) -> Point:
         """Evaluate the problem, or its model with stand-ins for the stages' elements."""

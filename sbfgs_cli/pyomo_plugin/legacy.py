@@ -23,6 +23,7 @@ from sbfgs_cli.pyomo_plugin.solving import solve_block
 
 _CONDITIONS = {
     Status.SOLVED: TerminationCondition.optimal,
+    Status.SOLVED_TO_NOISE: TerminationCondition.optimal,
     Status.STALLED: TerminationCondition.minStepLength,
     Status.NO_PROGRESS: TerminationCondition.minStepLength,
     Status.INFEASIBLE: TerminationCondition.infeasible,
@@ -33,9 +34,14 @@ _CONDITIONS = {
     Status.INTERRUPTED: TerminationCondition.userInterrupt,
     Status.ABORTED: TerminationCondition.resourceInterrupt,
 }
-_STATUSES = {Status.SOLVED: SolverStatus.ok, Status.EVALUATION_ERROR: SolverStatus.error}
+_STATUSES = {
+    Status.SOLVED: SolverStatus.ok,
+    Status.SOLVED_TO_NOISE: SolverStatus.ok,
+    Status.EVALUATION_ERROR: SolverStatus.error,
+}
 _SOLUTION_STATUSES = {
     Status.SOLVED: SolutionStatus.optimal,
+    Status.SOLVED_TO_NOISE: SolutionStatus.optimal,
     Status.INFEASIBLE: SolutionStatus.infeasible,
 }
 # These concern files and processes, of which there are none.
@@ -90,7 +96,7 @@ class LegacySbfgs(OptSolver):  # type: ignore[misc]
         elif status == Status.EVALUATION_ERROR:
             raise Refusal(results.solver.message)
         else:
-            if status != Status.SOLVED:
+            if not status.is_success:
                 _logger.warning(results.solver.message)
             if status.is_usable:
                 solution.load_solution()

@@ -18,6 +18,7 @@ VERSION = tuple(int(part) for part in __version__.split(".") if part.isdigit())
 
 _CONDITIONS = {
     Status.SOLVED: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.SOLVED_TO_NOISE: TerminationCondition.convergenceCriteriaSatisfied,
     Status.STALLED: TerminationCondition.minStepLength,
     Status.NO_PROGRESS: TerminationCondition.minStepLength,
     Status.INFEASIBLE: TerminationCondition.locallyInfeasible,
@@ -62,7 +63,7 @@ class Sbfgs(SolverBase):  # type: ignore[misc]
         for name, figure in figures_of(result).items():
             results.extra_info.add(name, figure)
 
-        if config.raise_exception_on_nonoptimal_result and result.status != Status.SOLVED:
+        if config.raise_exception_on_nonoptimal_result and not result.status.is_success:
             raise NoOptimalSolutionError(
                 f"sbfgs: {result.message}. "
                 "With raise_exception_on_nonoptimal_result=False, `solve` returns its results."
@@ -80,7 +81,7 @@ def figures_of(result: Result) -> dict[str, float]:
 
 
 def _solution_status(result: Result, tol: float) -> Any:
-    if result.status == Status.SOLVED:
+    if result.status.is_success:
         return SolutionStatus.optimal
     if not result.status.is_usable:
         return SolutionStatus.noSolution

@@ -11,9 +11,9 @@ from sbfgs_cli.algebra.model import MARK_SUFFIX
 from sbfgs_cli.algebra.suffix_file import Rule, read_suffix_file
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.terminal import say
 from sbfgs_cli.frontends.in_process import solve_in_process
 from sbfgs_cli.output.log import Log
-from sbfgs_cli.output.terminal import say
 from sbfgs_cli.problem.assembly import assemble
 from sbfgs_cli.pyomo_plugin.grey_boxes import GreyBoxes, find_grey_boxes
 from sbfgs_cli.pyomo_plugin.solution import Solution

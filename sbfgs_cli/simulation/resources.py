@@ -1,6 +1,5 @@
-"""Fitting the gateway with what the options ask for: a journal, workers, a progress line."""
+"""Opening the journal and the workers that the options ask for."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -13,7 +12,7 @@ _RESERVED_BYTES_PER_ROW = 100
 
 
 @contextmanager
-def equipped(
+def opened(
     gateway: Gateway, options: Options, model: Callable[[], str], size: int
 ) -> Iterator[None]:
     """`model` gives the model's digest, and `size` counts its variables and constraints."""
@@ -25,13 +24,9 @@ def equipped(
             journal = open_journal(options.journal, model, gateway.boxes, reserve)
             gateway.journal = stack.enter_context(journal)
         if options.workers or options.scheduler is not None or options.call_timeout:
-            from sbfgs_cli.simulation.workers.choice import hire_workers
+            from sbfgs_cli.simulation.workers.choice import start_workers
             from sbfgs_cli.simulation.workers.runner import ParallelRunner
 
-            workers = stack.enter_context(hire_workers(gateway.boxes, options))
+            workers = stack.enter_context(start_workers(gateway.boxes, options))
             gateway.runner = ParallelRunner(workers, gateway.budget)
-        if gateway.boxes and options.outlev and sys.stderr and sys.stderr.isatty():
-            from sbfgs_cli.output.progress import ProgressLine
-
-            gateway.listeners = [*gateway.listeners, ProgressLine(sys.stderr)]
         yield

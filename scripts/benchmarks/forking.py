@@ -18,7 +18,7 @@ Product = TypeVar("Product")
 
 TIME_LIMIT = "time limit"
 # What sbfgs imports only once a solve needs it.
-_LATE_PACKAGES = ("boxes", "evaluators", "linalg", "methods")
+_LATE_PACKAGES = ("algebra", "linalg", "methods", "simulation")
 _LATE_MODULES = ("pyomo.contrib.pynumero.asl", "qdldl", "ipyopt")
 
 

@@ -1,32 +1,29 @@
-"""Gathering callables into a problem: each is a known row, or a box whose outputs enter rows."""
+"""Callables gathered into a problem: each is a known row, or a box whose outputs enter rows."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from sbfgs_cli.algebra.model import Names
-from sbfgs_cli.core.arrays import Floats, Ints, distinct
+from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import EvaluationError, Refusal
 from sbfgs_cli.core.options import Options
-from sbfgs_cli.core.result import Split
 from sbfgs_cli.frontends.callables.functions import UserFunction
 from sbfgs_cli.frontends.callables.known import KnownFunction, KnownRows, caught
 from sbfgs_cli.frontends.callables.limits import Constraint, read_sides
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.problem.assembly import Job
-from sbfgs_cli.problem.attachments import Attachment, uses_of
-from sbfgs_cli.problem.call_stages import StageBuilder
-from sbfgs_cli.problem.problem import Problem
+from sbfgs_cli.problem.attachments import Attachment
+from sbfgs_cli.problem.builder import Builder, Job, Statement
+from sbfgs_cli.problem.problem import Bounds, Hints
 from sbfgs_cli.simulation.adapters.vectors import Matrix, Start, VectorBox, entries_of, make_box
 from sbfgs_cli.simulation.box import Order
-from sbfgs_cli.simulation.gateway import Gateway
 
 _SQUARED = -1  # in place of a row: the output is a residual
 _NO_INDICES = np.zeros(0, np.intp)
 
 
-class JobBuilder:
+class Gathering:
     def __init__(self, start: Floats, lower: Floats, upper: Floats, budget: Budget) -> None:
         self._start, self._lower, self._upper, self._budget = start, lower, upper, budget
         self._known: list[KnownFunction] = []
@@ -68,37 +65,23 @@ class JobBuilder:
         self._row_names += [name] if size == 1 else [f"{name}[{row}]" for row in range(size)]
         self.constraint_rows.append(slice(first - 1, first - 1 + size))
 
-    def build(self, options: Options) -> Job:
-        n, attachments = len(self._start), self._attachments
-        rows = self._rows()
-        gateway = Gateway([attachment.box for attachment in attachments], self._budget)
-        builder = StageBuilder.on_variables(
-            gateway, self._lower, self._upper, rows.linear.shape[1], options.method == "newton"
-        )
-        constraint_lower, constraint_upper = map(np.concatenate, zip(*self._sides, strict=True))
-        touched = np.concatenate([_NO_INDICES, *(a.variables for a in attachments)])
-        problem = Problem(
+    def build(self, options: Options, hints: Hints) -> Job:
+        n, rows = len(self._start), self._rows()
+        sides = map(np.concatenate, zip(*self._sides, strict=True))
+        statement = Statement(
             rows=rows,
-            stages=list(builder.stages(uses_of(attachments, n))),
+            n_inputs=rows.linear.shape[1],
             start=self._start,
-            lower=self._lower,
-            upper=self._upper,
-            constraint_lower=constraint_lower,
-            constraint_upper=constraint_upper,
-            unknown_variables=distinct(touched),
-            budget=self._budget,
+            bounds=Bounds(self._lower, self._upper, *sides),
             names=Names([f"x[{index}]" for index in range(n)], self._row_names),
-        )
-        split = Split(
-            variables=n,
-            bounded_variables=int(problem.is_bounded.sum()),
-            constraints=problem.n_constraints,
+            evaluator="callables",
+            identity=self._identity,
             known_terms=len(self._known),
-            unknown_terms=0,
-            black_boxes=len(attachments),
-            unknown_variables=len(problem.unknown_variables),
+            hints=hints,
         )
-        return Job(problem, gateway, split, "callables", [], self._identity)
+        builder = Builder(statement, self._budget, differences_hessians=options.method == "newton")
+        builder.attach(self._attachments, n)
+        return builder.build()
 
     def _rows(self) -> KnownRows:
         n = len(self._start)

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,12 @@ from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Iteration, Listener, Result
 from sbfgs_cli.core.status import Status
-from sbfgs_cli.frontends.callables.building import JobBuilder
+from sbfgs_cli.frontends.callables.building import Gathering
 from sbfgs_cli.frontends.callables.functions import UserFunction
 from sbfgs_cli.frontends.callables.limits import exact_hessian, read_bounds, read_constraints
 from sbfgs_cli.frontends.in_process import solve_in_process
 from sbfgs_cli.output.log import Log
+from sbfgs_cli.problem.problem import Hints
 
 Part = Callable[..., Any] | Mapping[str, Any]
 
@@ -38,6 +40,7 @@ def minimize(
     residuals: Part | Sequence[Part] = (),
     bounds: Any = None,
     constraints: Any = (),
+    x_scale: ArrayLike | None = None,
     tol: float | None = None,
     callback: Callable[..., Any] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -59,6 +62,8 @@ def minimize(
         Likewise for vector functions, whose `jac` is dense or sparse. J'J is used exactly.
     constraints
         A `NonlinearConstraint` with a callable `hess` is known, as a linear one is. Others are not.
+    x_scale
+        The size of a large change in each variable. By default sbfgs finds that out.
     method, options
         The command's keywords, such as `max_evals`, `workers` and `journal`.
 
@@ -70,38 +75,37 @@ def minimize(
     settings = _read_options(method, tol, options or {})
     start = _read_start(x0)
     n = len(start)
-    builder = JobBuilder(
-        start, *read_bounds(bounds, n), Budget(settings.max_evals, settings.max_time)
-    )
+    parts = Gathering(start, *read_bounds(bounds, n), Budget(settings.max_evals, settings.max_time))
     if fun is not None:
         function = UserFunction.of("fun", {"fun": fun, "jac": jac}, args, n)
         if hessian := exact_hessian(hess, function):
-            builder.add_known(function, hessian)
+            parts.add_known(function, hessian)
         else:
-            builder.add_unknown(function)
+            parts.add_unknown(function)
     for function in _read_parts("unknown", unknown, args, n):
-        builder.add_unknown(function)
+        parts.add_unknown(function)
     for function in _read_parts("residuals", residuals, args, n):
-        builder.add_residuals(function)
+        parts.add_residuals(function)
     for constraint in read_constraints(constraints, n):
-        builder.add_constraint(constraint)
-    if fun is None and not (unknown or residuals or builder.constraint_rows):
+        parts.add_constraint(constraint)
+    if fun is None and not (unknown or residuals or parts.constraint_rows):
         raise Refusal("there is nothing to minimise: give fun, unknown or residuals")
 
     listeners: list[Listener] = [Log()] if settings.outlev else []
     listeners += [_Callback(callback)] if callback else []
-    result = solve_in_process(builder.build(settings), settings, listeners, "minimize")
+    job = parts.build(settings, Hints(variable_scales=_read_scales(x_scale, n)))
+    result = solve_in_process(job, settings, listeners, "minimize")
     if result.status == Status.EVALUATION_ERROR:
         raise Refusal(result.message)
     return _scipy_result(
         result,
         x=result.x,
         jac=result.gradient,
-        success=result.status == Status.SOLVED,
+        success=result.status.is_success,
         status=result.status.code,
         message=result.message,
         nit=result.iterations,
-        duals=[result.duals[rows] for rows in builder.constraint_rows],
+        duals=[result.duals[rows] for rows in parts.constraint_rows],
         bound_duals=result.lower_duals + result.upper_duals,
     )
 
@@ -145,6 +149,16 @@ def _read_start(x0: ArrayLike) -> Floats:
     if not np.isfinite(start).all():
         raise Refusal("x0 should be finite")
     return start.astype(np.float64)
+
+
+def _read_scales(x_scale: ArrayLike | None, n: int) -> Floats | None:
+    if x_scale is None:
+        return None
+    with suppress(TypeError, ValueError):
+        scales = np.broadcast_to(np.asarray(x_scale, np.float64), n).copy()
+        if (np.isfinite(scales) & (scales > 0)).all():
+            return scales
+    raise Refusal(f"x_scale should be one positive number, or {n}")
 
 
 def _read_parts(name: str, parts: Part | Sequence[Part], args: Any, n: int) -> list[UserFunction]:

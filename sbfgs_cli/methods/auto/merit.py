@@ -46,7 +46,7 @@ class Merit:
         point, problem = centre.point, centre.point.problem
         duals = duals / self.penalties.max()
         pull = point.adjoints(np.append(0.0, -duals)).gradient
-        net = norm(projected(pull, point.x, problem.lower, problem.upper))
+        net = norm(projected(pull, point.x, problem.bounds.lower, problem.bounds.upper))
         return net <= _CANCELLED * gross_pull(point, duals)
 
     def element_weights(self, iterate: Iterate) -> list[Floats]:

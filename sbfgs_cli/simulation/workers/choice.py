@@ -11,12 +11,12 @@ from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.simulation.box import Box, Call
 from sbfgs_cli.simulation.workers.processes import ProcessPool
-from sbfgs_cli.simulation.workers.remote import Lodging, Ticket, call_box
+from sbfgs_cli.simulation.workers.remote import Handle, Isolation, call_box
 from sbfgs_cli.simulation.workers.replies import pack, reply_to
 from sbfgs_cli.simulation.workers.runner import Pending, Workers
 
 
-def hire_workers(boxes: Sequence[Box], options: Options) -> AbstractContextManager[Workers]:
+def start_workers(boxes: Sequence[Box], options: Options) -> AbstractContextManager[Workers]:
     scheduler, timeout = options.scheduler, options.call_timeout
     if scheduler is None:
         # Even a lone box needs a process of its own, if it may have to be killed.
@@ -26,8 +26,8 @@ def hire_workers(boxes: Sequence[Box], options: Options) -> AbstractContextManag
     if isinstance(scheduler, str) or _is_dask_client(scheduler):
         from sbfgs_cli.simulation.workers.cluster import dask_workers
 
-        ticket = Ticket(uuid.uuid4().hex, Lodging.LASTING_CHILDREN, timeout)
-        return dask_workers(scheduler, ticket, pack(boxes))
+        handle = Handle(uuid.uuid4().hex, Isolation.LASTING_CHILDREN, timeout)
+        return dask_workers(scheduler, handle, pack(boxes))
     return _borrowed(scheduler, boxes, timeout)
 
 
@@ -44,11 +44,11 @@ def _borrowed(executor: Executor, boxes: Sequence[Box], timeout: float | None) -
     count = getattr(executor, "_max_workers", sys.maxsize)
     if not isinstance(executor, ThreadPoolExecutor):
         # No message reaches all of an executor's workers, so no child may wait to be dismissed.
-        lodging = Lodging.CHILD_FOR_EACH_CALL if timeout else Lodging.IN_PLACE
-        ticket, packed = Ticket(uuid.uuid4().hex, lodging, timeout), pack(boxes)
+        isolation = Isolation.CHILD_FOR_EACH_CALL if timeout else Isolation.IN_PLACE
+        handle, packed = Handle(uuid.uuid4().hex, isolation, timeout), pack(boxes)
 
         def submit(call: Call, with_boxes: bool) -> Pending:
-            return executor.submit(call_box, ticket, call, packed if with_boxes else None)
+            return executor.submit(call_box, handle, call, packed if with_boxes else None)
 
         yield Workers(submit, lambda: count)
     elif timeout:

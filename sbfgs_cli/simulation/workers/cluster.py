@@ -13,9 +13,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from sbfgs_cli.core.errors import Refusal, missing_extra
-from sbfgs_cli.output.terminal import say
+from sbfgs_cli.core.terminal import say
 from sbfgs_cli.simulation.box import Call
-from sbfgs_cli.simulation.workers.remote import Ticket, call_box, evict
+from sbfgs_cli.simulation.workers.remote import Handle, call_box, evict
 from sbfgs_cli.simulation.workers.runner import Pending, Workers
 
 CONNECT_SECONDS = 10.0
@@ -23,7 +23,7 @@ _RECOUNT_SECONDS = 2.0
 
 
 @contextmanager
-def dask_workers(scheduler: Any, ticket: Ticket, packed: bytes) -> Iterator[Workers]:
+def dask_workers(scheduler: Any, handle: Handle, packed: bytes) -> Iterator[Workers]:
     """`scheduler` is an address, or a client that stays open."""
     with ExitStack() as stack:
         client = scheduler
@@ -33,7 +33,7 @@ def dask_workers(scheduler: Any, ticket: Ticket, packed: bytes) -> Iterator[Work
 
         def submit(call: Call, with_boxes: bool) -> Pending:
             key = f"sbfgs-{uuid.uuid4().hex}"
-            return client.submit(call_box, ticket, call, packed if with_boxes else None, key=key)
+            return client.submit(call_box, handle, call, packed if with_boxes else None, key=key)
 
         try:
             yield Workers(submit, _ThreadCount(client))
@@ -41,7 +41,7 @@ def dask_workers(scheduler: Any, ticket: Ticket, packed: bytes) -> Iterator[Work
             # Workers that are out of reach evict the boxes by themselves.
             with suppress(Exception):
                 if client.status == "running":
-                    client.run(evict, ticket, on_error="ignore", callback_timeout=CONNECT_SECONDS)
+                    client.run(evict, handle, on_error="ignore", callback_timeout=CONNECT_SECONDS)
 
 
 def _connect(address: str) -> Any:

@@ -1,6 +1,6 @@
-"""A solve's boxes as guests in somebody else's workers, which outlive it.
+"""A solve's boxes in somebody else's workers, which outlive it.
 
-A task carries a ticket and a call. A worker that has not met the ticket says so, and is sent the
+A task carries a handle and a call. A worker that has not met the handle says so, and is sent the
 boxes: that serves for workers that join or restart in mid-solve too.
 """
 
@@ -16,7 +16,7 @@ from sbfgs_cli.simulation.workers.replies import Reply, Unpacked
 _IDLE_SECONDS = 60.0
 
 
-class Lodging(Enum):
+class Isolation(Enum):
     """Where a worker runs the boxes."""
 
     IN_PLACE = auto()
@@ -25,56 +25,58 @@ class Lodging(Enum):
 
 
 @dataclass(frozen=True)
-class Ticket:
+class Handle:
     token: str
-    lodging: Lodging
+    isolation: Isolation
     timeout: float | None
 
 
 @dataclass
-class _Guest:
+class _Loaded:
     boxes: ProcessPool | Unpacked
     n_running: int = 0
     eviction: threading.Timer | None = None
 
 
-_guests: dict[Ticket, _Guest] = {}
+_loaded: dict[Handle, _Loaded] = {}
 _lock = threading.Lock()
 
 
-def call_box(ticket: Ticket, call: Call, packed: bytes | None) -> Reply | None:
+def call_box(handle: Handle, call: Call, packed: bytes | None) -> Reply | None:
     """None asks for the same again, with the packed boxes."""
     with _lock:
-        if ticket not in _guests:
+        if handle not in _loaded:
             if packed is None:
                 return None
-            _guests[ticket] = _Guest(_lodge(ticket, packed))
-        guest = _guests[ticket]
-        guest.n_running += 1
-        if guest.eviction:
-            guest.eviction.cancel()
+            _loaded[handle] = _Loaded(_load(handle, packed))
+        entry = _loaded[handle]
+        entry.n_running += 1
+        if entry.eviction:
+            entry.eviction.cancel()
     try:
-        return guest.boxes.reply(call)
+        return entry.boxes.reply(call)
     finally:
         with _lock:
-            guest.n_running -= 1
-            if not guest.n_running and ticket in _guests:
-                guest.eviction = threading.Timer(_IDLE_SECONDS, evict, (ticket, True))
-                guest.eviction.daemon = True
-                guest.eviction.start()
+            entry.n_running -= 1
+            if not entry.n_running and handle in _loaded:
+                entry.eviction = threading.Timer(_IDLE_SECONDS, evict, (handle, True))
+                entry.eviction.daemon = True
+                entry.eviction.start()
 
 
-def evict(ticket: Ticket, only_if_idle: bool = False) -> None:
+def evict(handle: Handle, only_if_idle: bool = False) -> None:
     with _lock:
-        if (guest := _guests.get(ticket)) is None or (only_if_idle and guest.n_running):
+        if (entry := _loaded.get(handle)) is None or (only_if_idle and entry.n_running):
             return
-        del _guests[ticket]
-    if guest.eviction:
-        guest.eviction.cancel()
-    guest.boxes.close()
+        del _loaded[handle]
+    if entry.eviction:
+        entry.eviction.cancel()
+    entry.boxes.close()
 
 
-def _lodge(ticket: Ticket, packed: bytes) -> ProcessPool | Unpacked:
-    if ticket.lodging == Lodging.IN_PLACE:
+def _load(handle: Handle, packed: bytes) -> ProcessPool | Unpacked:
+    if handle.isolation == Isolation.IN_PLACE:
         return Unpacked(packed)
-    return ProcessPool(packed, ticket.timeout, reuses=ticket.lodging == Lodging.LASTING_CHILDREN)
+    return ProcessPool(
+        packed, handle.timeout, reuses=handle.isolation == Isolation.LASTING_CHILDREN
+    )
