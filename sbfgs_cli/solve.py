@@ -9,7 +9,7 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.errors import EvaluationError
-from sbfgs_cli.core.options import TOL, Options
+from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Listener, Result, Setup
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.optimality import Iterate
@@ -30,7 +30,7 @@ def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Res
     max_iter = (
         _MAX_ITER.get(method, _PAPER_MAX_ITER) if options.max_iter is None else options.max_iter
     )
-    progress = Progress(problem, Settings(options.tol or TOL, max_iter, options.memory), listeners)
+    progress = Progress(problem, Settings(options.tol, max_iter, options.memory), listeners)
     setup = _set_up(job, options)
     if method != "auto":
         from sbfgs_cli.methods.paper.choice import check_applies

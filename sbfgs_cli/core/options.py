@@ -11,7 +11,6 @@ from typing import Any
 
 from sbfgs_cli.core.errors import Refusal
 
-TOL = 1e-6
 METHODS = ("auto", "newton", "bfgs", "sbfgs-m", "sbfgs-p", "sub-m", "sub-p")
 _TRUTHS = dict.fromkeys(("1", "1.0", "true", "yes", "on"), True)
 _TRUTHS |= dict.fromkeys(("0", "0.0", "false", "no", "off"), False)
@@ -73,10 +72,8 @@ class Options:
     method: str = _option(
         "auto", _one_of(*METHODS), f"auto, or one of the paper's: {', '.join(METHODS[1:])}"
     )
-    tol: float | None = _option(
-        None,
-        _POSITIVE,
-        f"the 2-norm of the projected gradient, and the violation, to reach; by default {TOL:g}",
+    tol: float = _option(
+        1e-6, _POSITIVE, "the 2-norm of the projected gradient, and the violation, to reach"
     )
     ftol: float | None = _option(
         None, _POSITIVE, "stop sooner, once the gain left is this share of the objective"
@@ -138,13 +135,16 @@ class Options:
     journal: Path | None = _option(
         None, FILE, "record each call of a black box here, and replay those already recorded"
     )
+    given: frozenset[str] = frozenset()  # the keywords to which the user gave a value
 
     @staticmethod
     def parse(settings: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> Options:
         """From keywords and their values, as text or as Python objects. The last value wins."""
         pairs = settings.items() if isinstance(settings, Mapping) else settings
-        keywords = ((find_keyword(name), value) for name, value in pairs)
-        return Options(**{keyword.name: keyword.parse(value) for keyword, value in keywords})
+        keywords = [(find_keyword(name), value) for name, value in pairs]
+        values = {keyword.name: keyword.parse(value) for keyword, value in keywords}
+        given = frozenset(keyword.name for keyword, value in keywords if not _is_blank(value))
+        return Options(**values, given=given)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,8 +160,7 @@ class Keyword:
         return self.meaning + (f" (default {self.default})" if is_telling else "")
 
     def parse(self, value: Any) -> Any:
-        # Pyomo passes None as this word.
-        if value is None or (isinstance(value, str) and value in ("", "None")):
+        if _is_blank(value):
             return self.default
         try:
             return self.kind.convert(value)
@@ -169,7 +168,12 @@ class Keyword:
             raise Refusal(f"{self.name}={value}: expected {self.kind.expected}") from None
 
 
-KEYWORDS = {f.name: Keyword(f.name, f.default, **f.metadata) for f in fields(Options)}
+KEYWORDS = {f.name: Keyword(f.name, f.default, **f.metadata) for f in fields(Options) if f.metadata}
+
+
+def _is_blank(value: Any) -> bool:
+    # Pyomo passes None as this word.
+    return value is None or (isinstance(value, str) and value in ("", "None"))
 
 
 def find_keyword(name: str) -> Keyword:
