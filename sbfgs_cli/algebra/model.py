@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from sbfgs_cli.algebra.expressions import Expressions
-from sbfgs_cli.core.arrays import Bools, Floats
+from sbfgs_cli.core.arrays import Bools, Floats, Ints
 
 MARK_SUFFIX = "unknown_hessian"
 
@@ -19,6 +19,15 @@ class Entity(IntEnum):
     OBJECTIVE = 2
     PROBLEM = 3
     DEFINITION = 4  # only a model taken from Pyomo in process has suffixes on these
+
+
+class Suffix(NamedTuple):
+    """Values on some entities of one kind. They stay valid when the model gains others."""
+
+    name: str
+    entity: Entity
+    indices: Ints
+    values: Floats
 
 
 class Function(NamedTuple):
@@ -63,6 +72,7 @@ class Model:
     functions: Sequence[Function] = ()
     strings: Sequence[str] = ()
     marked: Mapping[Entity, Bools] = field(default_factory=dict)  # by `MARK_SUFFIX`
+    suffixes: Sequence[Suffix] = ()  # the others, and the initial duals
     names: Names = Names()
 
     @property
@@ -76,6 +86,17 @@ class Model:
     @property
     def n_constraints(self) -> int:
         return len(self.constraint_lower)
+
+    def count(self, entity: Entity) -> int:
+        n_defined = self.expressions.n_defined
+        return (self.n_variables, self.n_constraints, self.n_objectives, 1, n_defined)[entity]
+
+    def describe(self, entity: Entity, index: int) -> str:
+        """As a message calls it."""
+        if entity >= Entity.PROBLEM:
+            return f"the {entity.name.lower()}"
+        name = (self.names.variable, self.names.constraint, self.names.objective)[entity]
+        return f"{entity.name.lower()} {name(index)}"
 
 
 def _name(names: Sequence[str], index: int, generic: str) -> str:

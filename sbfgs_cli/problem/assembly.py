@@ -7,16 +7,18 @@ import numpy as np
 
 from sbfgs_cli.algebra.analysis import Analysis
 from sbfgs_cli.algebra.evaluators.choice import choose_evaluator
-from sbfgs_cli.algebra.model import Model
+from sbfgs_cli.algebra.model import Entity, Model
 from sbfgs_cli.algebra.operators import KINKED, is_one_of
 from sbfgs_cli.algebra.splitting import split
+from sbfgs_cli.algebra.suffixes import DUAL, LOWER_DUAL, SCALING, UPPER_DUAL, suffix_values
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.linalg.evaluation import LinearMap
 from sbfgs_cli.problem.attachments import Attachment, with_outputs
 from sbfgs_cli.problem.builder import Builder, Job, Statement
 from sbfgs_cli.problem.call_stages import bind_calls
-from sbfgs_cli.problem.problem import Bounds
+from sbfgs_cli.problem.problem import Bounds, Hints
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.problem.term_elements import TermElements
 from sbfgs_cli.simulation.adapters.functions import ScalarFunction
@@ -55,6 +57,7 @@ def assemble(
         identity=lambda: digest,
         known_terms=int(in_use.sum()) - n_unknown,
         unknown_terms=n_unknown,
+        hints=_hints(analysis),
         sense=analysis.sense,
         has_kinks=bool(is_one_of(parts.known.forest.op, *KINKED).any()),
         notes=[*analysis.notes, *filter(None, [choice.note])],
@@ -78,6 +81,27 @@ def assemble(
     if budget.counts_every_point:
         builder.touch(terms.apart.select(np.flatnonzero(marked & in_use)).pattern.indices)
     return builder.build()
+
+
+def _hints(analysis: Analysis) -> Hints:
+    model = analysis.model
+
+    def scales(entity: Entity) -> Floats:
+        return 1 / np.abs(suffix_values(model, SCALING, entity))
+
+    def multipliers(entity: Entity, *names: str) -> Floats | None:
+        parts = np.array([suffix_values(model, name, entity) for name in names])
+        return None if np.isnan(parts).all() else analysis.sense * np.nansum(parts, axis=0)
+
+    # A sum of objectives is as large as its largest addend.
+    objective = np.fmax.reduce(scales(Entity.OBJECTIVE)[analysis.signs != 0], initial=np.nan)
+    variables, rows = scales(Entity.VARIABLE), np.append(objective, scales(Entity.CONSTRAINT))
+    return Hints(
+        variable_scales=None if np.isnan(variables).all() else variables,
+        row_scales=None if np.isnan(rows).all() else rows,
+        duals=multipliers(Entity.CONSTRAINT, DUAL),
+        bound_duals=multipliers(Entity.VARIABLE, LOWER_DUAL, UPPER_DUAL),
+    )
 
 
 def _digest(model: Model, attachments: Sequence[Attachment]) -> str:

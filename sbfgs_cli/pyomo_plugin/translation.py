@@ -2,20 +2,25 @@
 
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, SOSConstraint, Suffix
+from pyomo.core import Block, SOSConstraint
+from pyomo.core import Suffix as PyomoSuffix
+from pyomo.core import value as value_of
 from pyomo.core.base.external import PythonCallbackFunction
+from pyomo.core.kernel.base import ICategorizedObject
 from pyomo.repn.ampl import NLFragment
 from pyomo.repn.plugins.nl_writer import NLWriter, _NLWriter_impl
 
 from sbfgs_cli.algebra.forest import Forest
-from sbfgs_cli.algebra.model import MARK_SUFFIX, Entity, Function, Model, Names
+from sbfgs_cli.algebra.model import MARK_SUFFIX, Entity, Function, Model, Names, Suffix
 from sbfgs_cli.algebra.operators import Op
+from sbfgs_cli.algebra.suffixes import HINTS, SOS
 from sbfgs_cli.ampl.nl.reader import parse_nl
 from sbfgs_cli.core.arrays import Bools
 from sbfgs_cli.core.errors import Refusal
@@ -37,17 +42,13 @@ class SuffixMarks:
     """The components on which the marking suffix is not zero."""
 
     def __init__(self, block: Any) -> None:
-        suffixes = (s for s in _suffixes(block) if s.local_name == MARK_SUFFIX)
-        self._values = {id(key): value for s in suffixes for key, value in s.items()}
+        self._values = _merged(s for s in _suffixes(block) if s.local_name == MARK_SUFFIX)
 
     def on(self, components: Sequence[Any]) -> Bools:
-        """A member of an indexed component has the component's value, unless it has its own."""
-        if not (values := self._values):
-            return np.zeros(len(components), bool)
-        return np.array(
-            [bool(values.get(id(c), values.get(id(c.parent_component())))) for c in components],
-            bool,
-        )
+        is_marked = np.zeros(len(components), bool)
+        for index, value in _entries(self._values, components):
+            is_marked[index] = bool(value)
+        return is_marked
 
 
 def translate(block: Any, marks: SuffixMarks, grey_boxes: Sequence[Any]) -> Translation:
@@ -80,7 +81,8 @@ def translate(block: Any, marks: SuffixMarks, grey_boxes: Sequence[Any]) -> Tran
     }
     names = Names(*([part.name for part in components] for components in parts.values()))
     marked = {entity: marks.on(components) for entity, components in parts.items()}
-    model = replace(model, names=names, marked=marked)
+    suffixes = list(_exported_suffixes(block, parts, source))
+    model = replace(model, names=names, marked=marked, suffixes=suffixes)
     return Translation(model, info.variables, info.constraints, functions)
 
 
@@ -109,7 +111,49 @@ def _encoded(text: str) -> bytes:
 
 
 def _suffixes(block: Any) -> Iterable[Any]:
-    return block.component_objects(Suffix, active=True, descend_into=True)
+    return block.component_objects(PyomoSuffix, active=True, descend_into=True)
+
+
+def _exported_suffixes(
+    block: Any, parts: Mapping[Entity, Sequence[Any]], source: str
+) -> Iterator[Suffix]:
+    """What the executable would get. Of a suffix that means nothing to us, only the name."""
+    by_name = defaultdict(list)
+    for suffix in _suffixes(block):
+        if suffix.direction & PyomoSuffix.EXPORT and len(suffix):
+            by_name[suffix.local_name].append(suffix)
+    for name, suffixes in by_name.items():
+        if name not in (*HINTS, *SOS):
+            yield Suffix(name, Entity.PROBLEM, np.zeros(0, np.intp), np.zeros(0))
+            continue
+        values = _merged(suffixes)
+        for entity in (Entity.VARIABLE, Entity.CONSTRAINT, Entity.OBJECTIVE):
+            numbers = {
+                index: _number(value, f"{source}: the {name} of", parts[entity][index])
+                for index, value in _entries(values, parts[entity])
+            }
+            indices = np.fromiter(numbers, np.intp)
+            yield Suffix(name, entity, indices, np.fromiter(numbers.values(), float))
+
+
+def _merged(suffixes: Iterable[Any]) -> dict[int, Any]:
+    """The values by their components' ids. As in Pyomo's writer, an outer block's value wins."""
+    return {id(key): value for suffix in reversed(list(suffixes)) for key, value in suffix.items()}
+
+
+def _entries(values: Mapping[int, Any], components: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+    """A member of an indexed component has the component's value, unless it has its own."""
+    for index, part in enumerate(components if values else ()):
+        whole = part.parent if isinstance(part, ICategorizedObject) else part.parent_component()
+        if (value := values.get(id(part), values.get(id(whole)))) is not None:
+            yield index, value
+
+
+def _number(value: Any, subject: str, owner: Any) -> float:
+    try:
+        return float(value_of(value))
+    except (TypeError, ValueError):
+        raise Refusal(f"{subject} {owner.name} is not a number: {value!r}") from None
 
 
 def _named_expressions(writer: Any) -> list[Any]:

@@ -25,6 +25,8 @@ class Nl:
     maximise: tuple = ()  # the objectives' indices
     functions: tuple = ()  # names
     marked: dict = field(default_factory=dict)  # indices by kind
+    suffixes: dict = field(default_factory=dict)  # values by index, by kind and name
+    duals: dict = field(default_factory=dict)  # by constraint
 
     def content(self, dialect="g"):
         n, m = len(self.start), len(self.constraints)
@@ -57,6 +59,9 @@ class Nl:
         for kind, indices in self.marked.items():
             yield "S", _SUFFIX_KINDS.index(kind), len(indices), "unknown_hessian"
             yield from (("", index, 1) for index in indices)
+        for (kind, name), values in self.suffixes.items():
+            yield "S", 4 + _SUFFIX_KINDS.index(kind), len(values), name
+            yield from (("", index, float(value)) for index, value in values.items())
         for index, tree in enumerate(self.definitions):
             yield "V", n + index, 0, 0
             yield from _nodes(tree, n)
@@ -66,6 +71,9 @@ class Nl:
         for index, tree in enumerate(self.objectives):
             yield "O", index, int(index in self.maximise)
             yield from _nodes(tree, n)
+        if self.duals:
+            yield "d", len(self.duals)
+            yield from (("", index, float(value)) for index, value in self.duals.items())
         yield "x", n
         yield from (("", index, float(value)) for index, value in enumerate(self.start))
         yield ("r",)

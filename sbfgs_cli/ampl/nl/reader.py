@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from sbfgs_cli.algebra.expressions import Expressions
-from sbfgs_cli.algebra.model import MARK_SUFFIX, Entity, Function, Model
+from sbfgs_cli.algebra.model import MARK_SUFFIX, Entity, Function, Model, Suffix
+from sbfgs_cli.algebra.suffixes import DUAL, HINTS
 from sbfgs_cli.ampl.names import read_names
 from sbfgs_cli.ampl.nl.binary import scan_binary
 from sbfgs_cli.ampl.nl.header import Header, read_header
@@ -45,7 +46,7 @@ def _parse(content: bytes, source: str) -> tuple[Model, Header, Ints]:
     start = np.zeros(header.n_variables)
     indices, values, _ = segments.pairs("x", "variable", header.n_variables)
     start[indices] = values
-    segments.pairs("d", "constraint", header.n_constraints)
+    marked, suffixes = _read_suffixes(segments, header)
 
     objectives = segments.heads("O")
     maximise = np.zeros(header.n_objectives, bool)
@@ -62,7 +63,8 @@ def _parse(content: bytes, source: str) -> tuple[Model, Header, Ints]:
         constraint_upper=row_upper,
         functions=functions,
         strings=strings,
-        marked=_read_marks(segments, header),
+        marked=marked,
+        suffixes=suffixes,
     )
     return model, header, defined
 
@@ -123,16 +125,24 @@ def _read_linear_parts(segments: Segments, header: Header) -> Sparse:
     return Sparse.from_coordinates(shape, *map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _read_marks(segments: Segments, header: Header) -> dict[Entity, Bools]:
-    """Where the marking suffix is not zero. Other suffixes are only checked."""
+def _read_suffixes(segments: Segments, header: Header) -> tuple[dict[Entity, Bools], list[Suffix]]:
+    """Where the marking suffix is not zero; and the other suffixes, with the initial duals."""
     records, heads = segments.records, segments.heads("S")
     kinds = records.integers(heads, 0, "suffix kind", 256) & 3
     counts = (header.n_variables, header.n_constraints, header.n_objectives, 1)
     marked: dict[Entity, Bools] = {}
+    duals = segments.pairs("d", "constraint", header.n_constraints)[:2]
+    suffixes = [Suffix(DUAL, Entity.CONSTRAINT, *duals)] if len(duals[0]) else []
     for head, kind, size in zip(heads.tolist(), kinds, segments.data("S")[1], strict=True):
-        entity, lines = Entity(kind), np.arange(head + 1, head + 1 + size)
+        name, entity, lines = records.text(head), Entity(kind), np.arange(head + 1, head + 1 + size)
         indices = records.integers(lines, 0, f"{entity.name.lower()} index", counts[kind])
-        values = records.reals(lines, 1, "the suffix's value")
-        if records.text(head) == MARK_SUFFIX:
-            marked.setdefault(entity, np.zeros(counts[kind], bool))[indices] = values != 0
-    return marked
+        # A hint is checked later, when a message can name its variable or row.
+        read = records.values if name in HINTS else records.reals
+        values = read(lines, 1, "the suffix's value")
+        if name == MARK_SUFFIX:
+            if entity not in marked:
+                marked[entity] = np.zeros(counts[kind], bool)
+            marked[entity][indices] = values != 0
+        else:
+            suffixes.append(Suffix(name, entity, indices, values))
+    return marked, suffixes

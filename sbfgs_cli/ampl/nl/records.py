@@ -41,11 +41,14 @@ class Records:
             self.refuse(record, "the name or string is missing")
         return self.texts[record]
 
-    def reals(self, records: Ints, field: int, what: str) -> Floats:
-        """One field of each of these records."""
+    def values(self, records: Ints, field: int, what: str) -> Floats:
+        """One field of each of these records, which may be NaN."""
         at = self.first[records] + field
         self.require(at < self.first[records + 1], records, f"{what} is missing")
-        values = self.fields[at]
+        return self.fields[at]
+
+    def reals(self, records: Ints, field: int, what: str) -> Floats:
+        values = self.values(records, field, what)
         self.require(~np.isnan(values), records, f"{what} is not a number")
         return values
 
