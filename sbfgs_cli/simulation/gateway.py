@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Generator, Hashable, Iterator, Sequence
 from contextlib import closing
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.result import Listener
 from sbfgs_cli.simulation.box import Answer, Box, Call, Failure, Outcome, attempt, show_call
+
+if TYPE_CHECKING:
+    from sbfgs_cli.simulation.journal.spare import SpareCalls
 
 _CACHE_BYTES = 200_000_000
 _BYTES_PER_ENTRY = 700  # of Python's objects, beside the numbers
@@ -47,6 +51,7 @@ class Gateway:
         self.boxes, self.budget = boxes, budget
         self.runner: Runner = SerialRunner(boxes, budget)
         self.journal: Records | None = None
+        self.spare: SpareCalls | None = None
         self.listeners: Sequence[Listener] = ()
         self._cache: dict[Call, Outcome] = {}
         self._cached_bytes = 0
@@ -65,12 +70,22 @@ class Gateway:
                 for call, outcome in self._obtain(fresh):
                     outcomes[call] = outcome
                     self._remember(call, outcome)
+        if self.spare:
+            self.spare.note(calls, is_answered=not _any_failed(outcomes))
 
         for call in calls:
             if isinstance(failure := outcomes.get(call), Failure):
                 shown = show_call(self.boxes[call.box], np.frombuffer(call.arguments))
                 raise EvaluationError(f"{shown} failed: {failure.cause}")
         return [answer for call in calls if isinstance(answer := outcomes[call], Answer)]
+
+    def take_spare(self, box: int) -> list[tuple[Floats, Answer]]:
+        """The arguments and answers of the box's recorded calls that this solve has passed by.
+
+        Each is handed over once, in recorded order, and a mere replay gets none. An answer has
+        the derivatives that its own call asked for, which may be none.
+        """
+        return self.spare.take(box) if self.spare else []
 
     def _obtain(self, calls: list[Call]) -> Iterator[tuple[Call, Outcome]]:
         recorded = {}

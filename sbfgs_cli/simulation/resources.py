@@ -18,11 +18,14 @@ def opened(
     """`model` gives the model's digest, and `size` counts its variables and constraints."""
     with ExitStack() as stack:
         if options.journal:
-            from sbfgs_cli.simulation.journal import open_journal
+            from sbfgs_cli.simulation.journal.file import open_journal
+            from sbfgs_cli.simulation.journal.spare import SpareCalls
 
             reserve = _RESERVED_BYTES + _RESERVED_BYTES_PER_ROW * size
-            journal = open_journal(options.journal, model, gateway.boxes, reserve)
-            gateway.journal = stack.enter_context(journal)
+            journal = stack.enter_context(
+                open_journal(options.journal, model, gateway.boxes, reserve)
+            )
+            gateway.journal, gateway.spare = journal, SpareCalls(journal)
         if options.workers or options.scheduler is not None or options.call_timeout:
             from sbfgs_cli.simulation.workers.choice import start_workers
             from sbfgs_cli.simulation.workers.runner import ParallelRunner

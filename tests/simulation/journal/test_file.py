@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import sbfgs_cli.pyomo_plugin  # noqa: F401
-from sbfgs_cli.simulation import journal
+from sbfgs_cli.simulation.journal import file as journal
 from tests.support.algebra import total, variables
 from tests.support.command import read_sol
 from tests.support.library import bowl, fussy, library, logged_calls, solve, wave, write

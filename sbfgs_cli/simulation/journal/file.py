@@ -60,6 +60,23 @@ class Journal:
         except sqlite3.Error as error:
             raise Stop(Status.ABORTED, f"cannot write the journal {self._path}: {error}") from None
 
+    def row_of(self, call: Call) -> int | None:
+        """Rows are numbered in the order in which they were recorded."""
+        query = "SELECT rowid FROM calls WHERE box = ? AND derivatives = ? AND arguments = ?"
+        found = self._database.execute(query, _key(call)).fetchone()
+        return found[0] if found else None
+
+    def answered_between(self, first: int, last: int) -> list[tuple[int, int]]:
+        """The row and the box of each successful call strictly between these rows."""
+        query = "SELECT rowid, box FROM calls WHERE rowid > ? AND rowid < ? AND failure IS NULL"
+        return self._database.execute(f"{query} ORDER BY rowid", (first, last)).fetchall()
+
+    def record_in(self, row: int) -> tuple[Call, Outcome]:
+        query = "SELECT * FROM calls WHERE rowid = ?"
+        box, order, blob, *fields = self._database.execute(query, (row,)).fetchone()
+        call = Call(box, np.frombuffer(blob, _NUMBER).astype(np.float64).tobytes(), Order(order))
+        return call, self._outcome(call, *fields)
+
     def _outcome(self, call: Call, failure: str | None, *blobs: bytes) -> Outcome:
         if failure is not None:
             return Failure(str(failure))
