@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.core.options import FILE, KEYWORDS, SWITCH, find_keyword
+from sbfgs_cli.core.keywords import FILE, SWITCH
+from sbfgs_cli.core.options import find_keyword, look_up
 
 QUERY = "?"
 VERSION = "version"
@@ -24,7 +25,7 @@ def parse_word(word: str) -> list[tuple[str, str]]:
         return parse_assignments(word)
     except Refusal:
         name, equals, value = word.partition("=")
-        keyword = KEYWORDS.get(name.lower())
+        keyword = look_up(name)
         if not (equals and keyword and keyword.kind is FILE):
             raise
         return [(keyword.name, value)]
@@ -44,7 +45,7 @@ def _assignments(text: str) -> Iterator[tuple[str, str]]:
         assert value, "the pattern matches anywhere"
         name, equals, _ = value[0].partition("=")
         is_bare_switch = keyword.kind is SWITCH and not head[2]
-        is_next_keyword = head[3] and (equals or is_bare_switch) and name.lower() in KEYWORDS
+        is_next_keyword = head[3] and (equals or is_bare_switch) and look_up(name)
         if value[0] and not is_next_keyword:
             position = value.end()
             yield keyword.name, _unquoted(value)

@@ -14,7 +14,8 @@ import click
 from sbfgs_cli import __version__
 from sbfgs_cli.ampl.assignments import QUERY, VERSION, parse_assignments, parse_word
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.core.options import KEYWORDS, SWITCH, Options
+from sbfgs_cli.core.keywords import SWITCH
+from sbfgs_cli.core.options import KEYWORDS, Options, find_keyword, look_up
 from sbfgs_cli.core.terminal import say
 
 _VERSION_LINE = f"sbfgs {__version__} ({platform.system()} {platform.machine()})"
@@ -47,6 +48,7 @@ def command(words: Sequence[str], **flags: Any) -> None:
     """Solve an AMPL .nl model in which part of the Hessian is unknown.
 
     Each --some-flag below is also a keyword, some_flag=VALUE, here or in $sbfgs_options.
+    Ipopt's options are keywords too.
     """
     if flags["version"]:
         return say(_VERSION_LINE)
@@ -101,7 +103,7 @@ def _fail(message: str) -> int:
 
 def _take_stub(words: Sequence[str]) -> tuple[str | None, list[str]]:
     """The stub and the other words. A path may contain `=`, and so may a misspelt keyword."""
-    strangers = [w for w in words if w.partition("=")[0].lower() not in (*KEYWORDS, VERSION)]
+    strangers = [word for word in words if not _is_setting(word)]
     likely = [
         word
         for word in words
@@ -113,6 +115,18 @@ def _take_stub(words: Sequence[str]) -> tuple[str | None, list[str]]:
     if stub is not None:
         rest.remove(stub)
     return stub, rest
+
+
+def _is_setting(word: str) -> bool:
+    name, equals, _ = word.partition("=")
+    return name.lower() in (*KEYWORDS, VERSION) or bool(equals and look_up(name))
+
+
+def _current(name: str, given: Sequence[tuple[str, str]]) -> object:
+    if name not in KEYWORDS:
+        return dict(given).get(name, find_keyword(name).default)
+    value = getattr(Options.parse(given), name)
+    return int(value) if isinstance(value, bool) else value
 
 
 def _read_options(words: Sequence[str], flags: dict[str, Any]) -> tuple[Options, bool]:
@@ -130,8 +144,7 @@ def _read_options(words: Sequence[str], flags: dict[str, Any]) -> tuple[Options,
         if name == VERSION:
             say(_VERSION_LINE)
         elif value == QUERY:
-            current = getattr(Options.parse(given), name)
-            say(f"{name}={int(current) if isinstance(current, bool) else current}")
+            say(f"{name}={_current(name, given)}")
         else:
             given.append((name, value))
     options = Options.parse(given)

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Listener, Result, Setup
+from sbfgs_cli.frontends.logged import solve_logged
 from sbfgs_cli.output.files import check_outputs, write_outputs
 from sbfgs_cli.output.progress import progress_lines
 from sbfgs_cli.problem.builder import Job
-from sbfgs_cli.solve import solve
 
 _WARNING = "Warning: "
 
@@ -19,7 +19,7 @@ def solve_in_process(
     job: Job, options: Options, listeners: Sequence[Listener], title: str
 ) -> Result:
     check_outputs(options)
-    result = solve(job, options, [_Warnings(), *listeners, *progress_lines(options)])
+    result = solve_logged(job, options, [_Warnings(), *listeners, *progress_lines(options)])
     write_outputs(options, result, title)
     return result
 

@@ -26,13 +26,13 @@ from sbfgs_cli.core.files import write_atomically
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Result
 from sbfgs_cli.core.terminal import say
+from sbfgs_cli.frontends.logged import solve_logged
 from sbfgs_cli.output.files import check_outputs, write_outputs
 from sbfgs_cli.output.log import Log, solver_message
 from sbfgs_cli.output.progress import progress_lines
 from sbfgs_cli.problem.assembly import assemble
 from sbfgs_cli.problem.builder import Job
 from sbfgs_cli.simulation.adapters.functions import ScalarFunction
-from sbfgs_cli.solve import solve
 
 _LARGE = 200_000  # variables
 _PATIENCE = 2  # signals; AMPL may deliver two for one Ctrl-C
@@ -79,7 +79,8 @@ def solve_model(invocation: Invocation) -> None:
         job, header, objective, sol = _prepare(invocation, budget)
         if job.problem.n_variables >= _LARGE:
             gc.collect()  # patterns refer to themselves, and those of reading are now garbage
-        result = solve(job, options, [Log(), *progress_lines(options)] if options.outlev else [])
+        listeners = [Log(), *progress_lines(options)] if options.outlev else []
+        result = solve_logged(job, options, listeners)
         if sol:
             write_atomically(
                 sol, format_sol(header, result, solver_message(result), objective).encode()

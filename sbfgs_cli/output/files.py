@@ -13,8 +13,10 @@ from sbfgs_cli.output.plot import check_plottable, draw
 
 def check_outputs(options: Options, sol: Path | None = None, inputs: Sequence[Path] = ()) -> None:
     """Refuse a file that cannot be written, or that would replace another of the solve's."""
-    taken = {os.path.realpath(path) for path in (*inputs, options.suffix_file) if path}
-    for path in filter(None, (sol, options.report, options.plot, options.journal)):
+    read = (*inputs, options.suffix_file, options.option_file_name)
+    written = (sol, options.report, options.plot, options.journal, options.output_file)
+    taken = {os.path.realpath(path) for path in read if path}
+    for path in filter(None, written):
         check_writable(path)
         if (target := os.path.realpath(path)) in taken and (path.is_file() or not path.exists()):
             raise Refusal(f"{path}: cannot write: this solve already uses the file")

@@ -1,6 +1,7 @@
 """From an analysed model to a problem that the methods can solve."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -13,6 +14,7 @@ from sbfgs_cli.algebra.splitting import split
 from sbfgs_cli.algebra.suffixes import DUAL, LOWER_DUAL, SCALING, UPPER_DUAL, suffix_values
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.linalg.evaluation import LinearMap
 from sbfgs_cli.problem.attachments import Attachment, with_outputs
@@ -32,9 +34,11 @@ def assemble(
     attachments: Sequence[Attachment] = (),
 ) -> Job:
     """`find` provides the model's function with a given index."""
+    if (options.obj_scaling_factor or 1) < 0:
+        analysis = _reversed(analysis, attachments)
     model, terms, n = analysis.model, analysis.terms, analysis.model.n_variables
     is_newton = options.method == "newton"
-    marked = analysis.marking.unknown_terms
+    marked = analysis.marking.unknown_terms | bool(options.hessian_approximation)
     parts = split(analysis, marked & (not is_newton), options.least_squares)
     end_of_terms = parts.known.n_inputs
     parts = with_outputs(parts, attachments)
@@ -57,7 +61,7 @@ def assemble(
         identity=lambda: digest,
         known_terms=int(in_use.sum()) - n_unknown,
         unknown_terms=n_unknown,
-        hints=_hints(analysis),
+        hints=_hints(analysis, options),
         sense=analysis.sense,
         has_kinks=bool(is_one_of(parts.known.forest.op, *KINKED).any()),
         notes=[*analysis.notes, *filter(None, [choice.note])],
@@ -83,18 +87,29 @@ def assemble(
     return builder.build()
 
 
-def _hints(analysis: Analysis) -> Hints:
+def _reversed(analysis: Analysis, attachments: Sequence[Attachment]) -> Analysis:
+    """Ipopt's users maximise by a negative `obj_scaling_factor`."""
+    if adding := [attachment.box.name for attachment in attachments if 0 in attachment.rows]:
+        raise Refusal(f"{adding[0]} has an objective to minimise; obj_scaling_factor is negative")
+    return replace(analysis, signs=-analysis.signs)
+
+
+def _hints(analysis: Analysis, options: Options) -> Hints:
     model = analysis.model
 
     def scales(entity: Entity) -> Floats:
-        return 1 / np.abs(suffix_values(model, SCALING, entity))
+        factors = suffix_values(model, SCALING, entity)
+        return 1 / np.abs(np.where(options.uses_scaling_factors, factors, np.nan))
 
     def multipliers(entity: Entity, *names: str) -> Floats | None:
         parts = np.array([suffix_values(model, name, entity) for name in names])
-        return None if np.isnan(parts).all() else analysis.sense * np.nansum(parts, axis=0)
+        is_given = options.uses_multipliers and not np.isnan(parts).all()
+        return analysis.sense * np.nansum(parts, axis=0) if is_given else None
 
     # A sum of objectives is as large as its largest addend.
     objective = np.fmax.reduce(scales(Entity.OBJECTIVE)[analysis.signs != 0], initial=np.nan)
+    if (factor := abs(options.obj_scaling_factor or 1)) != 1:
+        objective = np.nan_to_num(objective, nan=1) / factor
     variables, rows = scales(Entity.VARIABLE), np.append(objective, scales(Entity.CONSTRAINT))
     return Hints(
         variable_scales=None if np.isnan(variables).all() else variables,

@@ -27,7 +27,7 @@ def rules_of(text):
 
 
 def job_of(model, rules="", **keywords):
-    options = Options(**keywords)
+    options = Options.parse(keywords)
     analysis = analyse(model, rules_of(rules), options.objno)
     return assemble(analysis, options, None, Budget(options.max_evals, options.max_time))
 

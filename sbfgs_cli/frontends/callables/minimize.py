@@ -25,7 +25,13 @@ from sbfgs_cli.problem.problem import Hints
 Part = Callable[..., Any] | Mapping[str, Any]
 
 _SCIPY_OPTIONS = {"maxiter": "max_iter", "maxfun": "max_evals", "gtol": "tol", "disp": "outlev"}
-_NEEDS_ALGEBRA = ("suffix_file", "objno", "least_squares")
+_NEEDS_ALGEBRA = (
+    "suffix_file",
+    "objno",
+    "least_squares",
+    "hessian_approximation",
+    "obj_scaling_factor",
+)
 
 
 def minimize(

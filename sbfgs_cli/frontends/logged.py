@@ -1,0 +1,33 @@
+"""A solve with what the options add to its log: their notes, and a copy in `output_file`."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TextIO
+
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.result import Listener, Result
+from sbfgs_cli.core.terminal import say
+from sbfgs_cli.output.log import Log
+from sbfgs_cli.problem.builder import Job
+from sbfgs_cli.solve import solve
+
+
+def solve_logged(job: Job, options: Options, listeners: Sequence[Listener]) -> Result:
+    job = replace(job, notes=[*job.notes, *options.notes])
+    with ExitStack() as files:
+        if options.output_file:
+            file = files.enter_context(open_log(options.output_file, options.file_append))
+            listeners = [*listeners, Log(partial(say, stream=file))]
+        return solve(job, options, listeners)
+
+
+def open_log(path: Path | str, appends: bool = False) -> TextIO:
+    """It is written line by line, so that a long solve can be followed."""
+    try:
+        return open(path, "a" if appends else "w", encoding="utf-8")
+    except OSError as error:
+        raise Refusal(f"{path}: cannot write: {error.strerror}") from None
