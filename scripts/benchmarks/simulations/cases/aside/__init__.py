@@ -1,0 +1,1 @@
+"""Cases held aside from tuning: measure on them, but choose no constant by them."""

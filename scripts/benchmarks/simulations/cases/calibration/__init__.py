@@ -1,0 +1,1 @@
+"""Models fitted to synthetic measurements, by least squares or by another likelihood."""

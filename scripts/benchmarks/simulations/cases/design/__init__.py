@@ -1,0 +1,1 @@
+"""Design, control and inverse problems."""

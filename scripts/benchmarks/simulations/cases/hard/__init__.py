@@ -1,0 +1,1 @@
+"""Cases that a surrogate model can do much worse on than a plain linear or secant one."""
