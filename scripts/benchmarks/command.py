@@ -15,6 +15,7 @@ from scripts.benchmarks.problems import Kind, Problem, of_kind
 from scripts.benchmarks.profiles import draw_profiles
 from scripts.benchmarks.runner import Runner
 from scripts.benchmarks.scale.command import scale
+from scripts.benchmarks.simulations.command import simulations
 from scripts.benchmarks.solvers import SOLVERS, find_solver
 from scripts.benchmarks.splits import SPLITS
 from scripts.benchmarks.tables import by_problem, show, summarise
@@ -24,7 +25,7 @@ _MARKED_SPLITS = ("ratio-0.5", "terms", "subspace")
 
 
 @click.group(
-    commands=[scale],
+    commands=[scale, simulations],
     context_settings={"show_default": True, "help_option_names": ["-h", "--help"]},
 )
 def benchmark() -> None:

@@ -1,0 +1,167 @@
+"""The subcommand `simulations`."""
+
+import os
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import NamedTuple
+
+import click
+
+from scripts.benchmarks.simulations import report
+from scripts.benchmarks.simulations.catalogue import SETS, Problem, load, names_in, tasks_of
+from scripts.benchmarks.simulations.conditions import Family, Regime, Task, Units
+from scripts.benchmarks.simulations.nist import read_folder
+from scripts.benchmarks.simulations.peers import PEERS, is_installed, suited
+from scripts.benchmarks.simulations.records import SBFGS
+from scripts.benchmarks.simulations.runner import ALL, Job, Runner
+from scripts.benchmarks.simulations.trial import Trial
+from scripts.benchmarks.tables import show
+
+_ROOT = Path(__file__).parents[3]
+
+
+class Plan(NamedTuple):
+    task: Task
+    family: Family
+    peers: Sequence[str]
+
+    @property
+    def peer_jobs(self) -> list[Job]:
+        """Peers always get the expert's units."""
+        return [(self.task, Units.EXPERT, peer) for peer in self.peers]
+
+
+@click.command()
+@click.option(
+    "--set",
+    "sets",
+    multiple=True,
+    type=click.Choice(list(SETS)),
+    help="[default: main, hard, and nist if --nist is given]",
+)
+@click.option(
+    "--nist",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Folder with NIST's .dat files.",
+)
+@click.option("--only", multiple=True, metavar="GLOB", help="Only cases with such a name.")
+@click.option(
+    "--family",
+    "families",
+    multiple=True,
+    type=click.Choice([family.value for family in Family]),
+    help="[default: all]",
+)
+@click.option(
+    "--regime",
+    "regimes",
+    multiple=True,
+    type=click.Choice([*(regime.value for regime in Regime), ALL]),
+    default=[Regime.EXACT.value],
+)
+@click.option(
+    "--units",
+    "unit_names",
+    multiple=True,
+    type=click.Choice([units.value for units in Units]),
+    default=[Units.NATURAL.value],
+    help="Those that sbfgs gets. Peers get the expert's.",
+)
+@click.option(
+    "--redo",
+    multiple=True,
+    type=click.Choice([SBFGS, *PEERS, ALL]),
+    metavar="SOLVER",
+    help="Repeat this solver's runs. `all` repeats the targets too.",
+)
+@click.option("--peers-only", is_flag=True, help="Do not run sbfgs.")
+@click.option("--recorded", is_flag=True, help="Run nothing: report what is recorded.")
+@click.option("--jobs", type=click.IntRange(1), default=os.cpu_count(), help="Runs at a time.")
+@click.option("--details", is_flag=True, help="Also list each task's costs.")
+@click.option("--profiles", is_flag=True, help="Draw performance profiles.")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, resolve_path=True, path_type=Path),
+    default=_ROOT / "build" / "simulations",
+    show_default="build/simulations",
+    help="Folder for runs.csv, targets.csv and pictures.",
+)
+def simulations(
+    sets: Sequence[str],
+    nist: Path | None,
+    only: Sequence[str],
+    families: Sequence[str],
+    regimes: Sequence[str],
+    unit_names: Sequence[str],
+    redo: Sequence[str],
+    peers_only: bool,
+    recorded: bool,
+    jobs: int,
+    details: bool,
+    profiles: bool,
+    out: Path,
+) -> None:
+    """Count calls of numerical simulations. Recorded runs are not repeated."""
+    problems = {problem.name: problem for problem in _select(sets, nist, only)}
+    plans = [
+        plan
+        for problem in problems.values()
+        for plan in _plans(problem)
+        if plan.family in (families or list(Family))
+        and (ALL in regimes or plan.task.regime in regimes)
+    ]
+    if not plans:
+        raise click.ClickException("no case fits these filters")
+    runner, all_units = Runner(out, problems), list(map(Units, dict.fromkeys(unit_names)))
+    peer_jobs = [job for plan in plans for job in plan.peer_jobs]
+    missing = [peer for peer in sorted({peer for *_, peer in peer_jobs}) if not is_installed(peer)]
+    if not recorded:
+        wanted = [(task, units, peer) for task, units, peer in peer_jobs if peer not in missing]
+        if not peers_only:
+            wanted += [(plan.task, units, SBFGS) for units in all_units for plan in plans]
+        runner.run(wanted, redo, jobs)
+
+    if missing:
+        show(f"Not installed, so not run: {', '.join(missing)}. The extra `bench` has them.")
+    for units in all_units:
+        comparisons = list(_comparisons(runner, plans, units))
+        if not comparisons:
+            raise click.ClickException(f"{out} has no runs of these cases")
+        if table := report.summary(comparisons):
+            show(f"### sbfgs in {units} units", table)
+        show(report.findings(comparisons), report.by_task(comparisons) if details else "")
+        if profiles and (complete := [c for c in comparisons if c.sbfgs]):
+            report.draw(out / f"{units}.png", complete)
+    show("### Peers: tasks solved, and cost over the best peer's", report.by_peer(comparisons))
+
+
+def _select(sets: Sequence[str], nist: Path | None, only: Sequence[str]) -> list[Problem]:
+    def is_named(name: str) -> bool:
+        short_name = name.partition(".")[2]
+        return any(fnmatch(name, glob) or fnmatch(short_name, glob) for glob in only or ["*"])
+
+    if "nist" in sets and not nist:
+        raise click.UsageError("--set nist needs --nist FOLDER")
+    sets = sets or ("main", "hard", "nist")
+    problems = [load(name) for case_set in sets for name in names_in(case_set) if is_named(name)]
+    if nist and "nist" in sets:
+        problems += [problem for problem in read_folder(nist) if is_named(problem.name)]
+    return problems
+
+
+def _plans(problem: Problem) -> Iterator[Plan]:
+    family = Trial(problem).family
+    for task in tasks_of(problem.name, family):
+        yield Plan(task, family, suited(Trial(problem, task.regime)))
+
+
+def _comparisons(
+    runner: Runner, plans: Sequence[Plan], units: Units
+) -> Iterator[report.Comparison]:
+    """Of the tasks on which the usual peer has run, at least."""
+    for plan in plans:
+        usual, *others = map(runner.recorded, plan.peer_jobs)
+        if usual:
+            sbfgs = runner.recorded((plan.task, units, SBFGS))
+            yield report.Comparison(plan.task, plan.family, sbfgs, [usual, *filter(None, others)])
