@@ -1,5 +1,7 @@
 """What counts as solved, and as a false success. The peers decide both, never sbfgs itself."""
 
+import functools
+
 import numpy as np
 
 from scripts.benchmarks.simulations.boxes import Box
@@ -40,15 +42,18 @@ def find_target(problem: Problem, start: int) -> Target:
 
 
 def polished(trial: Trial, x: Array) -> float:
-    """The objective that the usual peer reaches from x, with exact derivatives."""
-    expert = Trial(trial.problem, Regime.EXACT, trial.start, Units.EXPERT)
-    expert.x0 = np.clip(x * trial.x_units / expert.x_units, expert.lower, expert.upper)
-    end = run_peer(suited(expert)[0], expert)
-    return min(trial.objective(x), np.inf if end is None else expert.objective(end))
+    """The objective reached from x with exact derivatives, by the first peer that ends normally."""
+    expert = functools.partial(Trial, trial.problem, Regime.EXACT, trial.start, Units.EXPERT)
+    for peer in filter(is_installed, suited(expert())):
+        attempt = expert()
+        attempt.x0 = np.clip(x * trial.x_units / attempt.x_units, attempt.lower, attempt.upper)
+        if (end := run_peer(peer, attempt)) is not None:
+            return min(trial.objective(x), attempt.objective(end))
+    return trial.objective(x)
 
 
 def is_minimum(trial: Trial, x: Array, target: Target) -> bool:
-    """Whether x is feasible and the usual peer gains little from it, as at any local minimum."""
+    """Whether x is feasible and a peer gains little from it, as at any local minimum."""
     f = trial.objective(x)
     is_certified = trial.problem.certified is not None
     allowed = 1e-4 * f + 1e-20 if is_certified else _FALSE_MARGINS * target.margin
