@@ -138,10 +138,11 @@ def _pounce(whole: Whole) -> Array:
         def call(x: Array) -> Any:
             nonlocal is_over
             try:
-                return function(x)
+                if not is_over:
+                    return function(x)
             except (Over, ArithmeticError) as stop:
-                is_over |= isinstance(stop, Over)
-                return np.full(shape, np.nan)[()]
+                is_over = isinstance(stop, Over)
+            return np.full(shape, np.nan)[()]
 
         return call
 
