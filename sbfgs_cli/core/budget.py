@@ -28,6 +28,7 @@ class Budget:
         self.counts_every_point = False  # Newton's method has the marked terms in its known part
         self.has_point = False
         self.is_interrupted = False  # for a signal handler to set
+        self.signals = 0  # received during the solve
         self._is_charged = False
         self._started = self._switched = time.perf_counter()
         self._part = "method"

@@ -4,6 +4,7 @@ import codecs
 import os
 import stat
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from unicodedata import normalize
 
@@ -46,6 +47,20 @@ def read_lines(path: Path) -> list[str]:
     """The lines, with accents composed, and without blanks around them or DOS's end mark."""
     lines = read_bytes(path).rstrip(b"\x1a").splitlines()
     return [normalize("NFC", decode(line)).strip() for line in lines]
+
+
+def digest_of_file(path: Path) -> str:
+    """Its SHA-256, which is taken anew only if the file has changed."""
+    status = path.stat()
+    return _digest(path, (status.st_ino, status.st_size, status.st_ctime_ns, status.st_mtime_ns))
+
+
+@cache
+def _digest(path: Path, version: tuple[int, ...]) -> str:
+    import hashlib
+
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def check_writable(path: Path) -> None:

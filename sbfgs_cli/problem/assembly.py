@@ -58,7 +58,7 @@ def assemble(
         bounds=Bounds(model.lower, model.upper, model.constraint_lower, model.constraint_upper),
         names=model.names,
         evaluator=choice.name,
-        identity=lambda: digest,
+        identity=lambda _: digest,
         known_terms=int(in_use.sum()) - n_unknown,
         unknown_terms=n_unknown,
         hints=_hints(analysis, options),

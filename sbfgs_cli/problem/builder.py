@@ -14,7 +14,7 @@ from sbfgs_cli.problem.attachments import Attachment, uses_of
 from sbfgs_cli.problem.call_stages import BoxUse, StageBuilder
 from sbfgs_cli.problem.problem import Bounds, Hints, Problem
 from sbfgs_cli.problem.stage import Stage
-from sbfgs_cli.simulation.box import Box
+from sbfgs_cli.simulation.box import Box, Digest
 from sbfgs_cli.simulation.gateway import Gateway
 
 
@@ -27,7 +27,7 @@ class Job:
     split: Split
     evaluator: str
     notes: Sequence[str]
-    identity: Callable[[], str]  # a digest of the model, for a journal
+    identity: Callable[[Digest], str]  # a digest of the model, for a journal
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Statement:
     bounds: Bounds
     names: Names
     evaluator: str
-    identity: Callable[[], str]
+    identity: Callable[[Digest], str]
     known_terms: int
     unknown_terms: int = 0
     hints: Hints = Hints()

@@ -16,12 +16,12 @@ from sbfgs_cli.algebra.forest import Forest
 from sbfgs_cli.algebra.model import Entity, Function, Model
 from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.core.arrays import Floats, Ints
-from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment
-from sbfgs_cli.simulation.adapters.vectors import Matrix, Outputs, Start, make_box
-from sbfgs_cli.simulation.box import Order, real_array
+from sbfgs_cli.simulation.adapters.vectors import Matrix, Outputs, Start
+from sbfgs_cli.simulation.box import Digest, Identifiable, Order, notice_failure, real_array
+from sbfgs_cli.simulation.survey import Request, Survey
 
 # An external model keeps its inputs between methods, so threads take turns with it.
 _turns: dict[int, threading.Lock] = {}
@@ -78,10 +78,8 @@ class GreyFunction:
                 list(self._hessians()) if order >= Order.HESSIAN else (),
             )
 
-    def identity(self) -> str:
-        from sbfgs_cli.simulation.fingerprint import fingerprint
-
-        return fingerprint(self.external, self.inputs, self.free)
+    def identity(self, digest: Digest) -> str:
+        return digest(self.external, self.inputs, self.free)
 
     def _method(self, name: str) -> Any:
         return getattr(self.external, f"evaluate_{name}")
@@ -111,6 +109,7 @@ class GreyFunction:
     def _checked(self, matrix: Matrix, height: int, what: str) -> Matrix:
         shape = (height, len(self.inputs))
         if np.shape(matrix) != shape:
+            notice_failure(matrix, "a derivative")
             raise TypeError(
                 f"{self.name}: the {what.replace('_', ' ')} should have the shape {shape}, "
                 f"not {np.shape(matrix)}"
@@ -155,9 +154,14 @@ class GreyBoxes:
         )
 
     def attach(
-        self, model: Model, is_known: Sequence[bool | None], budget: Budget
-    ) -> Iterator[Attachment]:
+        self,
+        model: Model,
+        is_known: Sequence[bool | None],
+        survey: Survey,
+        others: Sequence[Identifiable],
+    ) -> list[Attachment]:
         """`model` is the extended one. A box that nothing marks is known if it has Hessians."""
+        requests, placements = [], []
         next_row = 1 + model.n_constraints - len(self.rows)
         for block, function, mark in zip(self.blocks, self._functions, is_known, strict=True):
             has_objective = "objective" in function.sizes
@@ -171,8 +175,10 @@ class GreyBoxes:
                 start = Start.among(variables, model.start, model.lower, model.upper)
                 is_exact = function.order == Order.HESSIAN if mark is None else mark
                 order = function.order if is_exact else Order.GRADIENT
-                box = make_box(function, order, start, count, budget)
-                yield Attachment(box, variables, rows, is_exact)
+                requests.append(Request(function, order, start, count))
+                placements.append((variables, rows, is_exact))
+        boxes = survey.boxes(requests, others)
+        return [Attachment(box, *place) for box, place in zip(boxes, placements, strict=True)]
 
     def _with_objective(self, model: Model) -> Model:
         adding = [function.name for function in self._functions if "objective" in function.sizes]

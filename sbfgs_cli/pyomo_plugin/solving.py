@@ -20,6 +20,7 @@ from sbfgs_cli.pyomo_plugin.solution import Solution
 from sbfgs_cli.pyomo_plugin.translation import SuffixMarks, translate
 from sbfgs_cli.simulation.adapters.callbacks import Callback
 from sbfgs_cli.simulation.adapters.functions import ScalarFunction
+from sbfgs_cli.simulation.survey import Survey
 
 
 def solve_block(
@@ -49,10 +50,13 @@ def solve_block(
         for line in list_model(analysis):
             write(line)
     with budget.timing("preparing"):
+        survey = Survey(options, budget)
+        callbacks = [_function(f) for f in functions if isinstance(f, PythonCallbackFunction)]
         attached = grey_boxes.attach(
-            analysis.model, _marked_known(analysis)[len(functions) :], budget
+            analysis.model, _marked_known(analysis)[len(functions) :], survey, callbacks
         )
-        job = assemble(analysis, options, lambda i: _function(functions[i]), budget, list(attached))
+        job = assemble(analysis, options, lambda i: _function(functions[i]), budget, attached)
+        job.gateway.identity = survey.identity
     result = solve_in_process(job, options, [Log(write)] if options.outlev else [], block.name)
     grey_rows = [(box, name) for box, name, _ in grey_boxes.rows]
     return Solution(block, translation.variables, translation.constraints, grey_rows, result)

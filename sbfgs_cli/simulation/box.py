@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Protocol
@@ -44,12 +44,22 @@ class Failure:
     """The box cannot be evaluated at these arguments."""
 
     cause: str
+    is_lasting: bool = True  # False if the same call may well succeed another time
 
 
 Outcome = Answer | Failure
 
 
-class Box(Protocol):
+Callee = Callable[[Floats, Order], Answer]
+Digest = Callable[..., str]  # of any Python objects
+
+
+class Identifiable(Protocol):
+    def identity(self, digest: Digest) -> str:
+        """Stands for its code and data, so that a journal recognises it."""
+
+
+class Box(Identifiable, Protocol):
     """A costly function of real arguments. It must survive pickling by cloudpickle."""
 
     @property
@@ -72,9 +82,6 @@ class Box(Protocol):
     def position(self, argument: int) -> int:
         """Where a real argument stands among the written ones."""
 
-    def identity(self) -> str:
-        """A digest of its code, by which a journal recognises it."""
-
 
 @dataclass(frozen=True, slots=True)
 class Call:
@@ -83,7 +90,7 @@ class Call:
     order: Order
 
 
-def attempt(boxes: Sequence[Box], call: Call) -> Outcome:
+def attempt(boxes: Sequence[Callee], call: Call) -> Outcome:
     """Arithmetic trouble becomes a `Failure`. Any other exception is the user's to see."""
     try:
         answer = boxes[call.box](np.frombuffer(call.arguments).copy(), call.order)
@@ -95,6 +102,10 @@ def attempt(boxes: Sequence[Box], call: Call) -> Outcome:
         if len(bad := numbers[~np.isfinite(numbers)]):
             return Failure(f"{what} is {bad[0]}")
     return Answer(answer.values, answer.slopes, np.nan_to_num(answer.hessians, posinf=0, neginf=0))
+
+
+def any_failed(outcomes: dict[Call, Outcome]) -> bool:
+    return any(isinstance(outcome, Failure) for outcome in outcomes.values())
 
 
 def failure_of(error: Exception) -> Failure | None:
@@ -119,6 +130,19 @@ def real_array(result: object, size: int, what: str) -> Floats:
     array = np.asarray(result)
     if array.dtype.kind == "c":
         raise ArithmeticError(f"{what} is complex")
+    if isinstance(result, np.ndarray) and np.any(getattr(result, "mask", False)):
+        raise ArithmeticError(f"{what} is masked")
     if array.size != size or array.dtype.kind not in "fiub":
+        notice_failure(result, what)
         raise TypeError(f"{what} should be {size} real number(s), but is {result!r:.80}")
     return array.astype(np.float64).ravel()
+
+
+def notice_failure(result: object, what: str) -> None:
+    """A simulation that fails may return NaN in any shape, such as a plain one for a vector."""
+    try:
+        numbers = np.asarray(result)
+    except ValueError:  # a ragged list, which is for the caller to complain of
+        return
+    if numbers.dtype.kind == "f" and len(bad := numbers[~np.isfinite(numbers)]):
+        raise ArithmeticError(f"{what} is {bad[0]}")

@@ -1,6 +1,7 @@
-"""A digest of Python code and of the data that it uses, equal from one run to the next.
+"""The digest by which release 0.1.0 identified a journal. A change would lock such journals.
 
-A pickle would not do: it holds file names, the order of sets and random identifiers of classes.
+It is exact for arrays, so it still serves for algebra. It overlooks some of the places where
+Python keeps code and data, so `journal.digest` identifies functions.
 """
 
 import functools

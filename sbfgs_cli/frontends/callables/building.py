@@ -1,6 +1,6 @@
 """Callables gathered into a problem: each is a known row, or a box whose outputs enter rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment
 from sbfgs_cli.problem.builder import Builder, Job, Statement
 from sbfgs_cli.problem.problem import Bounds, Hints
-from sbfgs_cli.simulation.adapters.vectors import Matrix, Start, VectorBox, entries_of, make_box
-from sbfgs_cli.simulation.box import Order
+from sbfgs_cli.simulation.adapters.vectors import Matrix, Start, VectorBox, entries_of
+from sbfgs_cli.simulation.box import Digest, Order
+from sbfgs_cli.simulation.survey import Request, Survey
 
 _SQUARED = -1  # in place of a row: the output is a residual
 _NO_INDICES = np.zeros(0, np.intp)
@@ -26,11 +27,14 @@ _NO_INDICES = np.zeros(0, np.intp)
 class Gathering:
     def __init__(self, start: Floats, lower: Floats, upper: Floats, budget: Budget) -> None:
         self._start, self._lower, self._upper, self._budget = start, lower, upper, budget
+        self._terms: list[UserFunction] = []  # the objective's unknown ones
+        self._residuals: list[UserFunction] = []
         self._known: list[KnownFunction] = []
         self._attachments: list[Attachment] = []
         self._linear: list[tuple[Ints, Ints, Floats]] = []
         self._sides = [(np.zeros(0), np.zeros(0))]
         self._row_names: list[str] = []
+        self.constraints: list[Constraint] = []
         self.constraint_rows: list[slice] = []  # of each constraint, among the duals
 
     def add_known(self, function: UserFunction, hessian: Callable[..., Matrix]) -> None:
@@ -40,32 +44,17 @@ class Gathering:
         self._known.append(KnownFunction(function, weighted, range(1)))
 
     def add_unknown(self, function: UserFunction) -> None:
-        box = self._box(function, 1)
-        self._attachments.append(Attachment(box, function.variables, np.zeros(1, np.intp)))
+        self._terms.append(function)
 
     def add_residuals(self, function: UserFunction) -> None:
-        box = self._box(function, None)
-        self._attach(box, function, np.full(box.pattern.shape[0], _SQUARED))
+        self._residuals.append(function)
 
     def add_constraint(self, constraint: Constraint) -> None:
-        name, body, first = constraint.name, constraint.body, 1 + len(self._row_names)
-        if not isinstance(body, UserFunction):
-            size, n = body.shape[0], len(self._start)
-            places, values = entries_of(body, (size, n), f"the matrix of {name}")
-            rows, columns = np.divmod(places[values != 0], n)
-            self._linear.append((first + rows, columns, values[values != 0]))
-        elif constraint.hessian:
-            size = self._count_outputs(body)
-            self._known.append(KnownFunction(body, constraint.hessian, range(first, first + size)))
-        else:
-            box = self._box(body, None)
-            size = box.pattern.shape[0]
-            self._attach(box, body, first + np.arange(size))
-        self._sides.append(read_sides(name, constraint.lower, constraint.upper, size))
-        self._row_names += [name] if size == 1 else [f"{name}[{row}]" for row in range(size)]
-        self.constraint_rows.append(slice(first - 1, first - 1 + size))
+        self.constraints.append(constraint)
 
     def build(self, options: Options, hints: Hints) -> Job:
+        survey = Survey(options, self._budget)
+        self._lay_out(self._make_boxes(survey))
         n, rows = len(self._start), self._rows()
         sides = map(np.concatenate, zip(*self._sides, strict=True))
         statement = Statement(
@@ -81,7 +70,46 @@ class Gathering:
         )
         builder = Builder(statement, self._budget, differences_hessians=options.method == "newton")
         builder.attach(self._attachments, n)
-        return builder.build()
+        job = builder.build()
+        job.gateway.identity = survey.identity
+        return job
+
+    def _make_boxes(self, survey: Survey) -> dict[UserFunction, VectorBox]:
+        known = [part.function for part in self._known]
+        sizes = dict.fromkeys(self._terms, 1) | dict.fromkeys(self._residuals)
+        for constraint in self.constraints:
+            if isinstance(constraint.body, UserFunction) and constraint.hessian:
+                known.append(constraint.body)
+            elif isinstance(constraint.body, UserFunction):
+                sizes[constraint.body] = None
+        requests = [Request(f, f.order, self._first(f), size) for f, size in sizes.items()]
+        return dict(zip(sizes, survey.boxes(requests, known), strict=True))
+
+    def _lay_out(self, boxes: Mapping[UserFunction, VectorBox]) -> None:
+        for functions, row in ((self._terms, 0), (self._residuals, _SQUARED)):
+            for function in functions:
+                box = boxes[function]
+                self._attach(box, function, np.full(box.pattern.shape[0], row, np.intp))
+        for constraint in self.constraints:
+            self._add_rows(constraint, boxes)
+
+    def _add_rows(self, constraint: Constraint, boxes: Mapping[UserFunction, VectorBox]) -> None:
+        name, body, first = constraint.name, constraint.body, 1 + len(self._row_names)
+        if not isinstance(body, UserFunction):
+            size, n = body.shape[0], len(self._start)
+            places, values = entries_of(body, (size, n), f"the matrix of {name}")
+            rows, columns = np.divmod(places[values != 0], n)
+            self._linear.append((first + rows, columns, values[values != 0]))
+        elif constraint.hessian:
+            size = self._count_outputs(body)
+            self._known.append(KnownFunction(body, constraint.hessian, range(first, first + size)))
+        else:
+            box = boxes[body]
+            size = box.pattern.shape[0]
+            self._attach(box, body, first + np.arange(size))
+        self._sides.append(read_sides(name, constraint.lower, constraint.upper, size))
+        self._row_names += [name] if size == 1 else [f"{name}[{row}]" for row in range(size)]
+        self.constraint_rows.append(slice(first - 1, first - 1 + size))
 
     def _rows(self) -> KnownRows:
         n = len(self._start)
@@ -98,9 +126,6 @@ class Gathering:
         if len(rows):
             self._attachments.append(Attachment(box, function.variables, rows))
 
-    def _box(self, function: UserFunction, n_outputs: int | None) -> VectorBox:
-        return make_box(function, function.order, self._first(function), n_outputs, self._budget)
-
     def _first(self, function: UserFunction) -> Start:
         return Start.among(function.variables, self._start, self._lower, self._upper)
 
@@ -114,12 +139,10 @@ class Gathering:
                 cause = str(error)
         raise Refusal(f"cannot evaluate the model at the starting point: {cause}")
 
-    def _identity(self) -> str:
-        from sbfgs_cli.simulation.fingerprint import fingerprint
-
-        return fingerprint(
+    def _identity(self, digest: Digest) -> str:
+        return digest(
             (self._lower, self._upper, self._sides, self._linear),
-            [known.function.identity() for known in self._known],
+            [known.function.identity(digest) for known in self._known],
             [attachment.rows for attachment in self._attachments],
         )
 

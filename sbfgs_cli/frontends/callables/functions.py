@@ -11,7 +11,7 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.simulation.adapters.vectors import Outputs
-from sbfgs_cli.simulation.box import Order
+from sbfgs_cli.simulation.box import Digest, Order, notice_failure
 
 _DIFFERENCES = ("2-point", "3-point", "cs")
 
@@ -51,11 +51,16 @@ class UserFunction:
     def evaluate(self, arguments: Floats, order: Order) -> Outputs:
         # Each callable gets a copy, which it is free to overwrite.
         result = self.fun(arguments.copy(), *self.args)
-        if self.jac is not True:
-            return Outputs(result, self.jacobian(arguments) if order else None)
-        if not isinstance(result, tuple | list) or len(result) != 2:
+        derivatives = None
+        if self.jac is True and isinstance(result, tuple | list) and len(result) == 2:
+            result, derivatives = result
+        # A simulation that has failed may give no derivatives, or crash if it is asked for them.
+        notice_failure(result, "its value")
+        if self.jac is True and derivatives is None:
             raise TypeError(f"with jac=True, {self.name} should return its value and derivatives")
-        return Outputs(result[0], result[1])
+        return Outputs(
+            result, self.jacobian(arguments) if order and callable(self.jac) else derivatives
+        )
 
     def jacobian(self, arguments: Floats) -> Any:
         assert callable(self.jac)
@@ -63,10 +68,8 @@ class UserFunction:
             raise TypeError(f"the jac of {self.name} returned None")
         return jacobian
 
-    def identity(self) -> str:
-        from sbfgs_cli.simulation.fingerprint import fingerprint
-
-        return fingerprint(self.fun, self.jac, self.args, self.variables)
+    def identity(self, digest: Digest) -> str:
+        return digest(self.fun, self.jac, self.args, self.variables)
 
 
 def _indices(name: str, variables: Any, n: int) -> Ints:

@@ -84,7 +84,6 @@ class _Piece:
         with caught(self._name):
             outputs = self._function.evaluate(x, Order.VALUE)
             values = real_array(outputs.values, len(self.rows), f"the value of {self._name}")
-        self._require_finite(values, "its value")
         if outputs.jacobian is None:
             return values, lambda: self._jacobian(x, outputs)
         # The user may fill the same array at the next point.

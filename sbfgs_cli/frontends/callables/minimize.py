@@ -94,7 +94,7 @@ def minimize(
         parts.add_residuals(function)
     for constraint in read_constraints(constraints, n):
         parts.add_constraint(constraint)
-    if fun is None and not (unknown or residuals or parts.constraint_rows):
+    if fun is None and not (unknown or residuals or parts.constraints):
         raise Refusal("there is nothing to minimise: give fun, unknown or residuals")
 
     listeners: list[Listener] = [Log()] if settings.outlev else []

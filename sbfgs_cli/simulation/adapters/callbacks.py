@@ -14,7 +14,7 @@ import numpy as np
 from sbfgs_cli.core.arrays import Bools
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
-from sbfgs_cli.simulation.box import Order, real_array
+from sbfgs_cli.simulation.box import Digest, Order, real_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +61,8 @@ class Callback:
             hessian if order >= Order.HESSIAN else None,
         )
 
-    def identity(self) -> str:
-        from sbfgs_cli.simulation.fingerprint import fingerprint
-
-        return fingerprint(self.function, self.gradient, self.hessian, self.fgh)
+    def identity(self, digest: Digest) -> str:
+        return digest(self.function, self.gradient, self.hessian, self.fgh)
 
     def _call(self, arguments: list[Any], fixed: list[bool], order: Order) -> tuple[Any, Any, Any]:
         if self.fgh:

@@ -8,7 +8,10 @@ from collections.abc import Callable
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_double, c_int, c_long, c_size_t, c_void_p
 from dataclasses import dataclass
 from functools import cache, cmp_to_key
+from pathlib import Path
 from typing import Any
+
+from sbfgs_cli.core.files import digest_of_file
 
 # The last date before `Addrand`, so that no library registers random functions.
 _ASL_DATE = 20111027
@@ -71,6 +74,7 @@ class Library:
         self._resets: list[tuple[int, int]] = []
         self._exits: list[tuple[int, int]] = []
         self._code = ctypes.CDLL(path)
+        self.digest = digest_of_file(Path(path))
         entry = getattr(self._code, "funcadd_ASL", None) or getattr(self._code, "funcadd", None)
         if entry is None:
             raise OSError("it exports no funcadd_ASL")

@@ -10,12 +10,12 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.linalg.sparse import Pattern
-from sbfgs_cli.simulation.box import Answer, Order
+from sbfgs_cli.simulation.box import Answer, Digest, Identifiable, Order
 
 Arguments = Sequence[float | str]
 
 
-class ScalarFunction(Protocol):
+class ScalarFunction(Identifiable, Protocol):
     """An imported function or a Python callback."""
 
     @property
@@ -26,8 +26,6 @@ class ScalarFunction(Protocol):
 
     def evaluate(self, arguments: Arguments, varying: Bools, order: Order) -> Derivatives:
         """`varying` says by which of the real arguments derivatives are needed."""
-
-    def identity(self) -> str: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,5 +67,5 @@ class FunctionBox:
         count = len(self._varying) + len(self._strings)
         return [place for place in range(count) if place not in self._strings][argument]
 
-    def identity(self) -> str:
-        return f"{self._function.identity()} {self._strings} {self.pattern.indices.tolist()}"
+    def identity(self, digest: Digest) -> str:
+        return f"{self._function.identity(digest)} {self._strings} {self.pattern.indices.tolist()}"

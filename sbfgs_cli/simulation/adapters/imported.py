@@ -14,9 +14,10 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Bools
 from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.files import digest_of_file
 from sbfgs_cli.simulation.adapters.funcadd import ArgList, Library, flush_c_output
 from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
-from sbfgs_cli.simulation.box import Order
+from sbfgs_cli.simulation.box import Digest, Order
 
 _TAKES_STRINGS, _NOT_REAL_VALUED = 1, 2 | 4
 _PYTHON_CALLBACK = "pyomo_socket_server"
@@ -81,10 +82,11 @@ class ImportedFunction:
                 raise Refusal(f"cannot load the library of function {self.name}: {error}") from None
             return self._call(library, arguments, varying, order)
 
-    def identity(self) -> str:
-        import hashlib
-
-        return f"{self.name} {hashlib.sha256(Path(self.path).read_bytes()).hexdigest()}"
+    def identity(self, digest: Digest) -> str:
+        loaded = _load(self.path).digest
+        if digest_of_file(Path(self.path)) != loaded:
+            raise Refusal(f"{self.path} has changed since this process loaded it; start a new one")
+        return f"{self.name} {loaded}"
 
     def _call(
         self, library: Library, arguments: Arguments, varying: Bools, order: Order
@@ -150,6 +152,7 @@ class ImportedFunction:
 
 
 def _load(path: str) -> Library:
-    if path not in _libraries:
-        _libraries[path] = Library(path)
-    return _libraries[path]
+    with _lock:
+        if path not in _libraries:
+            _libraries[path] = Library(path)
+        return _libraries[path]

@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats, Ints, distinct
-from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.sparse import Pattern
-from sbfgs_cli.simulation.box import Answer, Order, failure_of, real_array, show_arguments
+from sbfgs_cli.simulation.box import (
+    Answer,
+    Digest,
+    Failure,
+    Identifiable,
+    Order,
+    Outcome,
+    notice_failure,
+    real_array,
+)
 
 Matrix = Any  # an array, or one of SciPy's sparse matrices
 
-# While dense Hessians of all outputs have no more entries than this, sparsity is not worth a call.
-_SMALL = 1_000_000
 _NUDGE = 1e-3
 
 
@@ -29,7 +34,7 @@ class Outputs:
     hessians: Iterable[Matrix] = ()  # the lower triangle for each output
 
 
-class VectorFunction(Protocol):
+class VectorFunction(Identifiable, Protocol):
     @property
     def name(self) -> str: ...
 
@@ -38,23 +43,23 @@ class VectorFunction(Protocol):
 
     def evaluate(self, arguments: Floats, order: Order) -> Outputs: ...
 
-    def identity(self) -> str: ...
-
 
 class VectorBox:
     def __init__(self, function: VectorFunction, pattern: Pattern) -> None:
         self._function, self.pattern = function, pattern
         self.name, self.order = function.name, function.order
-        self._kept: dict[tuple[bytes, Order], Answer] = {}
+        self._kept: dict[tuple[bytes, Order], Outcome] = {}
 
     def __call__(self, arguments: Floats, order: Order) -> Answer:
-        if kept := self._kept.get((arguments.tobytes(), order)):
-            return kept
-        return self._answer(self._function.evaluate(arguments, order))
+        kept = self._kept.get((arguments.tobytes(), order))
+        if isinstance(kept, Failure):
+            raise ArithmeticError(kept.cause)
+        return kept or self._answer(self._function.evaluate(arguments, order))
 
-    def keep(self, arguments: Floats, order: Order, outputs: Outputs) -> None:
+    def keep(self, arguments: Floats, order: Order, result: Outputs | Failure) -> None:
         """Spare the solve a call that was already made."""
-        self._kept[arguments.tobytes(), order] = self._answer(outputs)
+        outcome = result if isinstance(result, Failure) else self._answer(result)
+        self._kept[arguments.tobytes(), order] = outcome
 
     def written(self, arguments: Floats) -> list[float]:
         return arguments.tolist()
@@ -62,10 +67,8 @@ class VectorBox:
     def position(self, argument: int) -> int:
         return argument
 
-    def identity(self) -> str:
-        from sbfgs_cli.simulation.fingerprint import fingerprint
-
-        return fingerprint(self._function.identity(), self.pattern.indptr, self.pattern.indices)
+    def identity(self, digest: Digest) -> str:
+        return digest(self._function.identity(digest), self.pattern.indptr, self.pattern.indices)
 
     def _answer(self, outputs: Outputs) -> Answer:
         pattern = self.pattern
@@ -93,25 +96,6 @@ class VectorBox:
         return np.bincount(found[is_inside], values[is_inside], pattern.size).astype(np.float64)
 
 
-def make_box(
-    function: VectorFunction, order: Order, start: Start, n_outputs: int | None, budget: Budget
-) -> VectorBox:
-    """Where the size or the sparsity must be found out, the first call is made here, at `order`."""
-    width = len(start.arguments)
-    if n_outputs is not None and (n_outputs == 1 or n_outputs * width**2 <= _SMALL):
-        return VectorBox(function, Pattern.full((n_outputs, width)))
-
-    arguments, outputs = _first_call(function, order, start, budget)
-    shape = (np.size(outputs.values) if n_outputs is None else n_outputs, width)
-    # The function may fill the same arrays at its next call.
-    outputs, pattern = copy.deepcopy(outputs), None
-    if _is_sparse(outputs.jacobian) and shape[0] * width**2 > _SMALL:
-        pattern = _sparsity(function, shape, outputs.jacobian, start.nudged(arguments), budget)
-    box = VectorBox(function, pattern or Pattern.full(shape))
-    box.keep(arguments, order, outputs)
-    return box
-
-
 @dataclass(frozen=True, eq=False)
 class Start:
     """A function's first arguments, and their bounds."""
@@ -124,6 +108,14 @@ class Start:
     def among(variables: Ints, start: Floats, lower: Floats, upper: Floats) -> Start:
         lower, upper = lower[variables], upper[variables]
         return Start(np.clip(start[variables], lower, upper) + 0.0, lower, upper)
+
+    @property
+    def size(self) -> int:
+        return len(self.arguments)
+
+    @property
+    def is_on_a_bound(self) -> bool:
+        return bool(((self.arguments == self.lower) | (self.arguments == self.upper)).any())
 
     def nudged(self, arguments: Floats) -> Floats:
         """A point nearby within the bounds, where no derivative is 0 by accident."""
@@ -139,6 +131,7 @@ def entries_of(matrix: Matrix, shape: tuple[int, int], what: str) -> tuple[Ints,
         raise TypeError(f"{what} should be an array or a sparse matrix, not a LinearOperator")
     if not _is_sparse(matrix):
         if np.ndim(matrix) == 2 and 1 not in shape and np.shape(matrix) != shape:
+            notice_failure(matrix, what)
             raise TypeError(f"{what} should have the shape {shape}, not {np.shape(matrix)}")
         return np.arange(size), real_array(matrix, size, what)
     if matrix.shape not in (shape, shape[1:] * (shape[0] == 1)):
@@ -149,56 +142,6 @@ def entries_of(matrix: Matrix, shape: tuple[int, int], what: str) -> tuple[Ints,
 
 def _is_sparse(matrix: Matrix) -> bool:
     return hasattr(matrix, "tocoo")
-
-
-def _first_call(
-    function: VectorFunction, order: Order, start: Start, budget: Budget
-) -> tuple[Floats, Outputs]:
-    outcome = _try(function, start.arguments, order, budget)
-    if isinstance(outcome, Outputs):
-        return start.arguments, outcome
-    # As the solve itself does: a bound often marks the edge of a domain.
-    if (start.arguments == start.lower).any() or (start.arguments == start.upper).any():
-        inside = start.nudged(start.arguments)
-        if isinstance(second := _try_beside(function, inside, order, budget), Outputs):
-            return inside, second
-    shown = show_arguments(function.name, start.arguments.tolist())
-    raise Refusal(f"cannot evaluate the model at the starting point: {shown} failed: {outcome}")
-
-
-def _sparsity(
-    function: VectorFunction, shape: tuple[int, int], first: Matrix, nearby: Floats, budget: Budget
-) -> Pattern | None:
-    """SciPy drops zeros from most matrices, and a start has many: so a second point is asked."""
-    what = f"the derivatives of {function.name}"
-    places = entries_of(first, shape, what)[0]
-    if len(distinct(places)) == shape[0] * shape[1]:
-        return None
-    if isinstance(second := _try_beside(function, nearby, Order.GRADIENT, budget), Outputs):
-        places = np.concatenate([places, entries_of(second.jacobian, shape, what)[0]])
-    return Pattern.covering(shape, *np.divmod(places, shape[1]))[0]
-
-
-def _try_beside(
-    function: VectorFunction, arguments: Floats, order: Order, budget: Budget
-) -> Outputs | str:
-    """The gateway counts the call at the start when it asks for it, but never sees this one."""
-    budget.unknown_evaluations += 1
-    budget.calls += 1
-    return _try(function, arguments, order, budget)
-
-
-def _try(
-    function: VectorFunction, arguments: Floats, order: Order, budget: Budget
-) -> Outputs | str:
-    """The outputs, or why there are none."""
-    with budget.timing("unknown part"):
-        try:
-            return function.evaluate(arguments.copy(), order)
-        except Exception as error:
-            if failure := failure_of(error):
-                return failure.cause
-            raise
 
 
 def _block(triangle: Matrix, columns: Ints) -> Floats:

@@ -3,11 +3,9 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-import numpy as np
-
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.simulation.box import Answer, Call
-from sbfgs_cli.simulation.journal.file import Journal
+from sbfgs_cli.simulation.journal.records import Journal
 
 
 class SpareCalls:
@@ -32,12 +30,9 @@ class SpareCalls:
 
     def take(self, box: int) -> list[tuple[Floats, Answer]]:
         if self._sorted < self._newest:
-            for row, owner in self._journal.answered_between(self._sorted, self._newest):
+            for row, owner in self._journal.boxes_between(self._sorted, self._newest):
                 self._passed[owner].append(row)
             self._sorted = self._newest
         rows = [row for row in self._passed.pop(box, []) if row not in self._asked]
-        return [
-            (np.frombuffer(call.arguments).copy(), outcome)
-            for call, outcome in map(self._journal.record_in, rows)
-            if isinstance(outcome, Answer)
-        ]
+        records = map(self._journal.record_in, rows)
+        return [(x, outcome) for x, outcome in records if isinstance(outcome, Answer)]

@@ -9,14 +9,14 @@ from typing import Any
 
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import Options
-from sbfgs_cli.simulation.box import Box, Call
+from sbfgs_cli.simulation.box import Call, Callee
 from sbfgs_cli.simulation.workers.processes import ProcessPool
 from sbfgs_cli.simulation.workers.remote import Handle, Isolation, call_box
 from sbfgs_cli.simulation.workers.replies import pack, reply_to
 from sbfgs_cli.simulation.workers.runner import Pending, Workers
 
 
-def start_workers(boxes: Sequence[Box], options: Options) -> AbstractContextManager[Workers]:
+def start_workers(boxes: Sequence[Callee], options: Options) -> AbstractContextManager[Workers]:
     scheduler, timeout = options.scheduler, options.call_timeout
     if scheduler is None:
         # Even a lone box needs a process of its own, if it may have to be killed.
@@ -32,14 +32,16 @@ def start_workers(boxes: Sequence[Box], options: Options) -> AbstractContextMana
 
 
 @contextmanager
-def _local(boxes: Sequence[Box], count: int, timeout: float | None) -> Iterator[Workers]:
+def _local(boxes: Sequence[Callee], count: int, timeout: float | None) -> Iterator[Workers]:
     # The pool closes first, which frees the threads that wait for its processes.
     with ThreadPoolExecutor(count) as threads, closing(ProcessPool(pack(boxes), timeout)) as pool:
         yield Workers(lambda call, _: threads.submit(pool.reply, call), lambda: count)
 
 
 @contextmanager
-def _borrowed(executor: Executor, boxes: Sequence[Box], timeout: float | None) -> Iterator[Workers]:
+def _borrowed(
+    executor: Executor, boxes: Sequence[Callee], timeout: float | None
+) -> Iterator[Workers]:
     # Executors have no public size. One that does not tell gets all calls at once.
     count = getattr(executor, "_max_workers", sys.maxsize)
     if not isinstance(executor, ThreadPoolExecutor):

@@ -18,6 +18,8 @@ from sbfgs_cli.simulation.workers.replies import Reply
 
 _ATTEMPTS = 2
 _SECONDS_TO_EXIT = 5.0  # for a library's exit hooks
+# HUP, INT, KILL and TERM come from a user, a batch system or a lack of memory, not from a crash.
+_SENT_FROM_OUTSIDE = (1, 2, 9, 15)
 _PROGRAM = (
     "import sys; sys.path[:] = sys.argv[1:]; "
     "from sbfgs_cli.simulation.workers.child import serve; serve()"
@@ -35,17 +37,17 @@ class ProcessPool:
         self._lock = threading.Lock()
 
     def reply(self, call: Call) -> Reply:
-        cause = "the solve is over"
+        failure = Failure("the solve is over", is_lasting=False)
         for _ in range(_ATTEMPTS):
             if (process := self._take()) is None:
                 break
             try:
                 return process.reply(call, self._timeout)
             except _Lost as loss:
-                cause = f"{loss}, at the second attempt too"
+                failure = Failure(f"{loss}, at the second attempt too", loss.is_lasting)
             finally:
                 self._give_back(process)
-        return Failure(cause)
+        return failure
 
     def close(self) -> None:
         with self._lock:
@@ -77,6 +79,10 @@ class ProcessPool:
 
 class _Lost(Exception):
     """The process ended before it replied."""
+
+    def __init__(self, cause: str, is_lasting: bool) -> None:
+        super().__init__(cause)
+        self.is_lasting = is_lasting
 
 
 class _Process:
@@ -143,11 +149,13 @@ class _Process:
             return pickle.load(self._child.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             if self.is_killed:
-                raise _Lost(if_killed) from None
+                raise _Lost(if_killed, is_lasting=False) from None
             with suppress(subprocess.TimeoutExpired):
                 self._child.wait(_SECONDS_TO_EXIT)
             self.kill()
-            raise _Lost(f"its worker ended with {_describe(self._child.wait())}") from None
+            status = self._child.wait()
+            cause = f"its worker ended with {_describe(status)}"
+            raise _Lost(cause, is_lasting=-status not in _SENT_FROM_OUTSIDE) from None
 
 
 def _describe(status: int) -> str:

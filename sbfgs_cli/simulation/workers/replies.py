@@ -12,7 +12,7 @@ from typing import NoReturn
 import cloudpickle
 
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.simulation.box import Box, Call, Outcome, attempt
+from sbfgs_cli.simulation.box import Call, Callee, Outcome, attempt
 
 
 class WorkerTraceback(Exception):
@@ -44,14 +44,14 @@ class Raised:
 Reply = Outcome | Raised
 
 
-def reply_to(boxes: Sequence[Box], call: Call) -> Reply:
+def reply_to(boxes: Sequence[Callee], call: Call) -> Reply:
     try:
         return attempt(boxes, call)
     except Exception as error:
         return Raised.of(error)
 
 
-def pack(boxes: Sequence[Box]) -> bytes:
+def pack(boxes: Sequence[Callee]) -> bytes:
     try:
         return cloudpickle.dumps(list(boxes))
     except Exception as error:
@@ -65,7 +65,7 @@ class Unpacked:
     """The boxes, in the process that runs them."""
 
     def __init__(self, packed: bytes) -> None:
-        self._boxes: Sequence[Box] | Raised
+        self._boxes: Sequence[Callee] | Raised
         try:
             self._boxes = pickle.loads(packed)
         except Exception as error:

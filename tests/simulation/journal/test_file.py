@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 import pytest
 
 import sbfgs_cli.pyomo_plugin  # noqa: F401
-from sbfgs_cli.simulation.journal import file as journal
+from sbfgs_cli.simulation.journal import records as journal
 from tests.support.algebra import total, variables
 from tests.support.command import read_sol
 from tests.support.library import bowl, fussy, library, logged_calls, solve, wave, write
@@ -80,7 +80,7 @@ def test_a_full_disk_is_reported_and_the_best_point_written(monkeypatch):
     put = journal.Journal.put
 
     def put_on_a_small_disk(self, *record):
-        self._database.execute("PRAGMA max_page_count = 1")  # no more than it has
+        self._database.run("PRAGMA max_page_count = 1")  # no more than it has
         put(self, *record)
 
     monkeypatch.setattr(journal.Journal, "put", put_on_a_small_disk)

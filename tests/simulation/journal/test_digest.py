@@ -10,7 +10,14 @@ import pytest
 from scipy import sparse
 from scipy.interpolate import CubicSpline
 
-from sbfgs_cli.simulation.fingerprint import fingerprint
+from sbfgs_cli.simulation.journal.digest import Digester
+
+
+def fingerprint(*things):
+    digester = Digester()
+    digest = digester(*things)
+    assert digester.opaque == []
+    return digest
 
 
 class Simulator:

@@ -1,0 +1,34 @@
+"""Noticing a signal that a black box has swallowed."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+from sbfgs_cli.core.budget import Budget
+
+
+@contextmanager
+def counting_signals(budget: Budget) -> Iterator[None]:
+    """Ctrl-C reaches the programs that a box has started too, and the box then reports a failure.
+
+    The handlers stay in charge. Only the main thread is told of signals.
+    """
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if callable(handler := signal.getsignal(number)):
+                    stack.callback(signal.signal, number, handler)
+                    signal.signal(number, partial(_count, budget, handler))
+        yield
+
+
+def _count(budget: Budget, handler: Callable[..., Any], *arguments: object) -> None:
+    budget.signals += 1
+    try:
+        handler(*arguments)
+    except KeyboardInterrupt:
+        budget.is_interrupted = True
+        raise

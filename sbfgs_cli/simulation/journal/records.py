@@ -1,0 +1,96 @@
+"""Calls and their outcomes, as the rows of a table."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.budget import Stop
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.status import Status
+from sbfgs_cli.simulation.box import Answer, Call, Failure, Order, Outcome
+from sbfgs_cli.simulation.journal.database import ERRORS, Database, explaining
+
+# Whether an answer has the form that this call gives.
+Fits = Callable[[Call, Answer], bool]
+
+_NUMBER = np.dtype("<f8")
+_BY_KEY = "WHERE box = ? AND derivatives = ? AND arguments = ?"
+_DAMAGED = "a record is damaged"
+
+
+class Journal:
+    def __init__(
+        self, database: Database, table: str, fits: Fits, claim: Callable[[], None]
+    ) -> None:
+        """`claim` is called before each write, to make the file this solve's."""
+        self._database, self._table, self._fits, self._claim = database, table, fits, claim
+
+    def get(self, call: Call) -> Outcome | None:
+        with explaining(self._database.path, "read"):
+            rows = self._database.run(f"SELECT * FROM {self._table} {_BY_KEY}", *_key(call))
+            return self._decoded(*rows[0])[1] if rows else None
+
+    def put(self, call: Call, outcome: Outcome) -> None:
+        """The call is on the disk when this returns."""
+        fields: tuple[str | bytes | None, ...]
+        if isinstance(outcome, Failure):
+            fields = (outcome.cause.encode(errors="replace").decode(), None, None, None)
+        else:
+            fields = (None, *map(_blob, (outcome.values, outcome.slopes, outcome.hessians)))
+        self._claim()
+        try:
+            insertion = f"INSERT OR IGNORE INTO {self._table} VALUES (?, ?, ?, ?, ?, ?, ?)"
+            self._database.run(insertion, *_key(call), *fields)
+        except ERRORS as error:
+            reason = f"cannot write the journal {self._database.path}: {error}"
+            raise Stop(Status.ABORTED, reason) from None
+
+    def row_of(self, call: Call) -> int | None:
+        """Rows are numbered in the order in which they were recorded."""
+        with explaining(self._database.path, "read"):
+            rows = self._database.run(f"SELECT rowid FROM {self._table} {_BY_KEY}", *_key(call))
+            return rows[0][0] if rows else None
+
+    def boxes_between(self, first: int, last: int) -> list[tuple[int, int]]:
+        """The row and the box of each call strictly between these rows."""
+        query = f"SELECT rowid, box FROM {self._table} WHERE rowid > ? AND rowid < ? ORDER BY rowid"
+        with explaining(self._database.path, "read"):
+            return self._database.run(query, first, last)
+
+    def record_in(self, row: int) -> tuple[Floats, Outcome]:
+        """The arguments, and what came of them."""
+        with explaining(self._database.path, "read"):
+            if not (
+                rows := self._database.run(f"SELECT * FROM {self._table} WHERE rowid = ?", row)
+            ):
+                raise Refusal(_DAMAGED)
+            return self._decoded(*rows[0])
+
+    def _decoded(
+        self, box: int, order: int, key: object, failure: object, *blobs: object
+    ) -> tuple[Floats, Outcome]:
+        arguments = _numbers(key)
+        if failure is not None:
+            return arguments, Failure(str(failure))
+        answer = Answer(*map(_numbers, blobs))
+        numbers = np.concatenate([answer.values, answer.slopes, answer.hessians])
+        if not isinstance(box, int) or order not in list(Order) or not np.isfinite(numbers).all():
+            raise Refusal(_DAMAGED)
+        if not self._fits(Call(box, arguments.tobytes(), Order(order)), answer):
+            raise Refusal(_DAMAGED)
+        return arguments, answer
+
+
+def _key(call: Call) -> tuple[int, int, bytes]:
+    return call.box, int(call.order), _blob(np.frombuffer(call.arguments))
+
+
+def _blob(numbers: Floats) -> bytes:
+    return numbers.astype(_NUMBER).tobytes()
+
+
+def _numbers(blob: object) -> Floats:
+    if not isinstance(blob, bytes) or len(blob) % _NUMBER.itemsize:
+        raise Refusal(_DAMAGED)
+    return np.frombuffer(blob, _NUMBER).astype(np.float64)

@@ -1,0 +1,166 @@
+"""Making boxes of vector functions, whose size and sparsity only a call can reveal.
+
+Those calls go to workers and into the journal like any other, though the model is not yet known.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.budget import Budget, Stop
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.linalg.sparse import Pattern
+from sbfgs_cli.simulation.adapters.probes import Probe
+from sbfgs_cli.simulation.adapters.vectors import Start, VectorBox, VectorFunction
+from sbfgs_cli.simulation.box import (
+    Answer,
+    Call,
+    Failure,
+    Identifiable,
+    Order,
+    Outcome,
+    show_arguments,
+)
+from sbfgs_cli.simulation.dispatcher import Dispatcher
+from sbfgs_cli.simulation.resources import staffed
+
+if TYPE_CHECKING:
+    from sbfgs_cli.simulation.journal.identity import Identity
+
+# While dense Hessians of all outputs have no more entries than this, sparsity is not worth a call.
+_SMALL = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    function: VectorFunction
+    order: Order  # what the solve will ask for
+    start: Start
+    n_outputs: int | None  # None if it is not known
+
+    def is_small(self, n_outputs: int) -> bool:
+        return n_outputs * self.start.size**2 <= _SMALL
+
+    @property
+    def needs_probe(self) -> bool:
+        return self.n_outputs is None or not (self.n_outputs == 1 or self.is_small(self.n_outputs))
+
+
+class Survey:
+    def __init__(self, options: Options, budget: Budget) -> None:
+        self._options, self._budget = options, budget
+        self.identity: Identity | None = None  # for the solve's gateway
+
+    def boxes(self, requests: Sequence[Request], others: Sequence[Identifiable]) -> list[VectorBox]:
+        """`others` are the model's other functions, which may share data with these."""
+        unsure = [request for request in requests if request.needs_probe]
+        probed: dict[Request, VectorBox] = {}
+        if unsure:
+            if self._options.journal:
+                from sbfgs_cli.simulation.journal.identity import Identity
+
+                self.identity = Identity([*(request.function for request in requests), *others])
+            try:
+                with self._budget.timing("unknown part"), self._dispatcher(unsure) as dispatcher:
+                    probed = dict(zip(unsure, self._probe(unsure, dispatcher), strict=True))
+            except Stop as stop:
+                raise (Refusal(stop.reason) if stop.reason else KeyboardInterrupt()) from None
+        return [
+            probed.get(r) or VectorBox(r.function, Pattern.full((r.n_outputs or 0, r.start.size)))
+            for r in requests
+        ]
+
+    @contextmanager
+    def _dispatcher(self, requests: Sequence[Request]) -> Iterator[Dispatcher]:
+        probes = [Probe(request.function, request.n_outputs) for request in requests]
+        # Its budget is apart, since the solve counts a call at the start when it asks for it.
+        dispatcher = Dispatcher(probes, Budget())
+
+        def fits(call: Call, answer: Answer) -> bool:
+            return probes[call.box].fits(call, answer)
+
+        path = self._options.journal
+        with ExitStack() as stack:
+            if path and self.identity:
+                from sbfgs_cli.simulation.journal.opening import open_probes
+
+                journal = open_probes(path, self.identity, fits, dispatcher.budget)
+                dispatcher.journal = stack.enter_context(journal)
+            # Release 0.1.0 knew functions as its probes left them, so those must run here.
+            if dispatcher.journal or not path:
+                stack.enter_context(staffed(dispatcher, self._options))
+            yield dispatcher
+
+    def _probe(self, requests: Sequence[Request], dispatcher: Dispatcher) -> list[VectorBox]:
+        """Each round of calls runs side by side."""
+        places = {i: request.start.arguments for i, request in enumerate(requests)}
+        orders = [request.order for request in requests]
+        at_start = _call(dispatcher, places, orders)
+
+        # As the solve itself does: a bound often marks the edge of a domain.
+        inside = {
+            i: request.start.nudged(places[i])
+            for i, request in enumerate(requests)
+            if isinstance(at_start[i], Failure) and request.start.is_on_a_bound
+        }
+        first = at_start | self._call_beside(dispatcher, inside, orders)
+        places |= inside
+        answers = [_required(r, first[i], at_start[i]) for i, r in enumerate(requests)]
+
+        # SciPy drops zeros from most matrices, and a start has many: so a second point is asked.
+        dispatcher.budget.has_point = True
+        nearby = {
+            i: request.start.nudged(places[i])
+            for i, (request, answer) in enumerate(zip(requests, answers, strict=True))
+            if not request.is_small(len(answer.values))
+            and Probe.has_gaps(answer, request.start.size, request.order)
+        }
+        second = self._call_beside(dispatcher, nearby, [Order.GRADIENT] * len(requests))
+
+        boxes = []
+        for i, (request, answer) in enumerate(zip(requests, answers, strict=True)):
+            shape = len(answer.values), request.start.size
+            pattern = (
+                Probe.pattern(shape, [answer, second[i]]) if i in second else Pattern.full(shape)
+            )
+            boxes.append(box := VectorBox(request.function, pattern))
+            box.keep(places[i], request.order, Probe.outputs(answer, shape, request.order))
+            if isinstance(failure := at_start[i], Failure):
+                box.keep(request.start.arguments, request.order, failure)
+        return boxes
+
+    def _call_beside(
+        self, dispatcher: Dispatcher, places: Mapping[int, Floats], orders: Sequence[Order]
+    ) -> dict[int, Outcome]:
+        """The solve never asks for these points, so they are counted here."""
+        before = dispatcher.budget.calls
+        outcomes = _call(dispatcher, places, orders)
+        made = dispatcher.budget.calls - before
+        self._budget.unknown_evaluations += len(places)
+        self._budget.calls += made
+        self._budget.replayed_calls += len(places) - made
+        return outcomes
+
+
+def _call(
+    dispatcher: Dispatcher, places: Mapping[int, Floats], orders: Sequence[Order]
+) -> dict[int, Outcome]:
+    calls = {i: Call(i, x.tobytes(), orders[i]) for i, x in places.items()}
+    outcomes: dict[Call, Outcome] = {}
+    # A failure drops the calls that have not begun.
+    while left := [call for call in calls.values() if call not in outcomes]:
+        outcomes.update(dispatcher.obtain(left))
+    return {i: outcomes[call] for i, call in calls.items()}
+
+
+def _required(request: Request, outcome: Outcome, at_start: Outcome) -> Answer:
+    if isinstance(outcome, Answer):
+        return outcome
+    cause = (at_start if isinstance(at_start, Failure) else outcome).cause
+    shown = show_arguments(request.function.name, request.start.arguments.tolist())
+    raise Refusal(f"cannot evaluate the model at the starting point: {shown} failed: {cause}")
