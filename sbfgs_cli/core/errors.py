@@ -2,9 +2,17 @@
 
 from collections.abc import Sequence
 
+_KEPT = 500  # characters at each end of a long message
+
 
 class Refusal(ValueError):
     """The input cannot be solved as given. The message is one line: file, place and cause."""
+
+    def __init__(self, message: str) -> None:
+        # A message quotes the input, which may be of any length and hold any character.
+        if len(message) > 2 * _KEPT:
+            message = f"{message[:_KEPT]} ... {message[-_KEPT:]}"
+        super().__init__("".join(c if c.isprintable() else ascii(c)[1:-1] for c in message))
 
 
 class EvaluationError(ArithmeticError):

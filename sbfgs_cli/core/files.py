@@ -3,6 +3,7 @@
 import codecs
 import os
 import stat
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -26,9 +27,7 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in
 def read_bytes(path: Path) -> bytes:
     """The file's content, as UTF-8 without a mark if it shows another Unicode encoding."""
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise Refusal(f"{path}: the file is larger than the limit of 2 GiB")
-        content = path.read_bytes()
+        content = b"".join(_pieces(path))
     except OSError as error:
         raise Refusal(f"{path}: cannot read: {error.strerror}") from None
     encoding = _unicode_encoding(content)
@@ -93,6 +92,18 @@ def write_atomically(path: Path, content: bytes) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise Refusal(f"{path}: cannot write: {error.strerror}") from None
+
+
+def _pieces(path: Path) -> Iterator[bytes]:
+    """A pipe or a device has no size in advance, and may never end."""
+    size, total = path.stat().st_size, 0
+    with path.open("rb") as file:
+        while max(size, total) <= MAX_BYTES:
+            if not (piece := file.read(max(size - total, 1 << 20))):
+                return
+            total += len(piece)
+            yield piece
+    raise Refusal(f"{path}: the file is larger than the limit of 2 GiB")
 
 
 def _unicode_encoding(content: bytes) -> str | None:
