@@ -2,6 +2,7 @@
    the function, the highest derivative asked for, and the real arguments. */
 
 #include <math.h>
+#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -114,6 +115,27 @@ static real chatty(arglist *al) {
     return al->ra[0] * al->ra[0];
 }
 
+static void write_log(AmplExports *ae, const char *format, ...) {
+    FILE *log = fopen("texted.log", "w");
+    va_list rest;
+    va_start(rest, format);
+    vfprintf(log, format, rest);
+    va_end(rest);
+    fclose(log);
+}
+
+/* (x - 30)^2, where x passes through text as into a simulator's input file. */
+static real texted(arglist *al) {
+    AmplExports *ae = al->AE;
+    real x = al->ra[0];
+    char text[32];
+    write_log(ae, "%d %d %d %d %d %d %.g %.g %.g %.g %.g %.g %.g %.g %.g ", 1, 2, 3, 4, 5, 6, x, x, x, x, x, x, x, x, x);
+    sprintf(text, "%.g", x);
+    x = strtod(text, 0);
+    if (al->derivs) al->derivs[0] = 2 * (x - 30);
+    return (x - 30) * (x - 30);
+}
+
 static AmplExports *exports;
 
 static void hook(void *name) { note(exports, "hooks.log", name); }
@@ -128,5 +150,6 @@ void funcadd(AmplExports *ae) {
     addfunc("fussy", fussy, FUNCADD_STRING_ARGS, 2, 0);
     addfunc("wrong", wrong, 0, 2, 0);
     addfunc("chatty", chatty, 0, -2, 0);
+    addfunc("texted", texted, 0, 1, 0);
     if (getenv("GREETER")) at_exit(hook, "exit"), at_reset(hook, "reset");
 }

@@ -16,8 +16,10 @@ from tests.support.command import call as run_here
 from tests.support.command import read_sol, report_of
 from tests.support.nl import Nl
 
-NAMES = ("bowl", "wave", "spread", "wells", "fussy", "wrong", "chatty")
-bowl, wave, spread, wells, fussy, wrong, chatty = (partial(call, i) for i in range(len(NAMES)))
+NAMES = ("bowl", "wave", "spread", "wells", "fussy", "wrong", "chatty", "texted")
+bowl, wave, spread, wells, fussy, wrong, chatty, texted = (
+    partial(call, i) for i in range(len(NAMES))
+)
 
 _HEADERS = Path("/usr/include/ampl-netlib-solvers")
 

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import ctypes
-import sys
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_double, c_int, c_long, c_size_t, c_void_p
 from dataclasses import dataclass
-from functools import cache, cmp_to_key
+from functools import cmp_to_key
 from pathlib import Path
 from typing import Any
 
 from sbfgs_cli.core.files import digest_of_file
+from sbfgs_cli.simulation.adapters.stdio import asl_services, c_library, flush_c_output
 
 # The last date before `Addrand`, so that no library registers random functions.
 _ASL_DATE = 20111027
 
-# The pointers of AmplExports after `ASLdate`. C's library provides those in lower case.
+# The pointers of AmplExports after `ASLdate`. C's library has those in lower case.
 _SERVICES = """
     fprintf printf sprintf vfprintf vsprintf strtod Crypto Asl AtExit AtReset Tempmem
     AddTableHandler Private Qsortv StdIn StdOut clearerr fclose fdopen feof ferror fflush fgetc
@@ -85,6 +85,7 @@ class Library:
             "AtExit": _AddHook(lambda _, hook, data: self._exits.append((hook, data))),
             "Tempmem": _Allocate(self._allocate),
             "Qsortv": _Sort(_sort),
+            **asl_services(),
             **{
                 name: _Ignore(lambda: None)
                 for name in ("AddTableHandler", "Addrand", "Addrandinit")
@@ -104,6 +105,10 @@ class Library:
             while hooks:
                 hook, data = hooks.pop()
                 _Hook(hook)(data)
+        # The library's own destructors run after Python has gone, and may still print.
+        for name, service in _c_services().items():
+            setattr(self.exports, name, service)
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(self.exports))
         flush_c_output()
 
     def _register(self, name: bytes, code: int, kind: int, count: int, info: int, _: int) -> None:
@@ -117,18 +122,8 @@ class Library:
         return ctypes.addressof(self.scratch[-1])
 
 
-def flush_c_output() -> None:
-    """C buffers its own output, which would otherwise appear after ours."""
-    _c_library().fflush(None)
-
-
-@cache
-def _c_library() -> ctypes.CDLL:
-    return ctypes.CDLL("msvcrt" if sys.platform == "win32" else None)
-
-
 def _c_services() -> dict[str, Any]:
-    c = _c_library()
+    c = c_library()
     services: dict[str, Any] = {}
     for name in filter(str.islower, _SERVICES):
         if function := getattr(c, name, None) or getattr(c, f"_{name}", None):

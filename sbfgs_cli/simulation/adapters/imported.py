@@ -15,8 +15,9 @@ import numpy as np
 from sbfgs_cli.core.arrays import Bools
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.files import digest_of_file
-from sbfgs_cli.simulation.adapters.funcadd import ArgList, Library, flush_c_output
+from sbfgs_cli.simulation.adapters.funcadd import ArgList, Library
 from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
+from sbfgs_cli.simulation.adapters.stdio import flush_c_output
 from sbfgs_cli.simulation.box import Digest, Order
 
 _TAKES_STRINGS, _NOT_REAL_VALUED = 1, 2 | 4
