@@ -1,17 +1,21 @@
 """Reading users' files as editors save them, and writing ours so that nothing is lost."""
 
 import codecs
+import io
 import os
 import stat
+import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import BinaryIO, Literal, TextIO
 from unicodedata import normalize
 
 from sbfgs_cli.core.errors import Refusal
 
 MAX_BYTES = 2**31 - 1  # positions are 32-bit integers
+_MAX_LINKS = 40  # as in Linux
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (
@@ -64,34 +68,93 @@ def _digest(path: Path, version: tuple[int, ...]) -> str:
 
 def check_writable(path: Path) -> None:
     """Refuse now what `write_atomically` would fail at later."""
-    try:
+    with _explaining(path):
+        if (descriptor := _descriptor_of(path)) is not None:
+            os.write(descriptor, b"")
+            return
         with suppress(FileNotFoundError):
             if stat.S_ISDIR(path.stat().st_mode):
                 raise Refusal(f"{path}: cannot write: it is a folder")
             if not os.access(path, os.W_OK):
                 raise Refusal(f"{path}: cannot write: the file is read-only")
-        if not _is_device(path):
+        if not is_stream(path):
             draft = _draft_of(path)
-            draft.touch()
+            draft.touch(exist_ok=False)
             draft.unlink()
-    except OSError as error:
-        raise Refusal(f"{path}: cannot write: {error.strerror}") from None
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """A reader finds the old content or the new, never a part of either."""
-    draft = _draft_of(path)
-    try:
-        if _is_device(path):
-            path.write_bytes(content)
+    """A reader finds the old content or the new, never a part of either. A stream is added to."""
+    with _explaining(path):
+        if is_stream(path):
+            with _open(path, "ab") as stream:
+                stream.write(content)
             return
+        draft = _draft_of(path)
         try:
-            draft.write_bytes(content)
+            with draft.open("xb") as file:
+                _inherit_access(draft, path)
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
             draft.replace(path.resolve())
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise Refusal(f"{path}: cannot write: {error.strerror}") from None
+
+
+def open_text(path: Path, appends: bool) -> TextIO:
+    with _explaining(path):
+        return io.TextIOWrapper(_open(path, "ab" if appends else "wb"), encoding="utf-8")
+
+
+def is_stream(path: Path) -> bool:
+    """Such as /dev/null, a pipe or our own output, which must be written to and not replaced."""
+    return _descriptor_of(path) is not None or (path.exists() and not path.is_file())
+
+
+def _descriptor_of(path: Path) -> int | None:
+    """Ours, if the path leads to one as /dev/fd/3 does, or is the file that our output goes to."""
+    link = path.absolute()
+    for _ in range(_MAX_LINKS):
+        if link.name.isdecimal() and os.path.realpath(link.parent) == os.path.realpath("/dev/fd"):
+            return int(link.name)
+        if not link.is_symlink():
+            break
+        link = link.parent / link.readlink()
+    for descriptor in (1, 2):
+        with suppress(OSError):
+            if path.is_file() and os.path.samestat(path.stat(), os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+def _open(path: Path, mode: Literal["ab", "wb"]) -> BinaryIO:
+    """Opened anew, a redirected output would be truncated, or later be overwritten."""
+    if (descriptor := _descriptor_of(path)) is None:
+        return path.open(mode)
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError, OSError, ValueError):
+            stream.flush()
+    return open(descriptor, "wb", closefd=False)
+
+
+def _inherit_access(draft: Path, path: Path) -> None:
+    """A private file stays private, and stays its owner's where we may see to that."""
+    with suppress(OSError):
+        status = path.stat()
+        draft.chmod(stat.S_IMODE(status.st_mode))
+        if sys.platform != "win32":
+            os.chown(draft, status.st_uid, status.st_gid)
+
+
+@contextmanager
+def _explaining(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Refusal:
+        raise
+    except (OSError, ValueError, OverflowError) as error:
+        raise Refusal(f"{path}: cannot write: {getattr(error, 'strerror', error)}") from None
 
 
 def _pieces(path: Path) -> Iterator[bytes]:
@@ -115,10 +178,6 @@ def _unicode_encoding(content: bytes) -> str | None:
     return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
 
 
-def _is_device(path: Path) -> bool:
-    """/dev/null, a terminal or a pipe must be written to, not replaced."""
-    return path.exists() and not path.is_file()
-
-
 def _draft_of(path: Path) -> Path:
-    return path.resolve().with_name(f".sbfgs-{os.getpid()}.tmp")
+    """Random, since threads, and processes on other machines, may write to the same folder."""
+    return path.resolve().with_name(f".sbfgs-{os.urandom(8).hex()}.tmp")

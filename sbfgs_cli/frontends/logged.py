@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TextIO
 
-from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.files import open_text
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Listener, Result
 from sbfgs_cli.core.terminal import say
@@ -27,7 +27,4 @@ def solve_logged(job: Job, options: Options, listeners: Sequence[Listener]) -> R
 
 def open_log(path: Path | str, appends: bool = False) -> TextIO:
     """It is written line by line, so that a long solve can be followed."""
-    try:
-        return open(path, "a" if appends else "w", encoding="utf-8")
-    except OSError as error:
-        raise Refusal(f"{path}: cannot write: {error.strerror}") from None
+    return open_text(Path(path), appends)

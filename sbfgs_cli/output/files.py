@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.core.files import check_writable, write_atomically
+from sbfgs_cli.core.files import check_writable, is_stream, write_atomically
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Result
 from sbfgs_cli.output.plot import check_plottable, draw
@@ -15,10 +15,12 @@ def check_outputs(options: Options, sol: Path | None = None, inputs: Sequence[Pa
     """Refuse a file that cannot be written, or that would replace another of the solve's."""
     read = (*inputs, options.suffix_file, options.option_file_name)
     written = (sol, options.report, options.plot, options.journal, options.output_file)
+    if options.journal and is_stream(options.journal):
+        raise Refusal(f"{options.journal}: a journal must be a plain file of its own")
     taken = {os.path.realpath(path) for path in read if path}
     for path in filter(None, written):
         check_writable(path)
-        if (target := os.path.realpath(path)) in taken and (path.is_file() or not path.exists()):
+        if (target := os.path.realpath(path)) in taken and not is_stream(path):
             raise Refusal(f"{path}: cannot write: this solve already uses the file")
         taken.add(target)
     if options.plot:

@@ -1,13 +1,18 @@
 """The convergence picture: objective and optimality against evaluations."""
 
 import io
+import threading
+import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
 from sbfgs_cli.core.errors import Refusal, missing_extra
+from sbfgs_cli.core.files import is_stream
 from sbfgs_cli.core.result import Result
+from sbfgs_cli.core.terminal import printable
 
 _FORMATS = ("png", "svg", "pdf")
+_lock = threading.Lock()  # matplotlib is not safe for threads
 
 
 def check_plottable(path: Path) -> None:
@@ -18,6 +23,13 @@ def check_plottable(path: Path) -> None:
 
 
 def draw(result: Result, title: str, tol: float, path: Path) -> bytes:
+    with _lock, warnings.catch_warnings():
+        # The title is a file's name, in any script.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        return _draw(result, printable(title), tol, _format(path))
+
+
+def _draw(result: Result, title: str, tol: float, kind: str) -> bytes:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
@@ -46,9 +58,10 @@ def draw(result: Result, title: str, tol: float, path: Path) -> bytes:
     for axes in (above, below):
         axes.grid(alpha=0.3)
     picture = io.BytesIO()
-    figure.savefig(picture, format=_format(path), dpi=120)
+    figure.savefig(picture, format=kind, dpi=120)
     return picture.getvalue()
 
 
 def _format(path: Path) -> str:
-    return path.suffix[1:].lower()
+    _, dot, ending = path.name.lower().rpartition(".")
+    return ending if dot else "png" * is_stream(path)

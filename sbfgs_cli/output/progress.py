@@ -8,6 +8,7 @@ from typing import TextIO
 
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Listener
+from sbfgs_cli.core.terminal import is_terminal
 
 _SLOW_SECONDS = 0.5
 _ERASE = "\r\x1b[K"
@@ -15,7 +16,7 @@ _ERASE = "\r\x1b[K"
 
 def progress_lines(options: Options) -> list[Listener]:
     """One, if there is a terminal to show it on."""
-    is_wanted = options.outlev and sys.stderr and sys.stderr.isatty()
+    is_wanted = options.outlev and is_terminal(sys.stderr)
     return [ProgressLine(sys.stderr)] if is_wanted else []
 
 
@@ -43,7 +44,7 @@ class ProgressLine(Listener):
 
     def _show(self, text: str) -> None:
         self._is_shown = bool(text)
-        with suppress(OSError):
+        with suppress(AttributeError, OSError, ValueError):
             self._terminal.write(_ERASE + text)
             self._terminal.flush()
 
