@@ -12,13 +12,19 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.linalg.sparse import Pattern
 
-# How `math` words a domain error, which it raises as a ValueError, before Python 3.14 and since.
-_DOMAIN_ERRORS = (
+# Arithmetic trouble that is raised as a ValueError or a RuntimeError, by how its message begins.
+_ARITHMETIC_TROUBLE = (
+    # `math`, before Python 3.14 and since
     "math domain error",
     "expected a positive input",
     "expected a nonnegative input",
     "expected a number in range",
     "expected a finite input",
+    # SciPy's linear solvers and root finders
+    "array must not contain infs or NaNs",
+    "Factor is exactly singular",
+    "Failed to converge after",
+    "f(a) and f(b) must have different signs",
 )
 
 
@@ -110,8 +116,9 @@ def any_failed(outcomes: dict[Call, Outcome]) -> bool:
 
 def failure_of(error: Exception) -> Failure | None:
     """None unless the exception is arithmetic trouble, which a shorter step may avoid."""
-    is_domain_error = isinstance(error, ValueError) and str(error).startswith(_DOMAIN_ERRORS)
-    if is_domain_error or isinstance(error, ArithmeticError | np.linalg.LinAlgError):
+    is_general = isinstance(error, ValueError | RuntimeError)
+    is_worded_so = is_general and str(error).startswith(_ARITHMETIC_TROUBLE)
+    if is_worded_so or isinstance(error, ArithmeticError | np.linalg.LinAlgError):
         return Failure(str(error) or type(error).__name__)
     return None
 

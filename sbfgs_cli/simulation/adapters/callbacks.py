@@ -14,7 +14,7 @@ import numpy as np
 from sbfgs_cli.core.arrays import Bools
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
-from sbfgs_cli.simulation.box import Digest, Order, real_array
+from sbfgs_cli.simulation.box import Digest, Order, notice_failure, real_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +68,12 @@ class Callback:
         if self.fgh:
             result = self.fgh(arguments, int(order), fixed)
             if not isinstance(result, tuple | list) or len(result) != 3:
+                notice_failure(result, "its value")
                 raise TypeError(f"the fgh of {self.name} should return (f, g, h): {result!r:.80}")
+            notice_failure(result[0], "its value")
             return result[0], result[1], result[2]
         assert self.function
-        value = self.function(*arguments)
+        notice_failure(value := self.function(*arguments), "its value")
         gradient, hessian = (
             derivative(list(arguments), fixed) if derivative and needed <= order else None
             for derivative, needed in (
@@ -88,6 +90,7 @@ class Callback:
             raise Refusal(f"function {self.name} was asked for its {what}, but gave None{hint}")
         given = np.ravel(np.asarray(result, object))
         if len(given) != len(needed):
+            notice_failure(result, "a derivative")
             raise TypeError(
                 f"the {what} of {self.name} should have {len(needed)} entries, not {len(given)}"
             )
