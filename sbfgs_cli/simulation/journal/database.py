@@ -10,7 +10,7 @@ from typing import Any
 
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.core.terminal import say
+from sbfgs_cli.core.terminal import printable, say
 
 APPLICATION = int.from_bytes(b"sbfg")
 VERSION = 1
@@ -111,7 +111,7 @@ def explaining(path: Path, action: str) -> Iterator[None]:
     try:
         yield
     except (*ERRORS, Refusal) as error:
-        cause = " ".join(str(error).split())
+        cause = printable(" ".join(str(error).split()))
         raise Refusal(f"{path}: cannot {action} the journal: {cause}") from None
 
 

@@ -1,19 +1,29 @@
 """The data that an object holds, wherever it keeps them."""
 
+import copyreg
 import ctypes
 import io
+import random
 import struct
 import threading
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
 from contextlib import suppress
 from contextvars import ContextVar
 from pathlib import Path
 from types import MappingProxyType, MemberDescriptorType
 from typing import Any
 
+import numpy as np
+
 from sbfgs_cli.core.files import digest_of_file
-from sbfgs_cli.simulation.journal.origins import Origin, origin_of_class
+from sbfgs_cli.simulation.journal.origins import (
+    Origin,
+    find_in_extensions,
+    home_of,
+    origin_of,
+    origin_of_class,
+)
 
 # Their objects carry work and messages, differ from run to run, and hold nothing of a model.
 _MACHINERY = (
@@ -54,6 +64,8 @@ def content_of(thing: Any) -> Iterable[object]:
             return [thing.get(None)]
         case MappingProxyType():
             return [dict(thing)]
+        case KeysView() | ValuesView() | ItemsView():
+            return list(thing)
         case threading.local():
             return by_name(vars(thing))
         case ctypes.CDLL():
@@ -61,13 +73,15 @@ def content_of(thing: Any) -> Iterable[object]:
         case ctypes._CFuncPtr():  # type: ignore[attr-defined]
             # It keeps its library, or the Python function that it calls.
             return attributes.get("__name__"), thing._objects
+    if _is_machinery(kind) or _is_default_generator(thing):
+        return ()
     if origin_of_class(kind) == Origin.USER:
         return *by_name(attributes), *(_native(thing) if _has_native_content(kind) else ())
     if "__wrapped__" in attributes:  # a cache, or a compiler
         return [attributes["__wrapped__"]]
-    if isinstance(thing, io.IOBase) or _is_within(kind.__module__, _MACHINERY):
+    if isinstance(thing, io.IOBase):
         return ()
-    if kind.__module__.startswith("pyomo.") and hasattr(thing, "is_component_type"):
+    if kind.__module__.startswith("pyomo.") and hasattr(kind, "is_component_type"):
         from sbfgs_cli.simulation.journal.components import content_of_component
 
         return list(content_of_component(thing))
@@ -86,17 +100,28 @@ def _native(thing: Any) -> list[object]:
         return _pickled(thing)
     with suppress(TypeError, ValueError):
         return [memoryview(thing).tobytes()]
+    if isinstance(thing, dict):
+        return [list(dict.items(thing)), *by_name(attributes_of(thing))]
+    # A routine of f2py's does not say which module it is from.
+    if callable(thing) and (place := find_in_extensions(thing)):
+        return [*place, *by_name(getattr(thing, "__dict__", {}))]
     raise Opaque
 
 
 def _pickled(thing: Any) -> list[object]:
-    reduced = thing.__reduce_ex__(4)
+    reducer = copyreg.dispatch_table.get(type(thing))
+    reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
     if isinstance(reduced, str):  # the name of a constant
         return [reduced]
     return [
         list(part) if isinstance(part, Iterator) else by_name(part) if type(part) is dict else part
         for part in reduced
     ]
+
+
+def _is_default_generator(thing: object) -> bool:
+    """Each process seeds these anew, and objects refer to them that never draw a number."""
+    return thing is getattr(random.random, "__self__", None) or thing is np.random.mtrand._rand
 
 
 def _library(library: ctypes.CDLL) -> list[object]:
@@ -117,5 +142,6 @@ def _slots(kind: type) -> list[MemberDescriptorType]:
     return [member for member in members if isinstance(member, MemberDescriptorType)]
 
 
-def _is_within(module: str, packages: Iterable[str]) -> bool:
-    return any(f"{module}.".startswith(f"{package}.") for package in packages)
+def _is_machinery(kind: type) -> bool:
+    is_listed = any(f"{kind.__module__}.".startswith(f"{name}.") for name in _MACHINERY)
+    return is_listed and origin_of(home_of(kind)) != Origin.USER

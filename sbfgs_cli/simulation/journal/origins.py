@@ -10,6 +10,7 @@ from functools import cache
 from hashlib import sha256
 from importlib.machinery import EXTENSION_SUFFIXES, SOURCE_SUFFIXES
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from sbfgs_cli.core.files import digest_of_file
@@ -58,7 +59,21 @@ def binary_code(namespace: Mapping[str, Any]) -> str:
         return ""
     if package := _installed_package(file):
         return _digest_of_code(package)
-    return _digest_of_code(Path(file)) if file.endswith(tuple(EXTENSION_SUFFIXES)) else ""
+    return _digest_of_code(Path(file)) if _is_compiled(file) else ""
+
+
+def find_in_extensions(thing: object) -> tuple[str, str] | None:
+    """Its name in a compiled module, and the digest of that."""
+    for module in list(sys.modules.values()):
+        if isinstance(module, ModuleType) and _is_compiled(vars(module).get("__file__")):
+            for name, member in vars(module).items():
+                if member is thing:
+                    return name, binary_code(vars(module))
+    return None
+
+
+def _is_compiled(file: object) -> bool:
+    return str(file).endswith(tuple(EXTENSION_SUFFIXES))
 
 
 @cache

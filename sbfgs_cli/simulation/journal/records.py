@@ -8,6 +8,7 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.status import Status
+from sbfgs_cli.core.terminal import printable
 from sbfgs_cli.simulation.box import Answer, Call, Failure, Order, Outcome
 from sbfgs_cli.simulation.journal.database import ERRORS, Database, explaining
 
@@ -72,7 +73,7 @@ class Journal:
     ) -> tuple[Floats, Outcome]:
         arguments = _numbers(key)
         if failure is not None:
-            return arguments, Failure(str(failure))
+            return arguments, Failure(printable(str(failure)))
         answer = Answer(*map(_numbers, blobs))
         numbers = np.concatenate([answer.values, answer.slopes, answer.hessians])
         if not isinstance(box, int) or order not in list(Order) or not np.isfinite(numbers).all():

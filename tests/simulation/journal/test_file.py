@@ -1,7 +1,14 @@
+import os
+import re
+import shutil
+import signal
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +16,13 @@ import pyomo.environ as pyo
 import pytest
 
 import sbfgs_cli.pyomo_plugin  # noqa: F401
+from sbfgs_cli.core.budget import Budget, Stop
+from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.simulation.journal import database
 from sbfgs_cli.simulation.journal import records as journal
 from tests.support.algebra import total, variables
 from tests.support.command import read_sol
+from tests.support.gateways import ask, journalled, root
 from tests.support.library import bowl, fussy, library, logged_calls, solve, wave, write
 
 x, y = variables(2)
@@ -60,6 +71,12 @@ def test_a_failure_at_the_start_is_not_recorded():
         ("PRAGMA user_version = 2", "it has format 2"),
         ("PRAGMA application_id = 1", "another program's database"),
         ("UPDATE calls SET slopes = x''", "a record is damaged"),
+        ("UPDATE calls SET outputs = x'000000000000f87f'", "a record is damaged"),
+        ("DELETE FROM identities", "does not say whose calls"),
+        (
+            "CREATE TRIGGER t AFTER INSERT ON calls BEGIN SELECT 1; END",
+            "calls is missing or altered",
+        ),
         ("text", "not a database"),
     ],
 )
@@ -139,3 +156,132 @@ def test_after_a_kill_only_the_call_in_flight_is_repeated():
     assert statuses == [-9, 0]
     assert begun[3] == begun[4]
     assert len(set(begun)) == len(begun) - 1
+
+
+def replays(*functions, **options):
+    with journalled(*functions, **options) as gateway:
+        with suppress(EvaluationError):
+            ask(gateway, (0, 4))
+        return gateway.budget.replayed_calls
+
+
+def token_in(refusal):
+    return re.search("journal_identity = '(.*)'", str(refusal.value))[1]
+
+
+def test_what_cannot_be_read_must_be_vouched_for():
+    def simulate(x):
+        return root(x) if steps else None
+
+    steps = (step for step in range(3))
+    assert replays(simulate) == 0
+    with pytest.raises(ValueError, match="uses a generator, whose content sbfgs cannot") as refusal:
+        replays(simulate)
+    simulate.journal_identity = token_in(refusal)
+    assert replays(simulate) == replays(simulate) == 1
+
+
+def test_vouching_serves_for_one_change_only():
+    def edited(x):
+        return root(+x)
+
+    replays(root, root)
+    with pytest.raises(ValueError, match="other code or data") as refusal:
+        replays(edited, root)
+    edited.journal_identity = token_in(refusal)
+    assert replays(edited, root) == 1
+    with pytest.raises(ValueError, match="other code or data"):
+        replays(edited, lambda x: root(2 * x))
+
+
+def test_a_library_that_is_rebuilt_after_loading_is_refused(sbfgs):
+    arguments = write(bowl(x), [0]), "-i", shutil.copy(library(), "f.so"), "journal=calls.db"
+    assert sbfgs(*arguments).status == 0
+    os.replace(shutil.copy(library(5.0), "new.so"), "f.so")
+    assert "f.so has changed since this process loaded it" in sbfgs(*arguments).refusal
+
+
+@pytest.mark.parametrize("trouble", ["hang", "kill"])
+def test_a_time_out_or_a_killed_worker_is_no_lasting_failure(trouble):
+    def simulate(x):
+        if os.path.exists("hang"):
+            time.sleep(600)
+        if os.path.exists("kill"):
+            os.kill(os.getpid(), signal.SIGKILL)
+        return 2.0, [0.25]
+
+    Path(trouble).touch()
+    limit = 0.01 if trouble == "hang" else 600
+    failing = pytest.raises(EvaluationError, match="at the second attempt too")
+    with journalled(simulate, call_timeout=limit) as gateway, failing:
+        ask(gateway, (0, 4))
+    Path(trouble).unlink()
+    with journalled(simulate) as gateway:
+        assert ask(gateway, (0, 4)) == [2]
+
+
+@pytest.mark.parametrize("handler", [signal.default_int_handler, lambda *_: None], ids=range(2))
+def test_a_call_that_a_signal_cut_short_is_no_lasting_failure(handler):
+    def simulate(x):
+        if os.path.exists("impatient"):
+            with suppress(KeyboardInterrupt):
+                signal.raise_signal(signal.SIGINT)
+            return np.nan
+        return root(x)
+
+    Path("impatient").touch()
+    expected = Stop if handler is signal.default_int_handler else EvaluationError
+    before = signal.signal(signal.SIGINT, handler)
+    try:
+        with journalled(simulate) as gateway, pytest.raises(expected):
+            ask(gateway, (0, 4))
+    finally:
+        assert signal.signal(signal.SIGINT, before) is handler
+    Path("impatient").unlink()
+    with journalled(simulate) as gateway:
+        assert ask(gateway, (0, 4)) == [2]
+
+
+def test_a_reader_holds_nothing_up():
+    with journalled(root) as gateway, closing(sqlite3.connect("calls.db")) as reader:
+        ask(gateway, (0, 1), (0, 2), (0, 3))
+        gateway.budget.max_time = 0  # any wait would end the solve
+        gateway.dispatcher.runner._budget = Budget()
+        rows = reader.execute("SELECT * FROM calls")
+        rows.fetchone()
+        ask(gateway, (0, 4))
+        rows.close()
+    assert replays(root) == 1
+
+
+def test_a_writer_is_waited_for(monkeypatch):
+    with journalled(root) as gateway, closing(sqlite3.connect("calls.db")) as writer:
+        writer.execute("BEGIN IMMEDIATE")
+        monkeypatch.setattr(database.time, "sleep", lambda _: writer.rollback())
+        ask(gateway, (0, 4))
+        assert not writer.in_transaction
+    assert replays(root) == 1
+
+
+def test_solves_that_start_together_share_a_new_journal():
+    together = threading.Barrier(3)
+
+    def begin(x):
+        together.wait()
+        with journalled(root) as gateway:
+            return ask(gateway, (0, 1), (0, x))
+
+    with ThreadPoolExecutor(3) as pool:
+        for _ in range(5):
+            assert list(pool.map(begin, (4, 9, 16))) == [[1, 2], [1, 3], [1, 4]]
+            assert alter("SELECT count(*) FROM calls") == [[(4,)]]
+            Path("calls.db").unlink()
+
+
+def test_each_call_is_synced_into_the_main_file():
+    with journalled(root) as gateway:
+        ask(gateway, (0, 4))
+        assert gateway.dispatcher.journal._database.run("PRAGMA synchronous") == [(3,)]  # EXTRA
+        shutil.copy("calls.db", "copy.db")
+    os.replace("copy.db", "calls.db")
+    assert replays(root) == 1
