@@ -1,5 +1,6 @@
 """The examples in the README and in docs/ run. Those fenced as `sh` need more than a test has."""
 
+import ast
 import re
 import runpy
 import shlex
@@ -13,12 +14,14 @@ from tests.support.command import ROOT, call
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+OUTPUT = re.compile(r"\s*```text\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 ELLIPSIS = "..."
 
 
 def examples(language):
+    """Each as a match of `FENCE`."""
     return [
-        pytest.param(fence[2], id=f"{page.name}:{text.count(chr(10), 0, fence.start()) + 1}")
+        pytest.param(fence, id=f"{page.name}:{text.count(chr(10), 0, fence.start()) + 1}")
         for page in PAGES
         for text in [page.read_text(encoding="utf-8")]
         for fence in FENCE.finditer(text)
@@ -51,17 +54,27 @@ def wording(text):
     return " ".join(re.sub(r"-?\d[\d.]*(e[-+]?\d+)?", "0", text).split())
 
 
-@pytest.mark.parametrize("source", examples("python"))
-def test_python(source):
-    """An example checks its own answer."""
-    Path("example.py").write_text(source, encoding="utf-8")
-    assert runpy.run_path("example.py", run_name="__main__")
+def asserts_a_number(source):
+    checks = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Assert))
+    parts = (part for check in checks for part in ast.walk(check.test))
+    return any(type(getattr(part, "value", None)) in (int, float) for part in parts)
 
 
-@pytest.mark.parametrize("session", examples("console"))
-def test_console(session):
+@pytest.mark.parametrize("fence", examples("python"))
+def test_python(fence, capsys):
+    """An example shows its answer: in an assertion, or as the text that it prints."""
+    Path("example.py").write_text(fence[2], encoding="utf-8")
+    runpy.run_path("example.py", run_name="__main__")
+    if output := OUTPUT.match(fence.string, fence.end()):
+        assert capsys.readouterr().out == output[1]
+    else:
+        assert asserts_a_number(fence[2])
+
+
+@pytest.mark.parametrize("fence", examples("console"))
+def test_console(fence):
     """Each command succeeds, and prints the lines shown below it. `...` stands for any text."""
-    before, *entries = re.split(r"^\$ ", session, flags=re.MULTILINE)
+    before, *entries = re.split(r"^\$ ", fence[2], flags=re.MULTILINE)
     assert entries
     assert not before
     for entry in entries:
