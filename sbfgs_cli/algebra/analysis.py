@@ -9,7 +9,7 @@ from sbfgs_cli.algebra.folding import fold_constants
 from sbfgs_cli.algebra.marking import Marking, mark
 from sbfgs_cli.algebra.model import Model
 from sbfgs_cli.algebra.suffix_file import Rule
-from sbfgs_cli.algebra.suffixes import check_suffixes, note_ignored_suffixes
+from sbfgs_cli.algebra.suffixes import note_ignored_suffixes, refuse_ordered_sets
 from sbfgs_cli.algebra.terms import Terms, find_terms
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import Refusal
@@ -34,7 +34,7 @@ class Analysis:
 
 
 def analyse(model: Model, rules: Sequence[Rule], objno: int | None) -> Analysis:
-    check_suffixes(model)
+    refuse_ordered_sets(model)
     model = replace(model, expressions=fold_constants(model.expressions))
     terms = find_terms(model.expressions)
     marking = mark(model, terms, rules)
@@ -43,6 +43,8 @@ def analyse(model: Model, rules: Sequence[Rule], objno: int | None) -> Analysis:
         raise Refusal(f"{model.source}: objno={objno}, but the model has {count} objective(s)")
 
     signs, notes = np.where(model.maximise, -1.0, 1.0), note_ignored_suffixes(model)
+    if terms.has_whole_definitions:
+        notes.append("Defined variables are added so often that each counts as one term.")
     if objno == 0 or not count:
         signs[:] = 0
         notes.append("There is no objective: any feasible point is a solution.")

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbfgs_cli.algebra.forest import Forest
+from sbfgs_cli.algebra.nesting import check_nesting, nesting_levels
 from sbfgs_cli.algebra.operators import Op
-from sbfgs_cli.core.arrays import Bools, Ints, distinct, ranges
+from sbfgs_cli.core.arrays import Bools, Ints, distinct, offsets, ranges, run_starts
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
+
+Items = NDArray[np.void]  # a structured array
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,26 +52,54 @@ class Expressions:
     @cached_property
     def pattern(self) -> Pattern:
         """The inputs on which each row depends."""
-        rows, trees = self.reached_trees()
-        variables, linear = self._references(Op.VARIABLE, self.n_inputs), self.linear.pattern
-        entries, counts = variables.entries_of(trees)
+        leaves, linear = self.forest.nodes(Op.VARIABLE), self.linear.pattern
+        own = np.empty(len(leaves), [("tree", np.int32), ("input", np.int32)])
+        own["tree"], own["input"] = self.forest.tree_of(leaves), self.forest.index(leaves)
+        reached = self.inherit(own, _each_input_once)
         return Pattern.covering(
             linear.shape,
-            np.concatenate([np.repeat(rows, counts), linear.rows]),
-            np.concatenate([variables.indices[entries], linear.indices]),
+            np.concatenate([reached["tree"] - self.n_defined, linear.rows]),
+            np.concatenate([reached["input"], linear.indices]),
         )[0]
 
-    def reached_trees(self) -> tuple[Ints, Ints]:
-        """Pairs of a row and a tree: its own, or a definition that it uses. Pairs may repeat."""
-        rows: Ints = np.arange(self.n_rows)
-        trees = rows + self.n_defined
-        found = [(rows, trees)]
-        while self.n_defined and len(rows):
-            entries, counts = self._uses.entries_of(trees)
-            pairs = np.repeat(rows, counts) * np.int64(self.n_defined) + self._uses.indices[entries]
-            rows, trees = np.divmod(distinct(pairs), self.n_defined)
-            found.append((rows, trees))
-        return np.concatenate([r for r, _ in found]), np.concatenate([t for _, t in found])
+    def inherit(self, items: Items, merge: Callable[[Items], Items]) -> Items:
+        """For each row, its own tree's items and those of the definitions below it, merged.
+
+        Items are in the order of their field `tree`; `merge` must restore that order. Merging at
+        each definition keeps a long chain of them from being walked again for every row.
+        """
+        counts = np.bincount(items["tree"], minlength=self.n_defined + self.n_rows)
+        starts, size = offsets(counts), len(items)
+
+        def collect(trees: Ints) -> Items:
+            entries, n_used = self._uses.entries_of(trees)
+            givers = np.append(trees, self._uses.indices[entries])
+            found = items[ranges(starts[givers], counts[givers])]
+            found["tree"] = np.repeat(np.append(trees, np.repeat(trees, n_used)), counts[givers])
+            return merge(found)
+
+        for definitions in self._levels():
+            found = collect(definitions)
+            if size + len(found) > len(items):
+                items = np.resize(items, 2 * (size + len(found)))
+            items[size : size + len(found)] = found
+            firsts = np.searchsorted(found["tree"], definitions)
+            starts[definitions] = size + firsts
+            counts[definitions] = np.diff(firsts, append=len(found))
+            size += len(found)
+        return collect(self.n_defined + np.arange(self.n_rows))
+
+    def least(self, op: Op, labels: Ints, none: int) -> Ints:
+        """For each tree, the least label of a node of this kind, in it or in a definition below.
+
+        `labels` go by what the node refers to, and none is above `none`.
+        """
+        nodes, own = self.forest.nodes(op), np.full(self.n_defined + self.n_rows, none)
+        np.minimum.at(own, self.forest.tree_of(nodes), labels[self.forest.index(nodes)])
+        least = own.tolist()
+        for tree, used in zip(self._uses.rows.tolist(), self._uses.indices.tolist(), strict=True):
+            least[tree] = min(least[tree], least[used])
+        return np.array(least, np.intp)
 
     def select(self, rows: Ints) -> Expressions:
         """These rows, with only the definitions that they use."""
@@ -124,18 +157,33 @@ class Expressions:
 
     @cached_property
     def _uses(self) -> Pattern:
-        return self._references(Op.DEFINED, self.n_defined)
-
-    def _references(self, op: Op, width: int) -> Pattern:
-        """For each tree, what its own leaves of this kind refer to."""
-        leaves = self.forest.nodes(op)
-        shape = (self.n_defined + self.n_rows, width)
+        """For each tree, the definitions to which its own leaves refer."""
+        leaves = self.forest.nodes(Op.DEFINED)
+        shape = (self.n_defined + self.n_rows, self.n_defined)
         return Pattern.covering(shape, self.forest.tree_of(leaves), self.forest.index(leaves))[0]
 
     def _used_by(self, trees: Ints) -> Bools:
-        used = np.zeros(self.n_defined, bool)
+        used, depth = np.zeros(self.n_defined, bool), 0
         while self.n_defined and len(trees):
+            check_nesting(depth)
             reached = self._uses.indices[self._uses.entries_of(trees)[0]]
             trees = distinct(reached[~used[reached]])
             used[trees] = True
+            depth += 1
         return used
+
+    def _levels(self) -> list[Ints]:
+        """The definitions that the rows use, in groups that each need only earlier groups."""
+        used = np.flatnonzero(self._used_by(self.n_defined + np.arange(self.n_rows)))
+        if not len(used):
+            return []
+        entries, counts = self._uses.entries_of(used)
+        sources, users = self._uses.indices[entries], np.repeat(used, counts)
+        levels = nesting_levels(sources, users, self.n_defined)[used]
+        return np.split(used[np.argsort(levels, kind="stable")], offsets(np.bincount(levels))[1:-1])
+
+
+def _each_input_once(items: Items) -> Items:
+    keys = items["tree"].astype(np.int64) << 32 | items["input"]
+    order = np.argsort(keys, kind="stable")
+    return items[order[run_starts(keys[order])]]

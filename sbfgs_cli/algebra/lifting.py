@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import takewhile
 
 import numpy as np
@@ -10,6 +11,7 @@ from sbfgs_cli.algebra.expressions import Expressions
 from sbfgs_cli.algebra.forest import Forest
 from sbfgs_cli.algebra.operators import Op, is_one_of
 from sbfgs_cli.core.arrays import Bools, Ints, offsets, owners
+from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.graphs import topological_levels
 
 # A condition's node, and the truth value that leads to a branch.
@@ -19,6 +21,7 @@ Paths = frozenset[tuple[Condition, ...]]
 
 _ALWAYS: Paths = frozenset({()})
 _MAX_PATHS = 1000
+_MAX_CONDITIONS = 1000  # on one path; each call gets its own copy of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,9 +125,13 @@ def _paths_to(expressions: Expressions, calls: Ints) -> list[Paths]:
         tree = int(forest.tree_of(np.array(node)))
         outside = of_definitions[tree] if tree < expressions.n_defined else _ALWAYS
         inside = tuple(conditions(node))[::-1]
+        if max(map(len, outside), default=0) + len(inside) > _MAX_CONDITIONS:
+            raise Refusal(f"a function is called under more than {_MAX_CONDITIONS} conditions")
         return frozenset(path + inside for path in outside)
 
-    for use in forest.nodes(Op.DEFINED)[::-1].tolist():
+    lacks_calls = expressions.least(Op.CALL, np.zeros(forest.index(calls).max() + 1, np.intp), 1)
+    uses = forest.nodes(Op.DEFINED)
+    for use in uses[lacks_calls[forest.index(uses)] == 0][::-1].tolist():
         used = int(forest.datum[use])
         of_definitions[used] = _shortest(of_definitions[used] | paths(use))
     return [paths(call) for call in calls.tolist()]
@@ -132,7 +139,8 @@ def _paths_to(expressions: Expressions, calls: Ints) -> list[Paths]:
 
 def _shortest(paths: Paths) -> Paths:
     """A path adds nothing to one that it extends."""
-    kept = frozenset(p for p in paths if not any(p[:size] in paths for size in range(len(p))))
+    sizes = set(map(len, paths))
+    kept = frozenset(p for p in paths if not any(n < len(p) and p[:n] in paths for n in sizes))
     return kept if len(kept) <= _MAX_PATHS else _ALWAYS
 
 
@@ -143,8 +151,13 @@ def _add_guards(forest: Forest, moved: Ints, paths: list[Paths], arguments: Ints
     starts = np.append(forest.roots, len(forest))
     zero, one = (Forest.leaves(Op.NUMBER, np.array([value])) for value in (0.0, 1.0))
 
+    @cache
     def operator(op: Op, arity: int) -> Forest:
         return Forest(np.array([op], np.uint8), np.array([arity], np.int32), np.zeros(1))
+
+    @cache
+    def test(node: int) -> Forest:
+        return forest.subtrees(moved[[node]])
 
     def guard(alternatives: Paths) -> Iterator[Forest]:
         for path in sorted(alternatives):
@@ -152,7 +165,7 @@ def _add_guards(forest: Forest, moved: Ints, paths: list[Paths], arguments: Ints
             for node, truth in path:
                 yield operator(Op.AND, 2)
                 yield from () if truth else (operator(Op.NOT, 1),)
-                yield forest.subtrees(moved[[node]])
+                yield test(node)
             yield one
         yield zero
 

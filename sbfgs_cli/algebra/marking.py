@@ -1,22 +1,24 @@
 """Which terms and functions are unknown, and by which rule. docs/marking.md has the precedence."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cache, reduce
+from functools import reduce
 
 import numpy as np
 
 from sbfgs_cli.algebra.model import MARK_SUFFIX, Entity, Model
+from sbfgs_cli.algebra.name_index import NameIndex
+from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.algebra.suffix_file import Rule
 from sbfgs_cli.algebra.terms import Terms
 from sbfgs_cli.core.arrays import Bools, Ints
 
 _NONE = np.iinfo(np.int32).max  # in place of a mark's number; the lower of two numbers wins
 _FILE, _SUFFIX, _NAME, _DEFAULT = range(4)  # the sources of marks, the strongest first
-_PREFIX = re.compile(r"(?:^|\.)(un)?known_[^.\[]*(?:\[.*\])?$", re.IGNORECASE)
+_PREFIX = re.compile(r"(?:^|\.)(un)?known_[^.\[]*$", re.IGNORECASE)
+_INDEXED_PREFIX = re.compile(r"(?:^|\.)(un)?known_[^.\[]*(?:\[|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ class _Marker:
             "function": len(model.functions),
             "term": len(terms),
         }
-        self._index = cache(self._index_names)
+        self._indexes = {kind: NameIndex(names) for kind, names in self.names.items()}
 
     def add(self, is_unknown: bool, reason: str, source: int) -> int:
         self.marks.append(Mark(is_unknown, reason))
@@ -129,30 +131,28 @@ class _Marker:
         for kind, names in self.names.items():
             unknown, known = (self.add(flag, f"the {kind}'s name", _NAME) for flag in (True, False))
             for index, name in enumerate(names):
-                if "known_" in name.lower() and (match := _PREFIX.search(name)):
-                    marked[kind][index] = unknown if match[1] else known
+                if "known_" in name.lower():
+                    pattern = _INDEXED_PREFIX if name.endswith("]") else _PREFIX
+                    if match := pattern.search(name):
+                        marked[kind][index] = unknown if match[1] else known
         return marked
 
     def by_variables(self, of_variables: Ints) -> Ints:
         """For each term, the first mark on a variable that enters it."""
-        of_terms = np.full(len(self.terms), _NONE)
-        if (of_variables != _NONE).any():
-            pattern = self.terms.apart.pattern
-            np.minimum.at(of_terms, pattern.rows, of_variables[pattern.indices])
-        return of_terms
+        return self._first_within(Op.VARIABLE, of_variables)
 
     def by_unknown_definitions(self, of_definitions: Ints) -> Ints:
         """For each term, the first `unknown` on a definition that enters it nonlinearly."""
-        of_terms = np.full(len(self.terms), _NONE)
         unknown = np.append([mark.is_unknown for mark in self.marks], False)
         labels = np.where(
             unknown[np.minimum(of_definitions, len(self.marks))], of_definitions, _NONE
         )
-        if (labels != _NONE).any():
-            terms, trees = self.terms.apart.reached_trees()
-            inner = trees < len(labels)
-            np.minimum.at(of_terms, terms[inner], labels[trees[inner]])
-        return of_terms
+        return self._first_within(Op.DEFINED, labels)
+
+    def _first_within(self, op: Op, labels: Ints) -> Ints:
+        if (labels == _NONE).all():
+            return np.full(len(self.terms), _NONE)
+        return self.terms.apart.least(op, labels, _NONE)[self.counts["definition"] :]
 
     def _unmarked(self) -> dict[str, Ints]:
         return {kind: np.full(count, _NONE, np.int32) for kind, count in self.counts.items()}
@@ -160,13 +160,13 @@ class _Marker:
     def _select(self, rule: Rule) -> tuple[str, Ints | slice]:
         count = self.counts[rule.kind]
         if rule.selector == "*" and count:
-            return rule.kind, np.arange(count)
+            return rule.kind, slice(count)
         if (numbers := rule.numbers(count)) is not None:
             return rule.kind, numbers
         # A term's name is that of the defined variable or named expression that holds it.
         kind = "definition" if rule.kind == "term" else rule.kind
         names = self.names[kind]
-        if len(chosen := rule.named(names, lambda: self._index(kind))):
+        if len(chosen := self._indexes[kind].matching(rule.selector)):
             return kind, chosen
         if not count:
             raise rule.unmatched(f"{rule.kind}s do not occur in this model")
@@ -174,9 +174,3 @@ class _Marker:
             raise rule.unmatched(f"did you mean {close[0]}?")
         missing = "" if names else "the model has no such names (no .row or .col file); "
         raise rule.unmatched(f"{missing}--inspect lists the numbers and names")
-
-    def _index_names(self, kind: str) -> dict[str, list[int]]:
-        index = defaultdict(list)
-        for position, name in enumerate(self.names[kind]):
-            index[name].append(position)
-        return index

@@ -92,9 +92,7 @@ class Model:
         return (self.n_variables, self.n_constraints, self.n_objectives, 1, n_defined)[entity]
 
     def describe(self, entity: Entity, index: int) -> str:
-        """As a message calls it."""
-        if entity >= Entity.PROBLEM:
-            return f"the {entity.name.lower()}"
+        """A variable, a constraint or an objective, as a message calls it."""
         name = (self.names.variable, self.names.constraint, self.names.objective)[entity]
         return f"{entity.name.lower()} {name(index)}"
 

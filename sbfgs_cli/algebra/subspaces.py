@@ -10,10 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbfgs_cli.algebra.affine import multiply_out
-from sbfgs_cli.algebra.expressions import Expressions
+from sbfgs_cli.algebra.expressions import Expressions, Items
+from sbfgs_cli.algebra.forest import Forest
 from sbfgs_cli.algebra.operators import Op
-from sbfgs_cli.core.arrays import Floats, Ints, run_starts, sum_by
+from sbfgs_cli.core.arrays import Floats, Ints, offsets, run_starts, sum_by
 from sbfgs_cli.linalg.sparse import Pattern
+
+_OCCURRENCE = np.dtype([("tree", "i4"), ("variable", "i4"), ("sum", "u8"), ("factor", "f8")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +33,10 @@ class Subspaces:
 
 
 def find_subspaces(terms: Expressions) -> Subspaces:
-    term, variable, total, factor = _occurrences(terms)
-    pattern, entry = Pattern.covering(terms.linear.shape, term, variable)
-    scale = np.ones(pattern.size)
-    usable = np.flatnonzero(factor)[::-1]
-    scale[entry[usable]] = factor[usable]  # the first one stays
-
-    # Equal fingerprints mean equal ratios, but for a chance of 2^-64.
-    ratio_bits = (factor / scale[entry]).view(np.uint64)
-    fingerprint = np.zeros(pattern.size, np.uint64)
-    np.add.at(fingerprint, entry, _scramble(_scramble(total.astype(np.uint64)) ^ ratio_bits))
+    entries = terms.inherit(_occurrences(terms.forest), _merge_sums)
+    rows, fingerprint, scale = entries["tree"] - terms.n_defined, entries["sum"], entries["factor"]
+    indptr = offsets(np.bincount(rows, minlength=terms.n_rows))
+    pattern = Pattern(terms.linear.shape, indptr, entries["variable"].copy())
     order = np.lexsort((fingerprint, pattern.rows))
     is_new = run_starts(pattern.rows[order]) | run_starts(fingerprint[order])
     coordinate = np.empty(pattern.size, np.int32)
@@ -53,17 +50,31 @@ def find_subspaces(terms: Expressions) -> Subspaces:
     return Subspaces(pattern, coordinate, weight, sizes)
 
 
-def _occurrences(terms: Expressions) -> tuple[Ints, Ints, Ints, Floats]:
-    """Each variable that a term reaches: the term, the variable, its sum, and its factor there."""
-    forest = terms.forest
+def _occurrences(forest: Forest) -> Items:
     addends = multiply_out(forest)
-    leaves = np.flatnonzero(forest.op[addends.node] == Op.VARIABLE)
-    indptr = np.searchsorted(addends.node[leaves], np.append(forest.roots, len(forest)))
-    rows, trees = terms.reached_trees()
-    entries, counts = Pattern((len(forest.roots), len(forest)), indptr, leaves).entries_of(trees)
-    at = leaves[entries]
-    variables = forest.index(addends.node[at])
-    return np.repeat(rows, counts), variables, addends.total[at], addends.factor[at]
+    is_variable = forest.op[addends.node] == Op.VARIABLE
+    leaves = addends.node[is_variable]
+    found = np.empty(len(leaves), _OCCURRENCE)
+    found["tree"], found["variable"] = forest.tree_of(leaves), forest.index(leaves)
+    found["sum"], found["factor"] = addends.total[is_variable], addends.factor[is_variable]
+    return found
+
+
+def _merge_sums(occurrences: Items) -> Items:
+    """One occurrence of each variable in each tree, in a sum that stands for its coordinate."""
+    keys = occurrences["tree"].astype(np.int64) << 32 | occurrences["variable"]
+    order = np.argsort(keys, kind="stable")
+    occurrences, is_first = occurrences[order], run_starts(keys[order])
+    merged, entry, factor = occurrences[is_first], np.cumsum(is_first) - 1, occurrences["factor"]
+    usable = np.flatnonzero(factor)[::-1]
+    merged["factor"] = 1
+    merged["factor"][entry[usable]] = factor[usable]  # the first one stays
+
+    # Equal fingerprints mean equal ratios, but for a chance of 2^-64.
+    ratio_bits = (factor / merged["factor"][entry]).view(np.uint64)
+    fingerprints = _scramble(_scramble(occurrences["sum"]) ^ ratio_bits)
+    merged["sum"] = np.add.reduceat(fingerprints, np.flatnonzero(is_first))
+    return merged
 
 
 def _scramble(bits: Ints) -> Ints:

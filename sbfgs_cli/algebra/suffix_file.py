@@ -1,20 +1,17 @@
 """The suffix file: one rule a line, `KIND SELECTOR known|unknown`."""
 
 import re
-from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from sbfgs_cli.core.arrays import Ints
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.files import read_lines
 
 KINDS = ("objective", "constraint", "term", "variable", "function")
 
-_RULE = re.compile(r"(\S+)\s+(\S.*?)\s+(known|unknown)\s*(?:#.*)?", re.IGNORECASE)
+# A run of blanks is tried only from its start, or a long one would take quadratic time.
+_RULE = re.compile(r"(\S+)\s+(\S.*?)(?<!\s)\s++(known|unknown)\s*(?:#.*)?", re.IGNORECASE)
 _RANGE = re.compile(r"([0-9]{1,18})(?:\s*[-–]\s*([0-9]{1,18}))?")
 
 
@@ -38,16 +35,6 @@ class Rule(NamedTuple):
             raise self.unmatched(f"{self.kind}s {there_are}")
         return slice(first - 1, last)
 
-    def named(self, names: Sequence[str], index: Callable[[], dict[str, list[int]]]) -> Ints:
-        """The indices of the names that it selects. Letter case matters only where it must."""
-        if "*" not in self.selector and self.selector in index():
-            return np.array(index()[self.selector])
-        for fold in (str, str.casefold):
-            pieces = fold(self.selector).split("*")
-            if found := [i for i, name in enumerate(names) if _fits(fold(name), pieces)]:
-                return np.array(found)
-        return np.zeros(0, np.intp)
-
     def unmatched(self, hint: str) -> Refusal:
         return Refusal(f"{self.place}: '{self.kind} {self.selector}' matches nothing: {hint}")
 
@@ -69,16 +56,3 @@ def _parse_rule(line: str, place: str) -> Rule:
         choices = get_close_matches(kind, KINDS, 1) or KINDS
         raise Refusal(f"{place}: {match[1][:30]!r} is no kind of rule; use {' or '.join(choices)}")
     return Rule(kind, match[2], match[3].lower() == "unknown", place)
-
-
-def _fits(name: str, pieces: list[str]) -> bool:
-    """Whether the name is these pieces in order, with anything between them."""
-    if len(pieces) == 1:
-        return name == pieces[0]
-    first, *middle, last = pieces
-    position = len(first)
-    for piece in middle:
-        if (position := name.find(piece, position)) < 0:
-            return False
-        position += len(piece)
-    return name.startswith(first) and name.endswith(last) and position <= len(name) - len(last)

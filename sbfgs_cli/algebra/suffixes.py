@@ -14,16 +14,11 @@ HINTS = (SCALING, DUAL, LOWER_DUAL, UPPER_DUAL)
 SOS = ("sosno", "sos")
 
 
-def check_suffixes(model: Model) -> None:
+def refuse_ordered_sets(model: Model) -> None:
     for suffix in model.suffixes:
-        values = suffix.values
-        if suffix.name in SOS and suffix.entity == Entity.VARIABLE:
-            _require(values == 0, model, suffix, "sbfgs cannot solve SOS constraints")
-        elif suffix.name == SCALING:
-            is_valid = np.isfinite(values) & (np.abs(values) >= np.finfo(float).tiny)
-            _require(is_valid, model, suffix, "a scaling factor must be finite and not 0")
-        elif suffix.name in HINTS:
-            _require(np.isfinite(values), model, suffix, "a multiplier must be finite")
+        if suffix.name in SOS and suffix.entity == Entity.VARIABLE and suffix.values.any():
+            member = _first(suffix.values != 0, model, suffix)
+            raise Refusal(f"{model.source}: {member}: sbfgs cannot solve SOS constraints")
 
 
 def note_ignored_suffixes(model: Model) -> list[str]:
@@ -32,16 +27,25 @@ def note_ignored_suffixes(model: Model) -> list[str]:
 
 
 def suffix_values(model: Model, name: str, entity: Entity) -> Floats:
-    """For each entity of this kind; NaN where the suffix has no value."""
+    """A hint for each entity of this kind; NaN where the suffix has no value."""
     values = np.full(model.count(entity), np.nan)
     for suffix in model.suffixes:
         if (suffix.name, suffix.entity) == (name, entity):
+            _check_hint(model, suffix)
             values[suffix.indices] = suffix.values
     return values
 
 
-def _require(is_valid: Bools, model: Model, suffix: Suffix, rule: str) -> None:
-    if not is_valid.all():
-        first = int(np.argmin(is_valid))
-        owner = model.describe(suffix.entity, int(suffix.indices[first]))
-        raise Refusal(f"{model.source}: {owner} has {suffix.name} {suffix.values[first]:g}: {rule}")
+def _check_hint(model: Model, suffix: Suffix) -> None:
+    is_bad, rule = ~np.isfinite(suffix.values), "a multiplier must be finite"
+    if suffix.name == SCALING:
+        is_bad |= np.abs(suffix.values) < np.finfo(float).tiny
+        rule = "a scaling factor must be finite and not 0"
+    if is_bad.any():
+        raise Refusal(f"{_first(is_bad, model, suffix)}: {rule}")
+
+
+def _first(chosen: Bools, model: Model, suffix: Suffix) -> str:
+    entry = int(np.argmax(chosen))
+    owner = model.describe(suffix.entity, int(suffix.indices[entry]))
+    return f"{owner} has {suffix.name} {suffix.values[entry]:g}"

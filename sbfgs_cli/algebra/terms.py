@@ -14,13 +14,18 @@ from sbfgs_cli.linalg.sparse import Pattern, Sparse
 
 OUTSIDE = -1  # in place of an opening: the addend stands in the row's own tree
 
+# Opening copies a definition for each row that adds it. The copies may have this many nodes
+# for each of the model's, and so many more, which take about 300 MB.
+_MAX_GROWTH, _FREE_NODES = 4, 2_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:
     """Each row's tree as a sum of `factor * node`, row after row.
 
     Only the nonlinear addends are terms, which have numbers and can be marked. An *opening* is a
-    place where a definition was added, and so was replaced by its own addends.
+    place where a definition was added, and so was replaced by its own addends. Where that
+    would multiply the model's size, each such definition is one term instead.
     """
 
     expressions: Expressions
@@ -35,7 +40,11 @@ class Terms:
     def numbered(self) -> Ints:
         """The addend that each term is."""
         op = self.expressions.forest.op[self.node]
-        return np.flatnonzero((op < Op.NUMBER) | (op == Op.CALL))
+        return np.flatnonzero((op < Op.NUMBER) | (op == Op.CALL) | (op == Op.DEFINED))
+
+    @property
+    def has_whole_definitions(self) -> bool:
+        return bool((self.expressions.forest.op[self.node] == Op.DEFINED).any())
 
     def __len__(self) -> int:
         return len(self.numbered)
@@ -69,11 +78,15 @@ def find_terms(expressions: Expressions) -> Terms:
     place: Ints = np.arange(indptr[n_defined], len(nodes))
     node, factor, opening = nodes[place], factors[place], np.full(len(place), OUTSIDE)
     found, opened, outer = [], [place[:0]], [place[:0]]
-    n_openings = 0
+    sizes = np.diff(forest.roots, append=len(forest))
+    n_openings, room = 0, _MAX_GROWTH * len(forest) + _FREE_NODES
     while (closed := forest.op[node] == Op.DEFINED).any():
         found.append((place[~closed], node[~closed], factor[~closed], opening[~closed]))
         place, definition = place[closed], forest.index(node[closed])
         firsts, factor = _merge(place, definition, factor[closed])
+        if (room := room - sizes[definition[firsts]].sum()) < 0:
+            own = slice(indptr[n_defined], None)
+            return _unopened(expressions, nodes[own], factors[own])
         opened.append(definition[firsts])
         outer.append(opening[closed][firsts])
         entries, counts = of_tree.entries_of(definition[firsts])
@@ -92,6 +105,15 @@ def find_terms(expressions: Expressions) -> Terms:
     return Terms(
         expressions, row, node, factor, opening, np.concatenate(opened), np.concatenate(outer)
     )
+
+
+def _unopened(expressions: Expressions, nodes: Ints, factors: Floats) -> Terms:
+    """A definition is the only addend of its opening, so that its mark still applies."""
+    forest = expressions.forest
+    is_whole = forest.op[nodes] == Op.DEFINED
+    opening = np.where(is_whole, np.cumsum(is_whole) - 1, OUTSIDE)
+    row, opened = forest.tree_of(nodes) - expressions.n_defined, forest.index(nodes[is_whole])
+    return Terms(expressions, row, nodes, factors, opening, opened, np.full(len(opened), OUTSIDE))
 
 
 def _merge(major: Ints, minor: Ints, factors: Floats) -> tuple[Ints, Floats]:

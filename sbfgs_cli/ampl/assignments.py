@@ -32,8 +32,8 @@ def parse_word(word: str) -> list[tuple[str, str]]:
 
 
 def _assignments(text: str) -> Iterator[tuple[str, str]]:
-    position = 0
-    while text[position:].strip():
+    position, end = 0, len(text.rstrip())
+    while position < end:
         if not (head := _NAME.match(text, position)):
             raise Refusal(f"a keyword is missing before {text[position:].strip()[:40]!r}")
         position = head.end()

@@ -98,13 +98,15 @@ def _hints(analysis: Analysis, options: Options) -> Hints:
     model = analysis.model
 
     def scales(entity: Entity) -> Floats:
-        factors = suffix_values(model, SCALING, entity)
-        return 1 / np.abs(np.where(options.uses_scaling_factors, factors, np.nan))
+        if not options.uses_scaling_factors:
+            return np.full(model.count(entity), np.nan)
+        return 1 / np.abs(suffix_values(model, SCALING, entity))
 
     def multipliers(entity: Entity, *names: str) -> Floats | None:
+        if not options.uses_multipliers:
+            return None
         parts = np.array([suffix_values(model, name, entity) for name in names])
-        is_given = options.uses_multipliers and not np.isnan(parts).all()
-        return analysis.sense * np.nansum(parts, axis=0) if is_given else None
+        return None if np.isnan(parts).all() else analysis.sense * np.nansum(parts, axis=0)
 
     # A sum of objectives is as large as its largest addend.
     objective = np.fmax.reduce(scales(Entity.OBJECTIVE)[analysis.signs != 0], initial=np.nan)

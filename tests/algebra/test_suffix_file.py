@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sbfgs_cli.algebra.name_index import NameIndex
 from sbfgs_cli.algebra.suffix_file import Rule, read_suffix_file
 from sbfgs_cli.core.errors import Refusal
 from tests.support.problems import rules_of
@@ -51,5 +52,5 @@ def test_a_bad_line_is_named(line, cause):
 @given(st.text("ab[*", min_size=1, max_size=5), st.lists(st.text("ab[", max_size=5), max_size=8))
 def test_only_the_star_is_special_in_a_selector(selector, names):
     pattern = re.compile(".*".join(map(re.escape, selector.split("*"))))
-    chosen = Rule("variable", selector, True, "").named(names, dict)
+    chosen = NameIndex(names).matching(selector)
     assert chosen.tolist() == [i for i, name in enumerate(names) if pattern.fullmatch(name)]

@@ -75,6 +75,11 @@ def test_a_refusal_names_the_owner(sbfgs, kind, name, value, message):
     assert sbfgs(path).refusal.startswith(f"model.nl: {message}")
 
 
+def test_a_bad_factor_is_no_obstacle_if_factors_are_not_used():
+    path = nl(suffixes={("variable", "scaling_factor"): {0: 0}}).write()
+    assert report_of(path, "nlp_scaling_method=none")["objective"] == pytest.approx(2)
+
+
 def test_other_suffixes_are_named_in_a_note():
     suffixes = {("variable", "sosno"): {0: 0}, ("objective", "objweight"): {0: 2}}
     report = report_of(nl(suffixes=suffixes).write())

@@ -58,3 +58,10 @@ def test_variables_that_move_together_share_a_coordinate(term, size):
     spaces = find_subspaces(terms_of(term).apart)
     assert spaces.sizes.tolist() == [size]
     assert_allclose(np.bincount(spaces.coordinate, spaces.weight**2), 1)
+
+
+@pytest.mark.parametrize(("last", "sizes"), [(3 * x + 6 * y, [1, 2]), (x - y, [2, 3]), (z, [2, 2])])
+def test_coordinates_are_shared_through_definitions(last, sizes):
+    definitions = [x + 2 * y, node(Op.SIN, defined(0)) * defined(0), defined(1) * last]
+    spaces = find_subspaces(terms_of(defined(2) ** 2 + defined(2) * z, *definitions).apart)
+    assert spaces.sizes.tolist() == sizes

@@ -92,7 +92,7 @@ def _scan_piece(text: Bytes, first_line: int) -> tuple[Bytes, Ints, Ints, Floats
 def _parse_numbers(text: Bytes, starts: Ints, lengths: Ints) -> Floats:
     """Short decimals digit by digit, all at once; the rest by NumPy's slower conversion."""
     values = np.full(len(starts), np.nan)
-    for length in np.flatnonzero(np.bincount(lengths)[: _EXACT_DIGITS + 1]):
+    for length in np.flatnonzero(np.bincount(lengths[lengths <= _EXACT_DIGITS])):
         chosen = np.flatnonzero(lengths == length)
         values[chosen] = _parse_decimals(text, starts[chosen], int(length))
     if len(rest := np.flatnonzero(np.isnan(values))):

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sbfgs_cli.algebra.evaluators.builtin import network
 from sbfgs_cli.algebra.evaluators.choice import choose_evaluator
 from sbfgs_cli.algebra.operators import Op
-from sbfgs_cli.core.errors import EvaluationError, Refusal
+from sbfgs_cli.core.errors import EvaluationError
 from tests.support.algebra import (
     UNARY,
     defined,
@@ -183,9 +182,3 @@ def test_terms_of_one_shape_are_one_array_operation():
     row = node(Op.SUM, *(node(Op.SIN, v[i] * v[i - 1]) - 2 * v[i] ** 2 for i in range(500)))
     layers = evaluator_of("numpy", [row], 500).network.layers
     assert [len(layer.groups) for layer in layers] == [2, 1, 0]
-
-
-def test_nesting_beyond_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(network, "MAX_NESTING", 2)
-    with pytest.raises(Refusal, match="nested more than 2 deep"):
-        evaluator_of("numpy", [node(Op.SIN, node(Op.SIN, node(Op.SIN, x)))])

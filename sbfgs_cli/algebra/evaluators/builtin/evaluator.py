@@ -6,19 +6,18 @@ adjoint, the Hessian is G'CG.
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
+from sbfgs_cli.algebra.evaluators.builtin.blocks import Blocks
 from sbfgs_cli.algebra.evaluators.builtin.faults import check_values, mend_partials
 from sbfgs_cli.algebra.evaluators.builtin.network import Group, Layer, Network, compile_network
 from sbfgs_cli.algebra.expressions import Expressions
-from sbfgs_cli.core.arrays import Floats, Ints, distinct, offsets
+from sbfgs_cli.core.arrays import Floats, Ints, offsets
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.evaluation import Evaluation
-from sbfgs_cli.linalg.sparse import Pattern, Sparse, add, stack
-
-_INPUTS = -1  # in place of a layer's number
+from sbfgs_cli.linalg.sparse import Pattern, Sparse, stack
 
 
 class NumpyEvaluator:
@@ -33,11 +32,10 @@ class NumpyEvaluator:
         return _Evaluation(self, inputs)
 
     @cached_property
-    def blocks(self) -> list[dict[int, Sparse]]:
-        """Each layer's `gather`, cut by the layers that it reads."""
+    def blocks(self) -> list[Blocks]:
         layers = self.network.layers
         bounds = np.array([0, *(layer.nodes.start for layer in layers)])
-        return [_cut(layer.gather, bounds) for layer in layers]
+        return [Blocks(layer.gather, bounds) for layer in layers]
 
     @cached_property
     def owners(self) -> list[Pattern]:
@@ -123,15 +121,16 @@ class _Evaluation:
         """For each of the first layers, its operands' Jacobian."""
         layers, partials = self._network.layers, self._partials
         of_operands: list[Sparse] = []
-        of_nodes: dict[int, Sparse] = {}
+
+        @cache
+        def of_nodes(layer: int) -> Sparse:
+            pattern = self._evaluator.owners[layer]
+            chain = Sparse(pattern, partials[layers[layer].operands][pattern.indices])
+            return chain @ of_operands[layer]
+
         with np.errstate(all="ignore"):
             for blocks in self._evaluator.blocks[:n_layers]:
-                for source in blocks.keys() - of_nodes.keys() - {_INPUTS}:
-                    pattern = self._evaluator.owners[source]
-                    chain = Sparse(pattern, partials[layers[source].operands][pattern.indices])
-                    of_nodes[source] = chain @ of_operands[source]
-                parts = [m if at == _INPUTS else m @ of_nodes[at] for at, m in blocks.items()]
-                of_operands.append(add(parts))
+                of_operands.append(blocks.jacobian(of_nodes))
         return of_operands
 
 
@@ -146,20 +145,6 @@ def _propagate(network: Network, inputs: Floats) -> tuple[Floats, Floats]:
         if not np.isfinite(values.sum() + operands[network.layers[-1].operands].sum()):
             check_values(network, values, operands)
     return values, operands
-
-
-def _cut(matrix: Sparse, bounds: Ints) -> dict[int, Sparse]:
-    """Blocks of columns between these bounds. The inputs' block is there even if it is empty."""
-    pattern = matrix.pattern
-    block = np.searchsorted(bounds, pattern.indices, side="right") - 1
-    blocks = {}
-    for number in distinct(np.append(block, 0)).tolist():
-        inside = block == number
-        before = offsets(inside.astype(np.intp))
-        shape = (pattern.shape[0], int(bounds[number + 1] - bounds[number]))
-        part = Pattern(shape, before[pattern.indptr], pattern.indices[inside] - bounds[number])
-        blocks[number + _INPUTS] = Sparse(part, matrix.data[inside])
-    return blocks
 
 
 def _ownership(layer: Layer) -> Pattern:

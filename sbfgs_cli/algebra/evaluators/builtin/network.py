@@ -20,13 +20,10 @@ from sbfgs_cli.algebra.evaluators.builtin import kernels
 from sbfgs_cli.algebra.evaluators.builtin.kernels import KERNELS, Kernel
 from sbfgs_cli.algebra.expressions import Expressions
 from sbfgs_cli.algebra.forest import Forest
+from sbfgs_cli.algebra.nesting import nesting_levels
 from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.core.arrays import Floats, Ints, offsets, owners, ranges, run_starts, sum_by
-from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.linalg.graphs import topological_levels
 from sbfgs_cli.linalg.sparse import Sparse
-
-MAX_NESTING = 20_000  # each level costs a few array operations, however few its nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +87,7 @@ def compile_network(expressions: Expressions) -> Network:
     of_root[roots] = owner
     user = of_root[addends.total]
     inner = (source >= n) & (user >= 0)
-    depth = _depths(source[inner] - n, user[inner], n_nodes)
+    depth = nesting_levels(source[inner] - n, user[inner], n_nodes)
 
     order = np.argsort(
         (depth.astype(np.int64) << 40) | (kind.astype(np.int64) << 32) | arity, kind="stable"
@@ -142,15 +139,6 @@ def _choose_kernels(forest: Forest, operations: Ints) -> tuple[Ints, Ints]:
         chosen = powers[is_constant & (forest.datum[exponents] == exponent)]
         kind[chosen], arity[chosen] = special, 1
     return kind, arity
-
-
-def _depths(sources: Ints, users: Ints, count: int) -> Ints:
-    depth = topological_levels(sources, users, count, MAX_NESTING)
-    if (depth < 0).any():
-        raise Refusal(
-            f"nonlinear operations and defined variables are nested more than {MAX_NESTING} deep"
-        )
-    return depth
 
 
 def _layers(
