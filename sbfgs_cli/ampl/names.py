@@ -13,8 +13,9 @@ from sbfgs_cli.core.files import read_lines
 def read_names(nl: Path, header: Header, defined: Ints) -> Names:
     """`defined` has the file's number for each of the model's definitions."""
     n, m = header.n_variables, header.n_constraints
-    rows = _read(companion(nl, ".row"), "constraints and objectives", m + header.n_objectives)
-    columns = _read(companion(nl, ".col"), "variables", n, spare=header.n_defined)
+    n_rows, (has_rows, has_columns) = m + header.n_objectives, header.has_names
+    rows = _read(companion(nl, ".row"), has_rows, "constraints and objectives", n_rows)
+    columns = _read(companion(nl, ".col"), has_columns, "variables", n, spare=header.n_defined)
     names_definitions = len(columns) == n + header.n_defined
     return Names(
         variables=columns[:n],
@@ -32,10 +33,13 @@ def companion(nl: Path, extension: str) -> Path:
     return shouted if os.path.exists(shouted) and not os.path.exists(path) else path
 
 
-def _read(path: Path, subject: str, count: int, spare: int = 0) -> list[str]:
-    names = [line for line in read_lines(path) if line] if os.path.isfile(path) else []
+def _read(path: Path, was_written: bool, subject: str, count: int, spare: int = 0) -> list[str]:
+    if not os.path.isfile(path):
+        return []
+    names = [line for line in read_lines(path) if line]
     # Names decide what is unknown, so those of another model must not be applied.
-    if names and not count <= len(names) <= count + spare:
+    # Some clients leave empty files where they write no names.
+    if (names or was_written) and not count <= len(names) <= count + spare:
         raise Refusal(
             f"{path}: it has {len(names)} names, but the model has {count} {subject}; "
             "write it again with the .nl file, or delete it"

@@ -1,6 +1,7 @@
 """From a Pyomo model to ours, through an .nl file in memory."""
 
 import io
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -67,9 +68,18 @@ def translate(block: Any, marks: SuffixMarks, grey_boxes: Sequence[Any]) -> Tran
     text = io.StringIO()
     # The public writer does not tell which components became definitions and functions.
     with _writable(block, grey_boxes), _NLWriter_impl(text, None, None, config) as writer:
-        info = writer.write(block)
+        try:
+            info = writer.write(block)
+        except RecursionError:
+            raise Refusal(
+                f"{source}: an expression is nested too deep for Pyomo to write"
+            ) from None
     if not info.variables:
         raise Refusal(f"{source}: no free variable appears in its objectives or constraints")
+
+    for variable in info.variables:
+        if fault := _fault_of(variable):
+            raise Refusal(f"{source}: variable {variable.name} {fault}")
 
     model = parse_nl(_encoded(text.getvalue()), source)
     model, functions = _tell_callbacks_apart(model, [f for _, f in writer.external_functions])
@@ -84,6 +94,18 @@ def translate(block: Any, marks: SuffixMarks, grey_boxes: Sequence[Any]) -> Tran
     suffixes = list(_exported_suffixes(block, parts, source))
     model = replace(model, names=names, marked=marked, suffixes=suffixes)
     return Translation(model, info.variables, info.constraints, functions)
+
+
+def _fault_of(variable: Any) -> str:
+    """What the .nl text would drop, or would report without the variable's name."""
+    if not variable.is_continuous():
+        return "is an integer, and sbfgs cannot solve a model with integer variables"
+    # Discretising turns it into a plain variable. The name saves importing `pyomo.dae`.
+    if variable.ctype.__name__ == "DerivativeVar":
+        return "is a derivative that no equation defines yet; discretise the model first"
+    if variable.value is not None and not math.isfinite(variable.value):
+        return f"starts at {variable.value}"
+    return ""
 
 
 @contextmanager

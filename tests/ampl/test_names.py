@@ -46,3 +46,10 @@ def test_upper_case_extensions():
 def test_the_names_of_another_model_are_refused():
     with pytest.raises(Refusal, match=r"model\.row: it has 3 names, but the model has 2"):
         names_of(NL.write(row="a b unknown_c"))
+
+
+def test_an_empty_file_is_refused_where_the_header_promises_names():
+    path = NL.write(row="")
+    path.write_bytes(path.read_bytes().replace(b"0 0\n1 0 0 0 0", b"5 4\n1 0 0 0 0"))
+    with pytest.raises(Refusal, match=r"model\.row: it has 0 names, but the model has 2"):
+        names_of(path)

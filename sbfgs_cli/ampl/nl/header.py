@@ -4,12 +4,14 @@ import re
 from dataclasses import dataclass
 
 from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.files import decode
 
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|\Z)")
 _FIRST_LINE = re.compile(rb"[gbzh]\d?(\s+[-+.\de]+)*", re.IGNORECASE)
 _AMPL_SOURCE = re.compile(
     rb"^[ \t]*(var|param|set|minimize|maximize|subject to|model)\s", re.MULTILINE
 )
+_BYTE_ORDERS = {0: "=", 1: "<", 2: ">"}  # by ASL's kinds of arithmetic
 # What lines 2 to 10 count, and how many numbers each must have.
 _COUNTS = (
     ("variables, constraints and objectives", 3),
@@ -33,6 +35,7 @@ class Header:
     options: tuple[int, ...]  # echoed in the .sol
     vbtol: float | None
     wants_suffixes: bool
+    has_names: tuple[bool, bool]  # whether its writer also wrote a .row and a .col file
     n_variables: int
     n_constraints: int
     n_objectives: int
@@ -57,7 +60,9 @@ def read_header(content: bytes, source: str) -> Header:
     if not lines or not _FIRST_LINE.fullmatch(lines[0][1]):
         raise Refusal(f"{source}: line 1: {_what_else(content)}")
     options, vbtol = _read_options(*lines[0], source)
-    sizes, nonlinear, _, _, functions, integers, nonzeros, _, defined = _read_counts(lines, source)
+    sizes, nonlinear, _, _, functions, integers, nonzeros, names, defined = _read_counts(
+        lines, source
+    )
 
     features = {
         "integer variables": sum(integers[:5]),
@@ -66,12 +71,16 @@ def read_header(content: bytes, source: str) -> Header:
     }
     if present := [f"{name} ({count})" for name, count in features.items() if count]:
         raise Refusal(f"{source}: sbfgs cannot solve a model with {' or '.join(present)}")
+    dialect, arithmetic = lines[0][1][:1].decode().lower(), functions[2]
+    if dialect != "g" and arithmetic not in _BYTE_ORDERS:
+        raise Refusal(f"{source}: line {lines[5][0]}: the numbers are not in IEEE's format")
     return Header(
-        dialect=lines[0][1][:1].decode().lower(),
-        byte_order={1: "<", 2: ">"}.get(functions[2], "="),
+        dialect=dialect,
+        byte_order=_BYTE_ORDERS.get(arithmetic, "="),
         options=options,
         vbtol=vbtol,
         wants_suffixes=bool(functions[3] & 1),
+        has_names=(names[0] > 0, names[1] > 0),
         n_variables=sizes[0],
         n_constraints=sizes[1],
         n_objectives=sizes[2],
@@ -114,6 +123,9 @@ def _read_counts(lines: list[tuple[int, bytes]], source: str) -> list[list[int]]
     for (number, line), (subject, least) in zip(lines[1:], _COUNTS, strict=True):
         words = line.split()
         if len(words) < least or not all(word.isdigit() and len(word) < 19 for word in words):
-            raise Refusal(f"{source}: line {number}: expected {least} or more counts of {subject}")
+            raise Refusal(
+                f"{source}: line {number}: expected {least} or more counts of {subject}, "
+                f"found {decode(line[:60])!r}"
+            )
         counts.append([int(word) for word in words] + [0] * 4)
     return counts

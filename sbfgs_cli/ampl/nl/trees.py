@@ -34,6 +34,7 @@ def read_trees(
     lines = np.flatnonzero(records.keyed(NODE_KEYS)).astype(np.int32)
     forest, strings = _read_nodes(records, lines, n + header.n_defined, len(functions))
     _check_trees(records, lines, forest, heads)
+    _check_piecewise(records, lines, forest)
     _check_operands(records, lines, forest, functions)
 
     # A definition's linear part joins its tree, through a leaf for each of its variables.
@@ -104,9 +105,7 @@ def _check_trees(records: Records, lines: Ints, forest: Forest, heads: Ints) -> 
         records.refuse(lines[surplus[0]], "the expression was complete before this operand")
 
 
-def _check_operands(
-    records: Records, lines: Ints, forest: Forest, functions: Sequence[Function]
-) -> None:
+def _check_piecewise(records: Records, lines: Ints, forest: Forest) -> None:
     pieces = forest.nodes(Op.PIECEWISE)
     constants = ranges(pieces + 1, forest.arity[pieces] - 1)
     records.require(
@@ -114,6 +113,19 @@ def _check_operands(
         lines[constants],
         "a piecewise-linear term's slopes and breakpoints must be finite numbers",
     )
+    # Each breakpoint but the last, whose successor is two nodes on.
+    offset = constants - np.repeat(pieces, forest.arity[pieces] - 1)
+    inner = constants[(offset % 2 == 0) & (offset + 2 < forest.arity[constants - offset])]
+    records.require(
+        forest.datum[inner] <= forest.datum[inner + 2],
+        lines[inner + 2],
+        "a piecewise-linear term's breakpoints must not decrease",
+    )
+
+
+def _check_operands(
+    records: Records, lines: Ints, forest: Forest, functions: Sequence[Function]
+) -> None:
     if len(strings := forest.nodes(Op.STRING)):
         records.require(
             forest.op[forest.parent[strings]] == Op.CALL,

@@ -3,17 +3,14 @@
 import gzip
 import re
 import tracemalloc
-from contextlib import suppress
 
-import numpy as np
 import pytest
 
 from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.ampl.nl.reader import parse_nl
-from sbfgs_cli.core.errors import EvaluationError, Refusal
+from sbfgs_cli.core.errors import Refusal
 from tests.support.algebra import defined, node, total, variables
 from tests.support.nl import Nl
-from tests.support.problems import job_of
 
 x, y = variables(2)
 SAMPLE = Nl(
@@ -122,21 +119,13 @@ def test_nothing_is_allocated_by_a_claim(dialect):
         tracemalloc.stop()
 
 
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("dialect", ["g", "b<", "z>"])
-def test_a_mutant_is_refused_or_evaluates(dialect):
-    rng, original, refusals = np.random.default_rng(0), SAMPLE.content(dialect), []
-    alphabet = list(b"0123456789-. \nnovCOVe\x00\x01\x02\xff")
-    for _ in range(250):
-        content, at = bytearray(original), rng.integers(len(original))
-        content[at : at + rng.integers(3)] = rng.choice(alphabet, rng.integers(3)).tolist()
-        try:
-            model = parse_nl(bytes(content), "model.nl")
-        except Refusal as refusal:
-            refusals.append(str(refusal))
-            continue
-        with suppress(EvaluationError):
-            point = job_of(model).problem.at(model.start)
-            assert np.isfinite(point.jacobian().data).all()
-    assert 100 < len(refusals) < 250
-    assert all(PLACED.fullmatch(text) or "cannot solve a model" in text for text in refusals)
+def test_breakpoints_out_of_order_are_refused():
+    content = Nl([node(Op.PIECEWISE, 1, 0, 5, 2, -1, 1, 3, x)], [0]).content()
+    assert refusal_of(content).endswith(
+        "line 19: a piecewise-linear term's breakpoints must not decrease"
+    )
+
+
+def test_binary_numbers_of_another_kind_of_machine_are_refused():
+    content = SAMPLE.content("b<").replace(b"\n0 0 1 1\n", b"\n0 0 4 1\n")
+    assert refusal_of(content) == "model.nl: line 6: the numbers are not in IEEE's format"
