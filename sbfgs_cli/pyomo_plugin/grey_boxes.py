@@ -9,12 +9,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from pyomo.core import Suffix as PyomoSuffix
 from scipy import sparse
 
 from sbfgs_cli.algebra.expressions import Expressions
 from sbfgs_cli.algebra.forest import Forest
-from sbfgs_cli.algebra.model import Entity, Function, Model
+from sbfgs_cli.algebra.model import Entity, Function, Model, Suffix
 from sbfgs_cli.algebra.operators import Op
+from sbfgs_cli.algebra.suffixes import DUAL, SCALING
 from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.sparse import Sparse
@@ -151,7 +153,24 @@ class GreyBoxes:
             functions=[*model.functions, *(Function(f.name, False, -1) for f in self._functions)],
             names=replace(model.names, constraints=[*model.names.constraints, *names]),
             marked={**model.marked, Entity.CONSTRAINT: marked},
+            suffixes=[*model.suffixes, *self._hints(model.n_constraints)],
         )
+
+    def _hints(self, first_row: int) -> Iterator[Suffix]:
+        """The scaling factors and multipliers of the added rows, from where PyNumero has them."""
+        for block in self.blocks:
+            external, duals = block.get_external_model(), _exported_duals(block)
+            rows = first_row + np.arange(external.n_equality_constraints() + external.n_outputs())
+            first_row += len(rows)
+            parts = np.split(rows, [external.n_equality_constraints()])
+            for kind, own in zip(("equality", "output"), parts, strict=True):
+                method = f"get_{kind}_constraint_scaling_factors"
+                if len(own) and (factors := getattr(external, method)()) is not None:
+                    factors = real_array(factors, len(own), f"{method} of {block.name}")
+                    yield Suffix(SCALING, Entity.CONSTRAINT, own, factors)
+            if duals:
+                values = [duals.get(f"{block.name}.{name}", 0.0) for name, _ in _rows_of(block)]
+                yield Suffix(DUAL, Entity.CONSTRAINT, rows, np.array(values, float))
 
     def attach(
         self,
@@ -206,6 +225,12 @@ def _rows_of(block: Any) -> Iterator[tuple[str, Any]]:
     yield from ((name, None) for name in external.equality_constraint_names())
     for name, output in zip(external.output_names(), block.outputs.values(), strict=True):
         yield f"output_constraints[{name}]", output
+
+
+def _exported_duals(block: Any) -> Any:
+    suffix = block.model().component(DUAL)
+    is_exported = isinstance(suffix, PyomoSuffix) and suffix.active and suffix.export_enabled()
+    return suffix.get(block) if is_exported else None
 
 
 def _fixed_value(variable: Any) -> float:

@@ -11,6 +11,8 @@ from pyomo.contrib.pynumero.interfaces.external_grey_box import (
     ExternalGreyBoxBlock,
     ExternalGreyBoxModel,
 )
+from pyomo.dae import ContinuousSet, DerivativeVar
+from pyomo.gdp import Disjunction
 
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.pyomo_plugin.grey_boxes import GreyBoxes
@@ -97,13 +99,58 @@ def test_hints_keep_their_places_beside_a_grey_box():
         def output_names(self):
             return ["y"]
 
+        def get_output_constraint_scaling_factors(self):
+            return np.array([5.0])
+
     m = model()
     m.box = ExternalGreyBoxBlock(external_model=Doubler())
     export(m, "scaling_factor", (m.total, 0.5), (m.box.outputs["y"], 4))
-    export(m, "dual", (m.product, 3))
+    export(m, "dual", (m.product, 3), (m.box, {"box.output_constraints[y]": 7}))
     translation = translate(m, SuffixMarks(m), [m.box])
     extended = GreyBoxes([m.box], translation.variables).extend(translation.model)
     hints = job_of(extended).problem.hints
     assert hints.variable_scales[extended.names.variables.index("box.outputs[y]")] == 0.25
-    assert_array_equal(hints.row_scales, [nan, nan, 2, nan])
-    assert_array_equal(hints.duals, [3, 0, 0])
+    assert_array_equal(hints.row_scales, [nan, nan, 2, 0.2])
+    assert_array_equal(hints.duals, [3, 0, 7])
+
+
+def with_derivative(m):
+    m.t = ContinuousSet(bounds=(0, 1))
+    m.y = pyo.Var(m.t)
+    m.rate = DerivativeVar(m.y)
+    m.decay = pyo.Constraint(m.t, rule=lambda m, t: m.rate[t] == -m.y[t])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda m: setattr(m.plant.x[1], "domain", pyo.Binary), r"plant.x\[1\] is an integer"),
+        (lambda m: m.plant.x[1].set_value(nan, True), r"plant.x\[1\] starts at nan"),
+        (with_derivative, r"rate\[0\] is a derivative .* discretise the model first"),
+        (lambda m: m.add_component("one", pyo.SOSConstraint(var=m.plant.x, sos=1)), "SOS .* one"),
+        (
+            lambda m: m.add_component("either", Disjunction(expr=[[m.plant.x[0] == 0]] * 2)),
+            "either",
+        ),
+        (lambda m: m.add_component("claim", pyo.LogicalConstraint(expr=True)), "claim"),
+    ],
+)
+def test_a_component_that_cannot_be_honoured_is_named(change, message):
+    change(m := model())
+    with pytest.raises(ValueError, match=message):
+        job(m)
+
+
+def test_a_discretised_model_is_taken():
+    with_derivative(m := model())
+    pyo.TransformationFactory("dae.finite_difference").apply_to(m, nfe=2)
+    assert job(m).problem.n_constraints == 2 + 3 + 2
+
+
+def test_calls_nested_beyond_pyomos_writer_are_refused():
+    m = model()
+    m.f = pyo.ExternalFunction(abs)
+    for _ in range(1000):
+        m.cost.expr = m.f(m.cost.expr + 1)
+    with pytest.raises(Refusal, match="nested too deep for Pyomo to write"):
+        job(m)
