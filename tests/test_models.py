@@ -66,7 +66,8 @@ def test_three_ways_to_mark_chnrosnb_give_one_solve(shared):
 
 def test_every_foreign_file_is_read_or_its_feature_is_named(sbfgs, shared):
     runs = {path.stem: sbfgs("--inspect", path) for path in (shared / "foreign").glob("*.nl")}
-    refused = {name: run.refusal.partition(" with ")[2] for name, run in runs.items() if run.status}
+    causes = {name: run.refusal.partition("solve ")[2] for name, run in runs.items() if run.status}
+    refused = {name: cause.removeprefix("a model with ") for name, cause in causes.items()}
     assert len(runs) >= 40
     assert refused == {
         "jump_hs071": "integer variables (2)",
@@ -74,4 +75,5 @@ def test_every_foreign_file_is_read_or_its_feature_is_named(sbfgs, shared):
         "minotaur_FLay02M": "integer variables (4)",
         "mp_test": "integer variables (2) or logical constraints (7)",
         "nlreader_bard1": "complementarity constraints (3)",
+        "scip_suffix1": "SOS constraints",
     }
