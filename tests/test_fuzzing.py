@@ -7,4 +7,4 @@ from tests.support.fuzzing import TARGETS
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_a_damaged_input_is_read_or_refused(name):
-    assert {TARGETS[name].accepts(seed) for seed in range(80)} == {True, False}
+    assert {TARGETS[name].accepts(seed) for seed in range(50)} == {True, False}

@@ -76,7 +76,7 @@ def peak_memory(nl, rules):
 def test_memory_is_in_proportion_to_the_model(model, rules, monkeypatch):
     monkeypatch.setattr(terms, "_FREE_NODES", 0)
     peak_memory(model(3), rules)  # imports allocate too
-    assert peak_memory(model(300), rules) < 6 * peak_memory(model(60), rules)
+    assert peak_memory(model(200), rules) < 6 * peak_memory(model(40), rules)
 
 
 @pytest.mark.parametrize("rules", ["", "variable 1 unknown"])

@@ -108,7 +108,10 @@ def _read_model():
     if analysis.model.functions:
         split(analysis, analysis.marking.unknown_terms, lift_squares=True)
         return
-    problem = assemble(analysis, Options(evaluator="numpy"), None, Budget(None, None)).problem
+    try:
+        problem = assemble(analysis, Options(evaluator="numpy"), None, Budget(None, None)).problem
+    except Refusal as refusal:
+        raise Refusal(f"model.nl: {refusal}") from None  # as the command does
     with suppress(EvaluationError), np.errstate(over="ignore", invalid="ignore"):
         point = problem.at(problem.start)
         point.hessian(point.adjoints(np.ones(1 + problem.n_constraints)))
