@@ -130,7 +130,12 @@ class Digester:
         names = _public(namespace) if uses.has_any_global else uses.globals
         used = {name: namespace[name] for name in names if name in namespace}
         if origin == Origin.INSTALLED:
-            settings = {name: value for name, value in used.items() if not callable(value)}
+            # Its files stand for its code, but the user may have changed its module's settings.
+            settings = {
+                name: value
+                for name, value in used.items()
+                if not callable(value) or getattr(value, "__globals__", None) is namespace
+            }
             yield function.__qualname__, binary_code(namespace), *by_name(settings)
             return
         self._names |= uses.names
@@ -138,8 +143,11 @@ class Digester:
         yield from (function.__code__, *by_name(used), *imported_by(uses, namespace))
 
     def _class(self, kind: type) -> Iterable[object]:
-        if origin_of_class(kind) != Origin.USER:
-            return kind.__qualname__, self._home(kind)
+        if (origin := origin_of_class(kind)) == Origin.PLATFORM:
+            return [kind.__qualname__]
+        if origin == Origin.INSTALLED:
+            settings = {k: v for k, v in vars(kind).items() if k[0] != "_" and _is_setting(v)}
+            return kind.__qualname__, kind.__bases__, self._home(kind), *by_name(settings)
         own = {name: v for name, v in vars(kind).items() if name[:2] != "__" or callable(v)}
         return type(kind), kind.__bases__, self._home(kind), *by_name(own)
 

@@ -4,6 +4,7 @@ import importlib
 import io
 import logging
 import math
+import os
 import random
 import re
 import site
@@ -210,6 +211,19 @@ def test_a_module_counts_whatever_it_is_called_and_however_it_is_imported(
             return fingerprint(compiled(source))
 
     assert with_code("first", 3) == with_code("copy", 3) != with_code("other", 70)
+
+
+def test_the_settings_of_an_installed_package_count(monkeypatch):
+    monkeypatch.setattr(site, "getusersitepackages", os.getcwd)
+    monkeypatch.syspath_prepend(os.getcwd())
+    Path("plant.py").write_text(
+        "RATE = 1\nrate = lambda: RATE\nf = lambda: rate()\nclass Pump: k = 1"
+    )
+    plant = importlib.import_module("plant")
+    digests = set()
+    for plant.RATE, plant.Pump.k in [(1, 1), (1, 1), (2, 1), (1, 2)]:
+        digests.add(fingerprint(plant.f, plant.Pump()))
+    assert len(digests) == 3
 
 
 def test_a_script_under_a_profiler_is_the_users(monkeypatch):
