@@ -23,6 +23,7 @@ from sbfgs_cli.core.options import Options
 from sbfgs_cli.output.listing import list_model
 from sbfgs_cli.problem.assembly import assemble
 from tests.support.algebra import call, defined, node, total, variables
+from tests.support.journal_fuzzing import Journals
 from tests.support.nl import DIALECTS, Nl
 
 _NUMBERS = [
@@ -189,4 +190,5 @@ TARGETS = {
     "rules": Target("model.suffix", _saved(_COMPANIONS["suffix"]), _read_model),
     "options": Target("options", _OPTIONS, _read_options),
     "ipopt": Target("model.opt", _saved(_OPTION_FILE), _read_option_file),
+    "journal": Journals(),
 }
