@@ -6,9 +6,11 @@ It runs Python callbacks and grey boxes, which an executable cannot reach. See d
 import pyomo.environ  # noqa: F401
 from pyomo.contrib.solver.common.factory import SolverFactory
 
+from sbfgs_cli.pyomo_plugin.array_results import accept_arrays
 from sbfgs_cli.pyomo_plugin.legacy import LegacySbfgs
 from sbfgs_cli.pyomo_plugin.solver import Sbfgs
 
 __all__: list[str] = []
 
+accept_arrays()
 SolverFactory.register("sbfgs", doc="Structured quasi-Newton, in process")(Sbfgs, LegacySbfgs)

@@ -6,6 +6,7 @@ from typing import Any
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import NoSolutionError
+from pyomo.core import Suffix
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.suffix import import_suffix_generator
 
@@ -20,11 +21,17 @@ class Solution(SolutionLoader):  # type: ignore[misc]
         variables: Sequence[Any],
         constraints: Sequence[Any],
         grey_rows: Sequence[tuple[Any, str]],
+        has_objective: bool,
         result: Result,
     ) -> None:
         self._pyomo_model = block
-        self.variables, self.constraints, self._grey_rows = variables, constraints, grey_rows
-        self.result = result
+        self.variables, self.constraints = variables, constraints
+        self._grey_rows, self.has_objective, self.result = grey_rows, has_objective, result
+
+    @property
+    def import_suffix_names(self) -> set[str]:
+        suffixes = self._pyomo_model.component_objects(Suffix, active=True)
+        return {suffix.local_name for suffix in suffixes if suffix.direction & Suffix.IMPORT}
 
     @property
     def bound_suffixes(self) -> dict[str, Floats]:

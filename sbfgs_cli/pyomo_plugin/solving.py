@@ -1,5 +1,6 @@
 """One solve of a Pyomo model, behind both of Pyomo's interfaces."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, TextIO
 
@@ -15,6 +16,7 @@ from sbfgs_cli.core.terminal import say
 from sbfgs_cli.frontends.in_process import solve_in_process
 from sbfgs_cli.output.log import Log
 from sbfgs_cli.problem.assembly import assemble
+from sbfgs_cli.pyomo_plugin.call_forms import CallForm
 from sbfgs_cli.pyomo_plugin.grey_boxes import GreyBoxes, find_grey_boxes
 from sbfgs_cli.pyomo_plugin.solution import Solution
 from sbfgs_cli.pyomo_plugin.translation import SuffixMarks, translate
@@ -24,19 +26,23 @@ from sbfgs_cli.simulation.survey import Survey
 
 
 def solve_block(
-    block: Any, settings: Mapping[str, Any], time_limit: float | None, streams: Sequence[TextIO]
+    block: Any,
+    settings: Mapping[str, Any],
+    time_limit: float | None,
+    streams: Sequence[TextIO],
+    writer_config: Any,
 ) -> Solution:
     """The log goes to the streams. Nothing is loaded into the model."""
     options = Options.parse([("max_time", time_limit), *settings.items()])
     budget = Budget(options.max_evals, options.max_time)
     with budget.timing("reading"):
         marks, blocks = SuffixMarks(block), find_grey_boxes(block)
-        translation = translate(block, marks, blocks)
+        translation = translate(block, marks, blocks, writer_config)
         grey_boxes = GreyBoxes(blocks, translation.variables)
         functions = translation.functions
         rules = read_suffix_file(options.suffix_file) if options.suffix_file else []
         # No entity of an .nl file stands for a function, so its suffix becomes a last rule.
-        for index in np.flatnonzero(marks.on([*functions, *blocks])):
+        for index in np.flatnonzero(marks.on([*(form.component for form in functions), *blocks])):
             rules.append(Rule("function", str(index + 1), True, f"the suffix {MARK_SUFFIX}"))
         analysis = analyse(grey_boxes.extend(translation.model), rules, options.objno)
 
@@ -59,7 +65,8 @@ def solve_block(
         job.gateway.identity = survey.identity
     result = solve_in_process(job, options, [Log(write)] if options.outlev else [], block.name)
     grey_rows = [(box, name) for box, name, _ in grey_boxes.rows]
-    return Solution(block, translation.variables, translation.constraints, grey_rows, result)
+    variables, constraints = translation.variables, translation.constraints
+    return Solution(block, variables, constraints, grey_rows, bool(analysis.signs.any()), result)
 
 
 def _marked_known(analysis: Analysis) -> list[bool | None]:
@@ -68,9 +75,10 @@ def _marked_known(analysis: Analysis) -> list[bool | None]:
     return [None if mark.reason == "default" else not mark.is_unknown for mark in marks]
 
 
-def _function(component: Any) -> ScalarFunction:
-    if isinstance(component, PythonCallbackFunction):
-        return Callback.of(component)
-    from sbfgs_cli.simulation.adapters.imported import find_function
+def _function(form: CallForm) -> ScalarFunction:
+    if isinstance(component := form.component, PythonCallbackFunction):
+        return Callback.of(component, form.constants)
+    from sbfgs_cli.simulation.adapters.imported import find_function, library_names
 
-    return find_function(component._function, [component._library], "check its `library`")
+    libraries = [component._library, *library_names(os.environ.get("AMPLFUNC", ""))]
+    return find_function(component._function, libraries, "check its `library`")

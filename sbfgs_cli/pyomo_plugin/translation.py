@@ -25,6 +25,7 @@ from sbfgs_cli.algebra.suffixes import HINTS, SOS
 from sbfgs_cli.ampl.nl.reader import parse_nl
 from sbfgs_cli.core.arrays import Bools
 from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.pyomo_plugin.call_forms import CallForm, CallForms
 
 _STRING_HEAD = re.compile(r"^h(\d+):", re.MULTILINE)
 
@@ -36,7 +37,7 @@ class Translation:
     model: Model
     variables: Sequence[Any]
     constraints: Sequence[Any]
-    functions: Sequence[Any]
+    functions: Sequence[CallForm]
 
 
 class SuffixMarks:
@@ -52,22 +53,28 @@ class SuffixMarks:
         return is_marked
 
 
-def translate(block: Any, marks: SuffixMarks, grey_boxes: Sequence[Any]) -> Translation:
+def translate(
+    block: Any, marks: SuffixMarks, grey_boxes: Sequence[Any], writer_config: Any = NLWriter.CONFIG
+) -> Translation:
     source = f"model {block.name}"
     if sos := next(block.component_data_objects(SOSConstraint, active=True), None):
         raise Refusal(f"{source}: sbfgs cannot solve SOS constraints, such as {sos.name}")
     ports = [v for box in grey_boxes for v in (*box.inputs.values(), *box.outputs.values())]
-    config = NLWriter.CONFIG(
+    ports += writer_config.export_nonlinear_variables or ()
+    config = writer_config(
         {
             "linear_presolve": False,
             "scale_model": False,
             "skip_trivial_constraints": False,
-            "export_nonlinear_variables": [variable for variable in ports if not variable.fixed],
+            "symbolic_solver_labels": False,
+            "export_defined_variables": True,  # they may carry marks
+            "export_nonlinear_variables": [v for v in ports if v.is_indexed() or not v.fixed],
         }
     )
     text = io.StringIO()
     # The public writer does not tell which components became definitions and functions.
     with _writable(block, grey_boxes), _NLWriter_impl(text, None, None, config) as writer:
+        calls = CallForms(writer.visitor)
         try:
             info = writer.write(block)
         except RecursionError:
@@ -82,7 +89,8 @@ def translate(block: Any, marks: SuffixMarks, grey_boxes: Sequence[Any]) -> Tran
             raise Refusal(f"{source}: variable {variable.name} {fault}")
 
     model = parse_nl(_encoded(text.getvalue()), source)
-    model, functions = _tell_callbacks_apart(model, [f for _, f in writer.external_functions])
+    declared = [CallForm(function, {}) for _, function in writer.external_functions]
+    model, functions = _tell_callbacks_apart(model, declared, calls.forms)
     parts = {
         Entity.VARIABLE: info.variables,
         Entity.CONSTRAINT: info.constraints,
@@ -187,24 +195,26 @@ def _named_expressions(writer: Any) -> list[Any]:
     return [node._node if isinstance(node, NLFragment) else node for node in nodes]
 
 
-def _tell_callbacks_apart(model: Model, declared: Sequence[Any]) -> tuple[Model, list[Any]]:
-    """Pyomo writes all callbacks as one function, with the callback's number as a last argument."""
+def _tell_callbacks_apart(
+    model: Model, declared: Sequence[CallForm], forms: Sequence[CallForm]
+) -> tuple[Model, list[CallForm]]:
+    """Pyomo writes all callbacks as one function, with the number of a form as a last argument."""
     forest = model.expressions.forest
     op, arity, datum = forest.op, forest.arity.copy(), forest.datum.copy()
     is_kept = np.ones(len(forest), bool)
-    functions: dict[int, tuple[int, Any]] = {}
+    functions: dict[int, tuple[int, CallForm]] = {}
     for call in forest.nodes(Op.CALL).tolist():
         function = declared[int(datum[call])]
-        if isinstance(function, PythonCallbackFunction):
+        if isinstance(function.component, PythonCallbackFunction):
             last = forest.end[call] - 1
-            function = PythonCallbackFunction.global_registry[int(datum[last])]()
+            function = forms[int(datum[last])]
             arity[call] -= 1
             is_kept[last] = False
         datum[call] = functions.setdefault(id(function), (len(functions), function))[0]
-    components = [function for _, function in functions.values()]
+    used = [function for _, function in functions.values()]
     expressions = replace(model.expressions, forest=Forest(op, arity, datum).take(is_kept))
-    declarations = [Function(_function_name(function), True, -1) for function in components]
-    return replace(model, expressions=expressions, functions=declarations), components
+    declarations = [Function(_function_name(form.component), True, -1) for form in used]
+    return replace(model, expressions=expressions, functions=declarations), used
 
 
 def _function_name(function: Any) -> str:

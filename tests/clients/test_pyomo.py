@@ -65,6 +65,20 @@ def test_the_message_that_pyomo_hides_is_printed(model, capsys):
     assert "cannot evaluate log(-1)" in "".join(capsys.readouterr())
 
 
+def test_a_python_callback_is_refused_with_the_line_that_it_needs(model, caplog):
+    model.u = pyo.ExternalFunction(abs)
+    model.unknown_cost.expr += model.u(model.x)
+    with pytest.raises(ApplicationError):
+        solve(model)
+    assert "add `import sbfgs_cli.pyomo_plugin`" in caplog.text
+
+
+def test_ipopts_options_as_pyomo_spells_them(model):
+    options = {"OF_mu_init": 1e-6, "linear_solver": "ma27", "output_file": "my log.txt"}
+    pyo.assert_optimal_termination(solve(model, options=options))
+    assert "without effect here: linear_solver." in Path("my log.txt").read_text()
+
+
 def test_a_refusal_reaches_the_user(model, caplog):
     model.x.domain = pyo.Integers
     with pytest.raises(ApplicationError):

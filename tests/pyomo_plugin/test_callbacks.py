@@ -1,6 +1,7 @@
 import math
 import traceback
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -123,6 +124,83 @@ def test_constants_and_strings_arrive_as_written(name):
     m.add_component(name, function := pyo.ExternalFunction(fgh=fgh))
     result = solve(m, function("Tromsø", m.x, 1, m.y), method="newton")
     assert [m.x.value, m.y.value, result.iterations] == pytest.approx([4, 4, 1])
+
+
+CONSTANTS = [
+    2,
+    2.0,
+    0,
+    0.0,
+    True,
+    np.int64(3),
+    np.float32(0.5),
+    2**60 + 1,
+    math.inf,
+    None,
+    {"a": 1},
+]
+
+
+def recording_model():
+    """u(x, c) = (x - 1)^2, with a record of each c."""
+    seen = []
+    m = model(
+        function=lambda x, c: seen.append(c) or (x - 1) ** 2,
+        gradient=lambda args, fixed: [2 * (args[0] - 1), 0],
+    )
+    return m, seen
+
+
+def test_each_constant_arrives_as_pyomo_itself_passes_it():
+    m, seen = recording_model()
+    m.whole, m.real = pyo.Var(initialize=4), pyo.Var(initialize=5.0)
+    m.whole.fix(), m.real.fix()
+    m.table = pyo.Param(initialize="abc", within=pyo.Any, mutable=True)
+    m.named = pyo.Expression(expr=m.whole + 2)
+    constants = [*CONSTANTS, m.whole, m.real, m.table, m.whole / 4, m.whole * 2, m.named]
+    objective = sum(m.u(m.x, constant) for constant in constants)
+    pyo.value(objective)
+    by_pyomo = set(map(repr, seen))
+    seen.clear()
+    solve(m, objective)
+    assert set(map(repr, seen)) == by_pyomo
+    assert len(by_pyomo) == len(constants)
+    assert m.x.value == pytest.approx(1)
+
+
+def test_an_argument_may_be_an_index_in_one_call_and_a_variable_in_another():
+    m, seen = recording_model()
+    m.y = pyo.Var(initialize=2)
+    solve(m, m.u(m.x, 2) + m.u(m.x, m.y) + (m.y - 2) ** 2)
+    assert {"2", "2.0"} <= set(map(repr, seen))
+
+
+def test_a_constant_without_a_value_is_an_error():
+    m, _ = recording_model()
+    m.unset = pyo.Var()
+    m.unset.fix()
+    with pytest.raises(ValueError, match="unset"):
+        solve(m, m.u(m.x, m.unset))
+
+
+@pytest.mark.parametrize("container", [np.array, tuple, list])
+@pytest.mark.parametrize("form", ["fgh", "separate"])
+def test_pyomo_can_evaluate_a_callback_whatever_holds_its_derivatives(form, container):
+    hessian = container([2.0])
+    parts = {
+        "function": lambda x: (x - 3) ** 2,
+        "gradient": lambda args, fixed: container([2 * (args[0] - 3)]),
+        "hessian": lambda args, fixed: hessian,
+    }
+
+    def fgh(args, fgh, fixed):
+        return parts["function"](*args), parts["gradient"](args, fixed), hessian
+
+    m = model(**({"fgh": fgh} if form == "fgh" else parts))
+    solve(m, m.x**2 + m.u(m.x) + m.u(2))
+    assert pyo.value(m.clone().cost) == pytest.approx(5.5)
+    assert m.u.evaluate_fgh(m.u(1.0).args) == (4, [-4, 0], [2, 0, 0])
+    assert len(hessian) == 1
 
 
 @pytest.mark.parametrize("log", [math.log, lambda x: math.log(abs(x)) / (x > 0)])

@@ -5,7 +5,7 @@ It lies outside the plugin, so that a worker need not import Pyomo.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,26 @@ from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
 from sbfgs_cli.simulation.box import Digest, Order, notice_failure, real_array
 
 
+class Held:
+    """A constant that is no real number, or that a float would change. It is passed as it is."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __call__(self, placeholder: float) -> Any:
+        return self.value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Held) and self.value is other.value
+
+    def __hash__(self) -> int:
+        return id(self.value)
+
+
+# What makes a constant argument from the float that stands for it: its type, or `Held`.
+Constant = Callable[[Any], Any]
+
+
 @dataclass(frozen=True, eq=False)
 class Callback:
     """It holds the user's functions and not the component, which would bring the whole model."""
@@ -26,12 +46,12 @@ class Callback:
     gradient: Callable[..., Any] | None
     hessian: Callable[..., Any] | None
     fgh: Callable[..., Any] | None
+    constants: Mapping[int, Constant]  # by position
 
     @staticmethod
-    def of(component: Any) -> Callback:
-        return Callback(
-            component.name, component._fcn, component._grad, component._hess, component._fgh
-        )
+    def of(component: Any, constants: Mapping[int, Constant]) -> Callback:
+        functions = component._fcn, component._grad, component._hess, component._fgh
+        return Callback(component.name, *functions, constants)
 
     @property
     def order(self) -> Order:
@@ -44,9 +64,9 @@ class Callback:
         reals = np.flatnonzero([not isinstance(argument, str) for argument in arguments])
         fixed = np.ones(len(arguments), bool)
         fixed[reals[varying]] = False
-        written = [
-            _as_written(a) if is_fixed else a for a, is_fixed in zip(arguments, fixed, strict=True)
-        ]
+        written = list(arguments)
+        for position, restore in self.constants.items():
+            written[position] = restore(arguments[position])
         value, gradient, hessian = self._call(written, fixed.tolist(), order)
 
         if order >= Order.GRADIENT:
@@ -62,7 +82,8 @@ class Callback:
         )
 
     def identity(self, digest: Digest) -> str:
-        return digest(self.function, self.gradient, self.hessian, self.fgh)
+        held = [c.value for c in self.constants.values() if isinstance(c, Held)]
+        return digest(self.function, self.gradient, self.hessian, self.fgh, *held)
 
     def _call(self, arguments: list[Any], fixed: list[bool], order: Order) -> tuple[Any, Any, Any]:
         if self.fgh:
@@ -98,9 +119,3 @@ class Callback:
         wanted = given[needed].tolist()
         numbers[needed] = real_array(wanted, len(wanted), f"the {what} of {self.name}")
         return numbers
-
-
-def _as_written(constant: float | str) -> float | str:
-    """A whole constant is often an index, as in `simulate(x, contingency)`."""
-    is_whole = isinstance(constant, float) and constant.is_integer() and abs(constant) < 2**53
-    return int(constant) if is_whole else constant
