@@ -48,6 +48,14 @@ class Curvature:
             result += part.basis.transposed_dot(part.core.dot(part.basis.dot(vector)))
         return result
 
+    def diagonal(self) -> Floats:
+        """Exact for the sparse part; of a low-rank part, only what its core's diagonal gives."""
+        diagonal = self.sparse.diagonal()
+        for part in self.low_rank:
+            squares = Sparse(part.basis.pattern, part.basis.data**2)
+            diagonal += squares.transposed_dot(part.core.diagonal())
+        return diagonal
+
     def through(self, jacobian: Sparse) -> Curvature:
         """jacobian' self jacobian: the chain rule."""
         inner, outer = self.sparse.pattern, jacobian.pattern

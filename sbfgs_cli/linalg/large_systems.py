@@ -45,12 +45,7 @@ class IterativeSystem:
 
     @cached_property
     def diagonal(self) -> Floats:
-        """Exact for the sparse part; of a low-rank part, only what its core's diagonal gives."""
-        diagonal = self._curvature.sparse.diagonal()
-        for part in self._curvature.low_rank:
-            squares = Sparse(part.basis.pattern, part.basis.data**2)
-            diagonal += squares.transposed_dot(part.core.diagonal())
-        return diagonal
+        return self._curvature.diagonal()
 
     def dot(self, vector: Floats) -> Floats:
         return self._curvature.dot(vector)
@@ -58,7 +53,7 @@ class IterativeSystem:
     def factor(self, shift: Floats | float, fixed: Bools | None = None) -> Solve:
         free = 1.0 if fixed is None else ~fixed
         size = np.abs(self.diagonal + shift)
-        preconditioner = free / np.maximum(size, 1e-12 * size.max() + 1e-300)
+        preconditioner = free / np.where(size > 0, size, size.max() or 1.0)
 
         def solve(right: Floats) -> Floats:
             solution, residual = np.zeros(len(right)), right.copy()

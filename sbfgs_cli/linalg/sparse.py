@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -55,6 +55,11 @@ class Pattern:
         return Pattern(
             shape, np.arange(height + 1) * width, np.tile(np.arange(width, dtype=np.int32), height)
         )
+
+    @staticmethod
+    @lru_cache(maxsize=8)
+    def diagonal(size: int) -> Pattern:
+        return Pattern.selection(np.arange(size), size)
 
     @staticmethod
     def selection(columns: Ints, width: int) -> Pattern:
@@ -218,12 +223,18 @@ class Sparse:
         return csr_array((self.data, indices, indptr), shape=self.shape)
 
 
+def diagonal(entries: Floats) -> Sparse:
+    return Sparse(Pattern.diagonal(len(entries)), entries)
+
+
 def add(matrices: Sequence[Sparse]) -> Sparse:
     """The sum of one or more matrices of one shape."""
     filled = [matrix for matrix in matrices if matrix.pattern.size] or matrices[:1]
     if len(filled) == 1:
         return filled[0]
     patterns = tuple(matrix.pattern for matrix in filled)
+    if len(set(patterns)) == 1:
+        return Sparse(patterns[0], reduce(np.add, (matrix.data for matrix in filled)))
 
     def merge() -> tuple[Pattern, Ints]:
         rows = np.concatenate([owners(pattern.lengths) for pattern in patterns])

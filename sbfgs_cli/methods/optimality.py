@@ -1,4 +1,4 @@
-"""How far a point is from meeting the first-order conditions. Nothing here is scaled."""
+"""How far a point is from meeting the first-order conditions."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Bools, Floats
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.problem.problem import Adjoints, Bounds, Point
 
@@ -16,19 +16,77 @@ _DEGENERATE = 30  # times tol: how large a multiplier and its gap may both be
 
 
 @dataclass(frozen=True, eq=False)
-class Iterate:
-    """The Lagrangian is objective - duals'constraints."""
+class Conditions:
+    """The terms of the first-order conditions. The Lagrangian is objective - duals'constraints."""
 
-    point: Point
+    x: Floats
+    gradient: Floats  # of the Lagrangian, without the bounds' multipliers
+    constraints: Floats
     duals: Floats
+    bounds: Bounds
+
+    @property
+    def gaps(self) -> Floats:
+        """From each variable to the bound towards which the gradient drives it."""
+        return np.where(self.gradient > 0, self.x - self.bounds.lower, self.bounds.upper - self.x)
+
+    @property
+    def slacks(self) -> Floats:
+        """From each inequality to the bound to which its multiplier belongs."""
+        lower, upper = self.bounds.row_lower, self.bounds.row_upper
+        slacks = np.where(self.duals > 0, self.constraints - lower, upper - self.constraints)
+        return np.where(lower < upper, np.abs(slacks), 0.0)
+
+    @property
+    def violations(self) -> Floats:
+        return violations(self.constraints, self.bounds)
+
+    def optimality(self) -> float:
+        """In the user's units: the measure that `tol` bounds."""
+        gradient, gaps = self.gradient, self.gaps
+        if not len(self.constraints):
+            residual = np.minimum(np.abs(gradient), gaps)
+            # However near a bound is, a steep gradient may have much to gain on the way there.
+            gains = np.abs(gradient) * np.where(residual == gaps, gaps, 0.0)
+            return max(norm(residual), float(gains.max(initial=0.0)))
+        # An interior point never reaches a bound, so a near one takes the gradient for its multiplier.
+        bound_duals = np.where(gaps < 1, gradient, 0.0)
+        return max(
+            norm(gradient - bound_duals),
+            _complementarity(bound_duals, gaps),
+            _complementarity(self.duals, self.slacks),
+        )
+
+    def residuals(self, scales: Floats, row_scales: Floats) -> tuple[Floats, Floats]:
+        """In the objective's units: what each variable, and each row, gains within its scale."""
+        by_variables = np.abs(self.gradient) * np.minimum(scales, self.gaps)
+        return by_variables, np.abs(self.duals) * np.minimum(row_scales, self.slacks)
+
+    def stationarity(self, scales: Floats, row_scales: Floats) -> float:
+        return float(max(part.max(initial=0.0) for part in self.residuals(scales, row_scales)))
+
+    def duality_gap(self, scales: Floats, row_scales: Floats) -> float:
+        """The sum of each multiplier times its gap, for the bounds that are nearer than a scale."""
+        gaps, slacks = self.gaps, self.slacks
+        of_variables = np.abs(self.gradient) @ np.where(gaps < scales, gaps, 0.0)
+        return float(of_variables + np.abs(self.duals) @ np.where(slacks < row_scales, slacks, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    point: Point
     adjoints: Adjoints  # of the Lagrangian
-    bound_duals: Floats  # positive at a lower bound, negative at an upper one
+    conditions: Conditions
     optimality: float
     infeasibility: float
 
     @property
     def x(self) -> Floats:
         return self.point.x
+
+    @property
+    def duals(self) -> Floats:
+        return self.conditions.duals
 
     @property
     def objective(self) -> float:
@@ -39,73 +97,25 @@ class Iterate:
         return self.adjoints.gradient
 
     @property
-    def value(self) -> float:
-        return self.point.objective
+    def error(self) -> float:
+        return max(self.optimality, self.infeasibility)
 
     @property
-    def size(self) -> float:
-        return self.point.size(self.adjoints)
+    def rounding(self) -> float:
+        """A change in the objective that may be no more than rounding."""
+        return ROUNDING * self.point.size(self.adjoints)
 
     def hessian(self) -> Curvature:
         """The known part of the Lagrangian's."""
         return self.point.hessian(self.adjoints)
 
-    @property
-    def objective_gradient(self) -> Floats:
-        if not self.duals.any():
-            return self.gradient
-        return self.point.adjoints(np.append(1.0, np.zeros(len(self.duals)))).gradient
-
-    @property
-    def error(self) -> float:
-        return max(self.optimality, self.infeasibility)
-
-    def is_better_than(self, other: Iterate, tol: float) -> bool:
-        if max(self.infeasibility, other.infeasibility) > tol:
-            return self.infeasibility <= other.infeasibility
-        if abs(self.objective - other.objective) > rounding(other.objective):
-            return self.objective < other.objective
-        return self.optimality <= other.optimality
-
-
-@dataclass(frozen=True, eq=False)
-class Measures:
-    optimality: float
-    infeasibility: float
-    bound_duals: Floats
-
-    @property
-    def error(self) -> float:
-        return max(self.optimality, self.infeasibility)
-
 
 def assess(point: Point, duals: Floats | None = None) -> Iterate:
     duals = np.zeros(point.problem.n_constraints) if duals is None else duals
-    adjoints = point.adjoints(np.append(1.0, -duals))
-    found = measure(point.x, adjoints.gradient, point.constraints, duals, point.problem.bounds)
-    return Iterate(point, duals, adjoints, found.bound_duals, found.optimality, found.infeasibility)
-
-
-def measure(
-    x: Floats, gradient: Floats, constraints: Floats, duals: Floats, bounds: Bounds
-) -> Measures:
-    """`gradient` is the Lagrangian's, without the bounds' multipliers."""
-    if not len(constraints):
-        residual = projected(gradient, x, bounds.lower, bounds.upper)
-        bound_duals = np.where(residual != gradient, gradient, 0.0)
-        # However near a bound is, a steep slope may have much to gain on the way there.
-        gain = float(np.abs(bound_duals * residual).max(initial=0.0))
-        return Measures(max(norm(residual), gain), 0.0, bound_duals)
-    # An interior point never reaches a bound, so a near one takes the gradient for its multiplier.
-    gaps = np.where(gradient > 0, x - bounds.lower, bounds.upper - x)
-    bound_duals = np.where(gaps < 1, gradient, 0.0)
-    slacks = np.where(duals > 0, constraints - bounds.row_lower, bounds.row_upper - constraints)
-    optimality = max(
-        norm(gradient - bound_duals),
-        _complementarity(bound_duals, gaps),
-        _complementarity(duals, np.where(bounds.row_lower < bounds.row_upper, slacks, 0.0)),
-    )
-    return Measures(optimality, float(violations(constraints, bounds).max()), bound_duals)
+    adjoints = point.adjoints(np.append(1.0, -duals)) if duals.any() else point.objective_adjoints
+    found = Conditions(point.x, adjoints.gradient, point.constraints, duals, point.problem.bounds)
+    infeasibility = float(found.violations.max(initial=0.0))
+    return Iterate(point, adjoints, found, found.optimality(), infeasibility)
 
 
 def excesses(constraints: Floats, bounds: Bounds) -> Floats:
@@ -117,28 +127,23 @@ def violations(constraints: Floats, bounds: Bounds) -> Floats:
     return np.abs(excesses(constraints, bounds))
 
 
-def are_binding(excess: Floats, bounds: Bounds) -> Bools:
-    """The constraints that a step towards feasibility has to heed."""
-    return (excess != 0) | (bounds.row_lower == bounds.row_upper)
-
-
-def is_feasible_at_its_size(point: Point) -> bool:
-    """Far out, a constraint can be met only to the rounding of its terms."""
+def row_rounding(point: Point) -> Floats:
+    """A constraint can be met only to the rounding of its terms."""
     if not len(point.constraints):
-        return True
-    sizes = point.jacobian().absolute_dot(point.x)[1:]
-    return bool((violations(point.constraints, point.problem.bounds) <= 1e-9 * (1 + sizes)).all())
+        return point.constraints
+    return ROUNDING * (point.jacobian().absolute_dot(point.x)[1:] + np.abs(point.constraints))
+
+
+def is_feasible_far_out(point: Point) -> bool:
+    """Where the variables have grown vast, so has the rounding that a step leaves."""
+    missed = violations(point.constraints, point.problem.bounds)
+    return bool((missed <= 1e5 * row_rounding(point)).all())
 
 
 def _complementarity(multipliers: Floats, gaps: Floats) -> float:
     """The largest product. One factor must be small too, and without a bound the multiplier is."""
     sizes, gaps = np.abs(multipliers), np.where(np.isinf(gaps), 1.0, np.abs(gaps))
     return float(np.maximum(sizes * gaps, np.minimum(sizes, gaps) / _DEGENERATE).max(initial=0.0))
-
-
-def projected(gradient: Floats, x: Floats, lower: Floats, upper: Floats) -> Floats:
-    """x - P(x - gradient), in a form that a large x cannot round to 0."""
-    return np.clip(gradient, x - upper, x - lower)
 
 
 def norm(vector: Floats) -> float:
@@ -150,5 +155,4 @@ def norm(vector: Floats) -> float:
 
 
 def rounding(objective: float) -> float:
-    """A change in the objective that may be no more than rounding."""
     return ROUNDING * abs(objective)

@@ -1,47 +1,50 @@
 """The first point of a solve, and the reasons why there may be none."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, patternless
-from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.status import Status
+from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.progress import Progress
-from sbfgs_cli.problem.problem import Problem
+from sbfgs_cli.methods.termination import Outcome
+from sbfgs_cli.problem.problem import Bounds, Problem
+from sbfgs_cli.problem.scaling import first_guess
 
-_PUSH = 1e-2  # of a bound's size or of the range, as in Ipopt
+_PUSH = 1e-2  # of a variable's scale, as in Ipopt
 _NAMED = 3
 
 
-def evaluate_start(progress: Progress) -> None:
-    """The start becomes the incumbent."""
-    problem = progress.problem
-    _check_bounds(problem)
-    x = np.clip(problem.start, problem.bounds.lower, problem.bounds.upper)
+def evaluate_start(progress: Progress) -> Iterate | Outcome:
+    problem, bounds = progress.problem, progress.problem.bounds
+    if reason := _crossed_bounds(problem):
+        return Outcome(Status.INFEASIBLE, None, reason)
+    x = np.clip(problem.start, bounds.lower, bounds.upper)
+    scales = first_guess(x, bounds)
+    scales[scales == 0] = 1  # nothing is known of these, and any small move will do
+    margin = _PUSH * np.minimum(scales, bounds.upper - bounds.lower)
+    inside = np.clip(x, bounds.lower + margin, bounds.upper - margin)
     try:
-        try:
-            progress.evaluate(x)
-        except EvaluationError:
-            # A bound often marks the edge of a domain, as in log(x) with x >= 0.
-            if np.array_equal(inside := pushed_inside(x, problem), x):
-                raise
-            progress.evaluate(x := inside)
+        return progress.evaluate(x, problem.hints.duals)
     except EvaluationError as error:
-        raise Stop(Status.EVALUATION_ERROR, explain(error, problem, x)) from None
+        failure = error
+    # A bound often marks the edge of a domain, as in log(x) with x >= 0. And a start of 0, which
+    # modelling languages give by default, often has a value but no derivative, as in a norm.
+    others = [inside, np.where(x == 0, nudged(inside, scales, bounds), inside)]
+    for other, last in zip(others, [x, inside], strict=True):
+        if not np.array_equal(other, last):
+            with suppress(EvaluationError):
+                return progress.evaluate(other, problem.hints.duals)
+    return Outcome(Status.EVALUATION_ERROR, None, explain(failure, problem, x))
 
 
-def pushed_inside(x: Floats, problem: Problem) -> Floats:
-    margin = _PUSH * np.minimum(
-        np.maximum(1, np.abs(x)), problem.bounds.upper - problem.bounds.lower
-    )
-    return np.clip(x, problem.bounds.lower + margin, problem.bounds.upper - margin)
-
-
-def nudged(x: Floats, problem: Problem, size: float = _PUSH) -> Floats:
+def nudged(x: Floats, scales: Floats, bounds: Bounds, size: float = _PUSH) -> Floats:
     """A nearby point without the symmetries that a start often has."""
-    wobble = size * (1 + np.abs(x)) * patternless(len(x))
-    wobble[(x + wobble < problem.bounds.lower) | (x + wobble > problem.bounds.upper)] *= -1
-    return np.clip(x + wobble, problem.bounds.lower, problem.bounds.upper)
+    wobble = size * scales * patternless(len(x))
+    wobble[(x + wobble < bounds.lower) | (x + wobble > bounds.upper)] *= -1
+    return np.clip(x + wobble, bounds.lower, bounds.upper)
 
 
 def explain(error: EvaluationError, problem: Problem, x: Floats | None) -> str:
@@ -54,14 +57,14 @@ def explain(error: EvaluationError, problem: Problem, x: Floats | None) -> str:
     return f"{error}, where {', '.join(shown)}{more}"
 
 
-def _check_bounds(problem: Problem) -> None:
+def _crossed_bounds(problem: Problem) -> str:
     for lower, upper, name in (
         (problem.bounds.lower, problem.bounds.upper, problem.names.variable),
         (problem.bounds.row_lower, problem.bounds.row_upper, problem.names.constraint),
     ):
         if len(crossed := np.flatnonzero(lower > upper)):
             at = int(crossed[0])
-            raise Stop(
-                Status.INFEASIBLE,
-                f"{name(at)} has the lower bound {lower[at]:g} above its upper bound {upper[at]:g}",
+            return (
+                f"{name(at)} has the lower bound {lower[at]:g} above its upper bound {upper[at]:g}"
             )
+    return ""

@@ -67,7 +67,7 @@ def assemble(
         notes=[*analysis.notes, *filter(None, [choice.note])],
     )
 
-    builder = Builder(statement, budget, differences_hessians=is_newton)
+    builder = Builder(statement, budget, options)
     builder.attach(attachments, end_of_terms)
     if calls:
         is_unknown = analysis.marking.unknown_functions

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sbfgs_cli.algebra.model import Names
 from sbfgs_cli.core.arrays import Floats, Ints, distinct
 from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Split
-from sbfgs_cli.linalg.evaluation import Evaluator
+from sbfgs_cli.linalg.evaluation import Evaluator, LinearMap
+from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment, uses_of
 from sbfgs_cli.problem.call_stages import BoxUse, StageBuilder
 from sbfgs_cli.problem.problem import Bounds, Hints, Problem
+from sbfgs_cli.problem.scaling import scales_before_derivatives
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.simulation.box import Box, Digest
 from sbfgs_cli.simulation.gateway import Gateway
@@ -52,15 +56,22 @@ class Statement:
 class Builder:
     """Takes the elements in the order in which they can be evaluated."""
 
-    def __init__(self, statement: Statement, budget: Budget, differences_hessians: bool) -> None:
+    def __init__(self, statement: Statement, budget: Budget, options: Options) -> None:
         self._statement, self._budget, bounds = statement, budget, statement.bounds
         self._boxes: list[Box] = []
         self._stages: list[Stage] = []
         self._touched: list[Ints] = [np.zeros(0, np.intp)]
         self._n_calls = 0
         self._gateway = Gateway(self._boxes, budget)
-        self._on_variables = StageBuilder.on_variables(
-            self._gateway, bounds.lower, bounds.upper, statement.n_inputs, differences_hessians
+        width = statement.n_inputs
+        free = np.full(width - len(statement.start), np.inf)
+        self._on_variables = StageBuilder(
+            self._gateway,
+            lambda variables: LinearMap(Sparse.selection(variables, width)),
+            np.concatenate([bounds.lower, -free]),
+            np.concatenate([bounds.upper, free]),
+            partial(scales_before_derivatives, statement.start, bounds, statement.hints),
+            options,
         )
 
     def attach(self, attachments: Sequence[Attachment], first_input: int) -> None:

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets
 from sbfgs_cli.core.errors import EvaluationError, Refusal
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.problem.stage import Sample
+from sbfgs_cli.problem.stage import BoxSample, NarrowCall, Sample
 from sbfgs_cli.simulation.box import Answer, Box, Call, Order, show_call
-from sbfgs_cli.simulation.differences import STEPS, Differencer, Site, Slopes
+from sbfgs_cli.simulation.differences import Differencer, Differences, Site
 
 _GRADIENT_TOLERANCE = 1e-3  # relative
-_STRETCHES = (1.0, 300.0, 1 / 300)  # a right gradient may disagree at one step: noise, or a kink
+_STRETCH = 4.0  # of the second difference's step, by which the first one's error is told
+_FIRST_STEP = (
+    0.03  # scales from the start to the first samples of a box that is modelled from values
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,7 @@ class CallElements:
     differencer: Differencer
     order: Order  # what the boxes are asked for
     differences_hessians: bool = False
+    narrow: Set[int] = frozenset()  # the sites that kriging models
 
     @cached_property
     def boxes(self) -> list[Box]:
@@ -44,16 +48,32 @@ class CallElements:
         inputs = inputs.copy()
         answers = self._answers(inputs, active)
         lacking = {i: answer for i, answer in answers.items() if not self.boxes[i].order}
-        for index, slopes in self._difference(lacking, inputs, Order.VALUE).items():
+        found = self._difference(
+            {i: lacking[i] for i in lacking if i not in self.narrow}, inputs, Order.VALUE
+        )
+        # Kriging needs a sample along each input to begin with, and then gives the gradient itself.
+        stencils = {}
+        if first := [
+            i for i in lacking if i in self.narrow and not self.differencer.gateway.budget.has_point
+        ]:
+            coarse = self.differencer.coarse(
+                [self.sites[i] for i in first], [answers[i] for i in first], inputs, _FIRST_STEP
+            )
+            found |= dict(zip(first, coarse, strict=True))
+            stencils = {
+                i: [BoxSample(a[self._columns(i)], values) for a, values in found[i].samples]
+                for i in first
+            }
+        for index, answer in lacking.items():
             pattern = self.boxes[index].pattern
-            dense = slopes.by_arguments()
-            answers[index] = replace(answers[index], slopes=dense[pattern.rows, pattern.indices])
+            dense = found[index].by_arguments() if index in found else np.zeros(pattern.shape)
+            answers[index] = replace(answer, slopes=dense[pattern.rows, pattern.indices])
 
         def hessians() -> Floats:
             blocks = {index: answer.hessians for index, answer in answers.items()}
             if self.differences_hessians:
-                for index, slopes in self._difference(answers, inputs, Order.GRADIENT).items():
-                    blocks[index] = _symmetric_blocks(self.boxes[index], slopes.by_arguments())
+                for index, changes in self._difference(answers, inputs, Order.GRADIENT).items():
+                    blocks[index] = _symmetric_blocks(self.boxes[index], changes.by_arguments())
             return self._joined(blocks, power=2)
 
         is_exact = self.order == Order.HESSIAN or self.differences_hessians
@@ -61,29 +81,54 @@ class CallElements:
             self._joined({index: answer.values for index, answer in answers.items()}, power=0),
             self._joined({index: answer.slopes for index, answer in answers.items()}, power=1),
             cache(hessians) if is_exact else None,
+            stencils,
         )
 
+    def narrow_calls(self) -> list[NarrowCall]:
+        ends = offsets(np.array([box.pattern.shape[0] for box in self.boxes])).tolist()
+        return [
+            NarrowCall(
+                i,
+                slice(ends[i], ends[i + 1]),
+                bool(self.boxes[i].order),
+                partial(self._take_spare, i),
+            )
+            for i in sorted(self.narrow)
+        ]
+
     def check_gradients(self, inputs: Floats, active: Bools) -> None:
-        """Refuse a box whose gradient disagrees with its differences at every step size."""
-        suspects = {i: a for i, a in self._answers(inputs, active).items() if self.boxes[i].order}
-        complaints: dict[int, str] = {}
-        failure = ""
+        """Refuse a box whose gradient is further from its differences than they are from each other."""
+        answers = {i: a for i, a in self._answers(inputs, active).items() if self.boxes[i].order}
         arguments = self.differencer.arguments.at(inputs).values
-        for stretch in _STRETCHES:
-            try:
-                measured = self._difference(suspects, inputs, Order.VALUE, stretch)
-            except EvaluationError as error:
-                # The edge of a box's domain may lie within this step, but beyond a shorter one.
-                failure = f"cannot take differences: {error}"
-                continue
-            for index, slopes in measured.items():
-                own = arguments[self.sites[index].rows]
-                if complaint := _compare(self.boxes[index], own, suspects[index], slopes):
-                    complaints.setdefault(index, complaint)
-                else:
-                    del suspects[index]
-        if suspects:
-            raise Refusal(f"check_gradients: {complaints.get(min(suspects), failure)}")
+        try:
+            near, far = (self._difference(answers, inputs, Order.VALUE, s) for s in (1.0, _STRETCH))
+        except EvaluationError as error:
+            raise Refusal(f"check_gradients: cannot take differences: {error}") from None
+        for i, answer in answers.items():
+            noise = self.differencer.noise(self.sites[i], answer, inputs)
+            if complaint := _compare(
+                self.boxes[i], arguments[self.sites[i].rows], answer, near[i], far[i], noise
+            ):
+                raise Refusal(f"check_gradients: {complaint}")
+
+    def _columns(self, index: int) -> Ints:
+        """The arguments that are the coordinates of each of a narrow call's outputs."""
+        pattern = self.boxes[index].pattern
+        return pattern.indices[: pattern.indptr[1]]
+
+    def _take_spare(self, index: int) -> list[BoxSample]:
+        """Only where a box has one site can its recorded calls be told to be that site's."""
+        box, columns = self.sites[index].box, self._columns(index)
+        if sum(site.box == box for site in self.sites) > 1:
+            return []
+        return [
+            BoxSample(
+                arguments[columns],
+                a.values,
+                a.slopes.reshape(-1, len(columns)) if len(a.slopes) else None,
+            )
+            for arguments, a in self.differencer.gateway.take_spare(box)
+        ]
 
     def _answers(self, inputs: Floats, active: Bools) -> dict[int, Answer]:
         arguments = self.differencer.arguments.at(inputs).values + 0.0  # -0 is the argument 0
@@ -98,12 +143,12 @@ class CallElements:
 
     def _difference(
         self, answers: dict[int, Answer], inputs: Floats, order: Order, stretch: float = 1.0
-    ) -> dict[int, Slopes]:
+    ) -> dict[int, Differences]:
         if not answers:
             return {}
         sites = [self.sites[index] for index in answers]
-        slopes = self.differencer.slopes(sites, list(answers.values()), inputs, order, stretch)
-        return dict(zip(answers, slopes, strict=True))
+        found = self.differencer.fine(sites, list(answers.values()), inputs, order, stretch)
+        return dict(zip(answers, found, strict=True))
 
     def _joined(self, parts: dict[int, Floats], power: int) -> Floats:
         """With zeros for the sites not called. An output with k arguments has k^power numbers."""
@@ -123,14 +168,20 @@ def _symmetric_blocks(box: Box, changes: Floats) -> Floats:
     return np.concatenate([((block + block.T) / 2).ravel() for block in blocks])
 
 
-def _compare(box: Box, arguments: Floats, answer: Answer, slopes: Slopes) -> str:
+def _compare(
+    box: Box, arguments: Floats, answer: Answer, near: Differences, far: Differences, noise: float
+) -> str:
     """The worst disagreement, in words, if there is one."""
     stated = Sparse(box.pattern, answer.slopes).to_dense()
-    errors = slopes.by_arguments(slopes.of_results - stated @ slopes.of_arguments)
+    errors = near.by_arguments(near.of_results - stated @ near.of_arguments)
     measured = stated + errors
-    largest = np.abs(measured).max(axis=1, keepdims=True, initial=0.0)
-    noise = 1e3 * STEPS[Order.VALUE] ** 2 * (1 + np.abs(answer.values)[:, None] + largest)
-    excess = np.abs(errors) / (_GRADIENT_TOLERANCE * np.abs(measured) + noise)
+    sizes = np.abs(answer.values) + np.abs(stated) @ np.abs(arguments)
+    doubt = 3 * np.abs(near.of_results - far.of_results) + 30 * noise * np.outer(
+        sizes, 1 / near.steps
+    )
+    doubt = doubt @ np.abs(near.by_arguments(np.eye(len(near.steps))))
+    with np.errstate(all="ignore"):
+        excess = np.nan_to_num(np.abs(errors) / (_GRADIENT_TOLERANCE * np.abs(measured) + doubt))
     if not (excess > 1).any():
         return ""
     output, argument = np.unravel_index(np.argmax(excess), excess.shape)

@@ -8,16 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbfgs_cli.algebra.lifting import Calls
-from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, distinct, offsets
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.linalg.evaluation import Evaluator, LinearMap
-from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.linalg.evaluation import Evaluator
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.simulation.adapters.functions import FunctionBox, ScalarFunction
 from sbfgs_cli.simulation.box import Box, Order
 from sbfgs_cli.simulation.differences import Differencer, Site
 from sbfgs_cli.simulation.gateway import Gateway
+
+# Kriging takes about 30 ms for each call at each point, and longer the more inputs the call has.
+_NARROW, _MOST_WITH_GRADIENTS, _MOST_NARROW = 30, 10, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,21 +75,8 @@ class StageBuilder:
     evaluator: Callable[[Ints], Evaluator]  # of some of the rows
     lower: Floats  # of all inputs
     upper: Floats
-    differences_hessians: bool
-
-    @staticmethod
-    def on_variables(
-        gateway: Gateway, lower: Floats, upper: Floats, width: int, differences_hessians: bool
-    ) -> StageBuilder:
-        """For uses whose arguments are the variables, which have these bounds."""
-        free = np.full(width - len(lower), np.inf)
-        return StageBuilder(
-            gateway,
-            lambda variables: LinearMap(Sparse.selection(variables, width)),
-            np.concatenate([lower, -free]),
-            np.concatenate([upper, free]),
-            differences_hessians,
-        )
+    scales: Callable[[Floats], Floats]  # of all inputs, for differences
+    options: Options
 
     def stages(self, uses: Sequence[BoxUse]) -> Iterator[Stage]:
         groups: dict[tuple[int, bool, bool], list[BoxUse]] = {}
@@ -95,11 +85,11 @@ class StageBuilder:
         return (self._stage(groups[key]) for key in sorted(groups))
 
     def _stage(self, uses: Sequence[BoxUse]) -> Stage:
-        is_known = uses[0].is_known
+        is_known, differences_hessians = uses[0].is_known, self.options.method == "newton"
         for box in (self.gateway.boxes[use.box] for use in uses):
             if is_known and box.order < Order.HESSIAN:
                 raise Refusal(f"function {box.name} is marked known, but has no Hessian")
-            if self.differences_hessians and not box.order:
+            if differences_hessians and not box.order:
                 raise Refusal(f"method=newton needs the gradient of {box.name}; use method=auto")
         rows = np.concatenate([use.arguments for use in uses])
         starts = offsets(np.array([len(use.arguments) for use in uses])).tolist()
@@ -108,9 +98,18 @@ class StageBuilder:
         guards = self.evaluator(np.array(guard_rows)) if guard_rows else None
         elements = CallElements(
             [Site(use.box, slice(starts[i], starts[i + 1])) for i, use in enumerate(uses)],
-            Differencer(self.gateway, arguments, self.lower, self.upper, guards),
+            Differencer(
+                self.gateway,
+                arguments,
+                self.lower,
+                self.upper,
+                self.scales,
+                guards,
+                self.options.noise,
+            ),
             Order.HESSIAN if is_known else Order.GRADIENT,
-            self.differences_hessians and not is_known,
+            differences_hessians and not is_known,
+            frozenset() if is_known or guards else self._narrow(uses),
         )
         coordinates = rows[elements.coordinate_rows]
         return Stage(
@@ -119,6 +118,26 @@ class StageBuilder:
             elements.sizes,
             np.concatenate([use.results for use in uses]),
             is_costly=True,
-            is_exact=is_known or self.differences_hessians,
+            is_exact=is_known or differences_hessians,
+            has_gradients=all(box.order for box in elements.boxes),
             guards=guards,
+            narrow_calls=elements.narrow_calls(),
+        )
+
+    def _narrow(self, uses: Sequence[BoxUse]) -> frozenset[int]:
+        """The uses whose outputs all have the same few coordinates."""
+        patterns = (self.gateway.boxes[use.box].pattern for use in uses)
+        widest = min(_NARROW, self.options.memory or _NARROW)
+        narrow = frozenset(
+            index
+            for index, pattern in enumerate(patterns)
+            if 0 < (width := len(distinct(pattern.indices))) <= widest
+            and (pattern.lengths == width).all()
+        )
+        if len(narrow) > _MOST_WITH_GRADIENTS:
+            narrow = frozenset(
+                index for index in narrow if not self.gateway.boxes[uses[index].box].order
+            )
+        return (
+            narrow if self.options.method == "auto" and len(narrow) <= _MOST_NARROW else frozenset()
         )

@@ -67,6 +67,11 @@ class Problem:
         return any(stage.is_costly for stage in self.stages)
 
     @cached_property
+    def has_gradients(self) -> bool:
+        """Whether every gradient is given, and none is modelled or differenced."""
+        return all(stage.has_gradients for stage in self.stages)
+
+    @cached_property
     def n_inputs(self) -> int:
         return self.n_variables + sum(len(stage.results) for stage in self.stages)
 
@@ -85,7 +90,7 @@ class Problem:
         return Sparse.selection(np.arange(n), n).resized((self.n_inputs, n))
 
     @cached_property
-    def slope_patterns(self) -> list[Pattern]:
+    def gradient_patterns(self) -> list[Pattern]:
         """For each stage, inputs by coordinates: each element's value depends on its own."""
         return [
             Pattern.covering(
@@ -96,7 +101,7 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class StagePoint:
     """One stage at one point."""
 
     coordinates: Evaluation
@@ -119,14 +124,14 @@ class Point:
 
     def __init__(self, problem: Problem, x: Floats, elements: Sequence[Elements]) -> None:
         self.problem, self.x = problem, x
-        self.readings: list[Reading] = []
+        self.stages_at: list[StagePoint] = []
         self.inputs = inputs = np.zeros(problem.n_inputs)
         inputs[: len(x)] = x
         with problem.budget.timing("known part"):
             for stage, source in zip(problem.stages, elements, strict=True):
                 coordinates, active = stage.coordinates.at(inputs), stage.active_at(inputs)
                 sample = source.sample(inputs, coordinates.values, active)
-                self.readings.append(Reading(coordinates, active, sample))
+                self.stages_at.append(StagePoint(coordinates, active, sample))
                 inputs[stage.results] = sample.values
             self._rows = problem.rows.at(inputs)
         self.objective = float(self._rows.values[0])
@@ -139,23 +144,34 @@ class Point:
         with self.problem.budget.timing("known part"), np.errstate(all="ignore"):
             by_inputs = self._rows.gradient(weights)
             for index in reversed(range(len(stages))):
-                stage, reading = stages[index], self.readings[index]
+                stage, at = stages[index], self.stages_at[index]
                 elements.append(by_inputs[stage.results])
-                by_coordinates = elements[-1][stage.owner] * reading.sample.slopes
+                by_coordinates = elements[-1][stage.owner] * at.sample.gradients
                 if seeds:
                     by_coordinates += seeds[index]
                 coordinates.append(by_coordinates)
-                by_inputs += reading.coordinates.gradient(by_coordinates)
+                by_inputs += at.coordinates.gradient(by_coordinates)
         gradient = by_inputs[: len(self.x)].copy()
         if len(failed := np.flatnonzero(~np.isfinite(gradient))):
             raise EvaluationError("the gradient overflows", failed.tolist())
         return Adjoints(weights, gradient, elements[::-1], coordinates[::-1])
 
     def size(self, adjoints: Adjoints) -> float:
-        """The size of the numbers that add up to the objective, which sets its noise."""
-        parts = zip(adjoints.elements, self.readings, strict=True)
+        """The size of the numbers that add up to the objective, which sets its rounding."""
+        parts = zip(adjoints.elements, self.stages_at, strict=True)
         elements = sum(np.abs(weights) @ np.abs(part.sample.values) for weights, part in parts)
         return abs(self.objective) + float(elements)
+
+    @cached_property
+    def objective_adjoints(self) -> Adjoints:
+        return self.adjoints(np.append(1.0, np.zeros(len(self.constraints))))
+
+    def constraint_errors(self, errors: Sequence[Floats]) -> Floats:
+        """Bounds on the constraints' errors, from those of each stage's values."""
+        of_inputs = np.zeros(len(self.inputs))
+        for stage, own in zip(self.problem.stages, errors, strict=True):
+            of_inputs[stage.results] = own
+        return self._rows.jacobian().absolute_dot(of_inputs)[1:]
 
     def jacobian(self) -> Sparse:
         """Of all rows, by the variables."""
@@ -165,23 +181,23 @@ class Point:
     def _jacobian(self) -> Sparse:
         with self.problem.budget.timing("known part"):
             by_inputs = self._rows.jacobian()
-            return by_inputs @ self._tangents if self.readings else by_inputs
+            return by_inputs @ self._tangents if self.stages_at else by_inputs
 
     def hessian(self, adjoints: Adjoints, added: Sequence[Curvature] = ()) -> Curvature:
         """The known Hessian of the sum, plus curvature added in each stage's coordinates."""
         with self.problem.budget.timing("known part"), np.errstate(all="ignore"):
             parts = [self._rows.hessian(adjoints.weights)]
-            for index, reading in enumerate(self.readings):
-                parts.append(reading.coordinates.hessian(adjoints.coordinates[index]))
+            for index, at in enumerate(self.stages_at):
+                parts.append(at.coordinates.hessian(adjoints.coordinates[index]))
                 own = [*added[index : index + 1], *self._exact(index, adjoints.elements[index])]
                 if own:
-                    parts.append(total(own).through(reading.coordinates.jacobian()))
+                    parts.append(total(own).through(at.coordinates.jacobian()))
             by_inputs = total(parts)
             return by_inputs.confined(len(self.x)) or by_inputs.through(self._tangents)
 
     def _exact(self, index: int, weights: Floats) -> list[Curvature]:
         stage = self.problem.stages[index]
-        hessians = self.readings[index].sample.hessians
+        hessians = self.stages_at[index].sample.hessians
         if hessians is None:
             return []
         return [Curvature(Sparse(stage.blocks, np.repeat(weights, stage.sizes**2) * hessians()))]
@@ -190,7 +206,7 @@ class Point:
     def _tangents(self) -> Sparse:
         """The Jacobian of the inputs by the variables."""
         tangents = self.problem.embedding
-        for reading, pattern in zip(self.readings, self.problem.slope_patterns, strict=True):
-            slopes = Sparse(pattern, reading.sample.slopes[pattern.indices])
-            tangents = add([tangents, slopes @ reading.coordinates.jacobian() @ tangents])
+        for at, pattern in zip(self.stages_at, self.problem.gradient_patterns, strict=True):
+            own = Sparse(pattern, at.sample.gradients[pattern.indices])
+            tangents = add([tangents, own @ at.coordinates.jacobian() @ tangents])
         return tangents

@@ -1,7 +1,7 @@
-"""The unknown part, as elements: functions of a few coordinates that give a value and a slope."""
+"""The unknown part, as elements: functions of a few coordinates that give a value and a gradient."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
@@ -13,12 +13,34 @@ from sbfgs_cli.linalg.sparse import Pattern
 
 
 @dataclass(frozen=True, eq=False)
+class BoxSample:
+    """All outputs of one call."""
+
+    coordinates: Floats
+    values: Floats
+    jacobian: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Sample:
     """A stage's elements at one point. Those on a branch not taken give zeros."""
 
     values: Floats
-    slopes: Floats  # each element's derivatives by its own coordinates
+    gradients: Floats  # each element's derivatives by its own coordinates
     hessians: Callable[[], Floats] | None = None  # in an exact stage: its blocks, flattened
+    stencils: Mapping[int, list[BoxSample]] = field(
+        default_factory=dict
+    )  # by a narrow call's number
+
+
+@dataclass(frozen=True, eq=False)
+class NarrowCall:
+    """A call of a box with few inputs. Its outputs are elements with the same coordinates."""
+
+    number: int  # among its stage's calls
+    elements: slice
+    has_gradients: bool
+    take_spare: Callable[[], list[BoxSample]]  # calls that an earlier solve paid for
 
 
 class Elements(Protocol):
@@ -39,7 +61,9 @@ class Stage:
     results: Ints  # the input that receives each element's value
     is_costly: bool  # a black box, not marked algebra
     is_exact: bool = False  # its samples have Hessians
+    has_gradients: bool = True  # false if any come from values
     guards: Evaluator | None = None  # a row for each element: 0 where it is not needed
+    narrow_calls: Sequence[NarrowCall] = ()  # those for the default method to model by kriging
 
     @cached_property
     def owner(self) -> Ints:

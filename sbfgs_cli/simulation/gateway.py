@@ -34,26 +34,21 @@ class Gateway:
 
     def answer(self, calls: Sequence[Call], points: Sequence[Hashable] = ()) -> list[Answer]:
         """The calls belong to the current point, unless `points` names another for each."""
-        outcomes = {call: self._cache[call] for call in calls if call in self._cache}
-        fresh = [call for call in dict.fromkeys(calls) if call not in outcomes]
-        if fresh and not any_failed(outcomes):
-            if points:
-                pairs = zip(calls, points, strict=True)
-                self.budget.charge(len({point for call, point in pairs if call not in outcomes}))
-            else:
-                self.budget.charge_point()
-            with self.budget.timing("unknown part"):
-                for call, outcome in self.dispatcher.obtain(fresh, self.listeners):
-                    outcomes[call] = outcome
-                    self._remember(call, outcome)
-        if self.spare:
-            self.spare.note(calls, is_answered=not any_failed(outcomes))
-
+        outcomes = self._obtain(calls, points, stops_at_failure=True)
         for call in calls:
             if isinstance(failure := outcomes.get(call), Failure):
-                shown = show_call(self.boxes[call.box], np.frombuffer(call.arguments))
-                raise EvaluationError(f"{shown} failed: {failure.cause}")
+                raise self._error(call, failure)
         return [answer for call in calls if isinstance(answer := outcomes[call], Answer)]
+
+    def outcomes(
+        self, calls: Sequence[Call], points: Sequence[Hashable]
+    ) -> list[Answer | EvaluationError]:
+        """Like `answer`, but every call is made, whichever others fail."""
+        outcomes = self._obtain(calls, points, stops_at_failure=False)
+        return [
+            self._error(call, found) if isinstance(found := outcomes[call], Failure) else found
+            for call in calls
+        ]
 
     def take_spare(self, box: int) -> list[tuple[Floats, Answer]]:
         """The arguments and answers of the box's recorded calls that this solve has passed by.
@@ -62,6 +57,34 @@ class Gateway:
         the derivatives that its own call asked for, which may be none.
         """
         return self.spare.take(box) if self.spare else []
+
+    def _obtain(
+        self, calls: Sequence[Call], points: Sequence[Hashable], stops_at_failure: bool
+    ) -> dict[Call, Outcome]:
+        outcomes = {call: self._cache[call] for call in calls if call in self._cache}
+
+        def wanted() -> list[Call]:
+            if stops_at_failure and any_failed(outcomes):
+                return []
+            return [call for call in dict.fromkeys(calls) if call not in outcomes]
+
+        if wanted() and points:
+            pairs = zip(calls, points, strict=True)
+            self.budget.charge(len({point for call, point in pairs if call not in outcomes}))
+        elif wanted():
+            self.budget.charge_point()
+        with self.budget.timing("unknown part"):
+            while fresh := wanted():
+                for call, outcome in self.dispatcher.obtain(fresh, self.listeners):
+                    outcomes[call] = outcome
+                    self._remember(call, outcome)
+        if self.spare:
+            self.spare.note(calls, is_answered=not any_failed(outcomes))
+        return outcomes
+
+    def _error(self, call: Call, failure: Failure) -> EvaluationError:
+        shown = show_call(self.boxes[call.box], np.frombuffer(call.arguments))
+        return EvaluationError(f"{shown} failed: {failure.cause}")
 
     def _remember(self, call: Call, outcome: Outcome) -> None:
         self._cache[call] = outcome

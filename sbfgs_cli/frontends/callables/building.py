@@ -68,7 +68,7 @@ class Gathering:
             known_terms=len(self._known),
             hints=hints,
         )
-        builder = Builder(statement, self._budget, differences_hessians=options.method == "newton")
+        builder = Builder(statement, self._budget, options)
         builder.attach(self._attachments, n)
         job = builder.build()
         job.gateway.identity = survey.identity

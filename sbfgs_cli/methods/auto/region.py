@@ -1,53 +1,71 @@
-"""A box around the centre: the safety net for when pricing the elements' steps is not enough."""
+"""The trust region: a box around the centre, which holds back only what enters an element."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.problem.problem import Bounds, Problem
-
-_AFTER_FAILURE, _AFTER_REJECTION, _AFTER_SUCCESS = 0.3, 0.6, 4.0  # times the step
-_AFTER_RECOVERY = 1.5  # the success that follows a rejection; more would undo its lesson
-_NARROW = 1e-2  # such a box regrows untouched, since an interior point never nears its sides
+from sbfgs_cli.problem.scaling import Scaling
 
 
 class Region:
-    """Each variable of the unknown part may move by `radius * (1 + |x|)`. At first it is free."""
+    """Each variable has its own radius, in scales. One that keeps its sign moves by factors."""
 
-    def __init__(self, problem: Problem, centre: Floats) -> None:
-        self.radius, self._growth = np.inf, _AFTER_SUCCESS
-        self._bounds, self._centre = problem.bounds, centre
+    def __init__(self, problem: Problem, scaling: Scaling, radius: float) -> None:
+        self._bounds, self._scaling = problem.bounds, scaling
+        self._is_confined = np.zeros(problem.n_variables, bool)
+        self._is_confined[problem.unknown_variables] = True
         # Any variable may decide whether a call's branch is taken.
-        has_branches = any(stage.guards for stage in problem.stages)
-        self._confined = np.arange(len(centre)) if has_branches else problem.unknown_variables
+        self._is_confined |= any(stage.guards for stage in problem.stages)
+        self.radii = np.full(problem.n_variables, radius)
+        self._failures = 0  # in a row
 
     @property
     def bounds(self) -> Bounds:
-        bounds, centre = self._bounds, self._centre
-        if np.isinf(self.radius):
+        bounds, x = self._bounds, self._scaling.x
+        if not self._is_confined.any():
             return bounds
-        room = np.full(len(centre), np.inf)
-        room[self._confined] = self.radius * (1 + np.abs(centre[self._confined]))
-        lower, upper = (
-            np.maximum(bounds.lower, centre - room),
-            np.minimum(bounds.upper, centre + room),
+        poles = self._scaling.distances_to_poles()
+        room = np.where(self._is_confined, self.radii * self._scaling.variables, np.inf)
+        folds, is_logarithmic = (
+            np.clip(room / poles, -P.MOST_FOLDS, P.MOST_FOLDS),
+            np.isfinite(poles * room),
         )
-        return replace(bounds, lower=lower, upper=upper)
+        lower = x + np.where(is_logarithmic, poles * np.expm1(-folds), -room)
+        upper = x + np.where(is_logarithmic, poles * np.expm1(folds), room)
+        return replace(
+            bounds, lower=np.maximum(bounds.lower, lower), upper=np.minimum(bounds.upper, upper)
+        )
 
-    def move_to(self, x: Floats) -> None:
-        regrown = min(self._growth * self.radius, _NARROW)
-        self.radius = max(self.radius, self._growth * self.distance(x), regrown)
-        self._centre, self._growth = x, _AFTER_SUCCESS
+    def lengths(self, x: Floats) -> Floats:
+        """The radii that reach x."""
+        step, poles = x - self._scaling.x, self._scaling.distances_to_poles()
+        steps = np.where(np.isfinite(poles), poles * np.log1p(step / poles), step)
+        return np.nan_to_num(np.abs(steps / self._scaling.variables)) * self._is_confined
 
-    def note_rejection(self, x: Floats) -> None:
-        self.radius = _AFTER_REJECTION * self.distance(x) or self.radius
-        self._growth = _AFTER_RECOVERY
+    def has_on_edge(self, x: Floats) -> bool:
+        return bool((self.lengths(x) > 0.99 * self.radii).any())
 
-    def note_failure(self, x: Floats) -> None:
-        """The trial taught the models nothing, so only the box can shorten the next."""
-        self.radius = _AFTER_FAILURE * self.distance(x)
-
-    def distance(self, x: Floats) -> float:
-        relative = np.abs(x - self._centre) / (1 + np.abs(self._centre))
-        return float(relative[self._confined].max(initial=0.0))
+    def resize(self, x: Floats, ratio: float, errors: Floats | None) -> None:
+        """After a trial at x. `errors` is each variable's part in the models' error, if known."""
+        lengths = self.lengths(x)
+        self._failures = self._failures + 1 if ratio < -P.MISLEADING else 0
+        if not (length := lengths.max(initial=0.0)):
+            return
+        if ratio > P.GOOD:
+            growth = P.AFTER_EXACT if abs(ratio - 1) < P.EXACT else P.AFTER_GOOD
+            self.radii = np.maximum(self.radii, growth * np.minimum(self.radii, length))
+        elif ratio < P.POOR:
+            factor = P.AFTER_FAILURE ** min(self._failures, 3) if self._failures else P.AFTER_POOR
+            radii = np.minimum(self.radii, factor * length)
+            if errors is not None and errors.max() > 0 and P.BLAME:
+                # A variable with a wrong scale, or near a singularity, must not hold back the others.
+                is_blamed = errors >= P.BLAME * errors.max()
+                spared = np.minimum(self.radii, P.SPARED * length)
+                radii = np.where(
+                    is_blamed, np.minimum(self.radii, factor * lengths[is_blamed].max()), spared
+                )
+            # A tiny step that fails says little, and a collapsed region is hard to recover from.
+            self.radii = np.maximum(radii, P.AFTER_FAILURE * np.minimum(self.radii, P.SMALL_RADIUS))

@@ -1,83 +1,77 @@
-"""A second opinion on feasibility: Newton's method on the squared violations, at any scale."""
+"""Second opinions, for when the steps from the centre lead nowhere."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-import numpy as np
-
-from sbfgs_cli.core.arrays import Floats
-from sbfgs_cli.core.errors import EvaluationError
-from sbfgs_cli.linalg.curvature import Curvature, total
-from sbfgs_cli.methods.auto.descent import Descent
-from sbfgs_cli.methods.auto.merit import gross_pull, weighted_normals
-from sbfgs_cli.methods.auto.plateaus import is_stranded
-from sbfgs_cli.methods.optimality import Iterate, are_binding, excesses
-from sbfgs_cli.methods.progress import Progress
-
-_MAX_STEPS = 60
-_NO_GAIN = 1e-9  # of the squared violations
-_CANCELLED = 1e-6  # of the constraints' pulls
+from sbfgs_cli.core.budget import Stop
+from sbfgs_cli.core.status import Status
+from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.models.stand_in import Unexplored
+from sbfgs_cli.methods.auto.region import Region
+from sbfgs_cli.methods.auto.step import Step, Subproblem
+from sbfgs_cli.methods.auto.subproblem.negative_curvature import below_saddle
+from sbfgs_cli.methods.auto.surrogate import Surrogate
+from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.start import nudged
+from sbfgs_cli.methods.termination import NEAR, Outcome, Termination
 
 
-def restore(progress: Progress, starts: Sequence[Iterate]) -> None:
-    """Seek a feasible point from each start. If there is only a clear local minimum, end there."""
-    minima = []
-    for start in dict.fromkeys(starts):
-        if not progress.has_been_feasible and (least := _least_violation(progress, start)):
-            minima.append(least)
-    if minima:
-        progress.check_feasible(min(minima, key=lambda least: least.infeasibility))
+class Restoration:
+    def __init__(
+        self, surrogate: Surrogate, subproblem: Subproblem, region: Region, termination: Termination
+    ) -> None:
+        self._surrogate, self._subproblem = surrogate, subproblem
+        self._region, self._termination = region, termination
+        self._start, self._first_scales = termination.best, termination.scaling.variables
+        self._escapes = self._restarts = 0
+        self._least: Iterate | None = None  # of the points whose violation no step lowers
 
+    def overrule(self, outcome: Outcome, centre: Iterate, step: Step) -> Step | Outcome:
+        """A step that puts the outcome to the test, or else the final outcome."""
+        termination = self._termination
+        if outcome.status.is_success:
+            return self._leave_saddle(centre) or outcome
+        if outcome.status != Status.NO_PROGRESS or termination.is_feasible(centre, NEAR):
+            return outcome
+        if step.promise.is_void:
+            self._least = min(centre, self._least or centre, key=termination.violation)
+        if restart := self._restart(centre):
+            return restart
+        is_infeasible = self._least and not termination.has_been_feasible
+        return termination.infeasible(self._least) if self._least and is_infeasible else outcome
 
-def _least_violation(progress: Progress, start: Iterate) -> Iterate | None:
-    problem, tol = progress.problem, progress.settings.tol
-    spot = _Violation(start)
+    def _leave_saddle(self, centre: Iterate) -> Step | None:
+        termination, self._escapes = self._termination, self._escapes + 1
+        if self._escapes > P.ESCAPES:
+            return None
+        try:
+            lower = below_saddle(self._surrogate, centre, termination.scaling, self._region.bounds)
+            step = self._subproblem.solve(centre, lower) if lower else None
+        except Unexplored:
+            return None
+        except Stop as stop:
+            if stop.status == Status.INTERRUPTED:
+                raise
+            return None  # a limit does not take away the solution in hand
+        least = max(
+            NEAR * termination.noise.objective, P.LEAST_ESCAPE * termination.scaling.rows[0]
+        )
+        return step if step and step.predicted > least else None
 
-    def evaluate(x: Floats) -> _Violation:
-        trial = progress.evaluate(x)
-        if is_stranded(spot.iterate.point, trial.point, expected=spot.iterate.point):
-            raise EvaluationError("a constraint has lost its slope")
-        return _Violation(trial)
+    def _restart(self, centre: Iterate) -> Step | None:
+        """The violation may be stationary without being least, as that of x² = 1 is at 0.
 
-    descent = Descent(evaluate, problem.bounds)
-    for _ in range(_MAX_STEPS):
-        if spot.iterate.infeasibility <= tol:
-            break
-        before, spot = spot.value, descent.step(spot) or spot
-        if spot.value < (1 - _NO_GAIN) * before:
-            continue
-        direction = descent.downward_curvature(spot, tol)
-        if direction is None or not (lower := descent.slide(spot, direction)):
-            return spot.iterate if descent.optimality(spot) <= _CANCELLED * spot.pull else None
-        spot = lower
-    return None
-
-
-def check_bounded_and_feasible(progress: Progress, far: Iterate, start: Iterate) -> None:
-    """Far out, rounding hides any violation, so a feasible point has to be found nearer by."""
-    if progress.has_diverged(far.x, far.objective) and not progress.has_been_feasible:
-        restore(progress, [start])
-    progress.check_bounded(far)
-
-
-class _Violation:
-    """Half the sum of the squared violations, at one point."""
-
-    def __init__(self, iterate: Iterate) -> None:
-        self.iterate, self.x, self._point = iterate, iterate.x, iterate.point
-        values, bounds = self._point.constraints, self._point.problem.bounds
-        self._excess = excesses(values, bounds)
-        self._adjoints = self._point.adjoints(np.append(0.0, self._excess))
-        self.value = float(self._excess @ self._excess) / 2
-        self.size = self.value + float(np.abs(self._excess) @ np.abs(values))
-        self.gradient: Floats = self._adjoints.gradient
-
-    @property
-    def pull(self) -> float:
-        return gross_pull(self._point, self._excess)
-
-    def hessian(self) -> Curvature:
-        binding = are_binding(self._excess, self._point.problem.bounds)
-        normals = weighted_normals(self._point, binding.astype(float))
-        return total([self._point.hessian(self._adjoints), normals])
+        Or a long step has led onto a plateau, and shorter ones from the start will not.
+        """
+        termination, bounds = self._termination, centre.conditions.bounds
+        places = [
+            nudged(centre.x, termination.scaling.variables, bounds),
+            nudged(self._start.x, self._first_scales, bounds),
+        ]
+        if termination.has_been_feasible:
+            places[0] = termination.best.x
+        if self._restarts == len(places):
+            return None
+        x, self._restarts = places[self._restarts], self._restarts + 1
+        self._region.radii[:] = P.RESTART_RADIUS
+        termination.restart()
+        return Step(x, 0 * centre.duals, is_forced=True, is_exploring=True)

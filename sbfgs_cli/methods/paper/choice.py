@@ -1,16 +1,13 @@
 """From a method's name to its Hessian model, and what the paper's methods cannot take."""
 
 import os
-from typing import NoReturn
-
-import numpy as np
 
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.paper import hessians, limited_memory
 from sbfgs_cli.methods.paper.loop import minimise
 from sbfgs_cli.methods.paper.secants import Site
 from sbfgs_cli.methods.progress import Progress
+from sbfgs_cli.methods.termination import Outcome, Termination
 from sbfgs_cli.problem.problem import Problem
 
 # Bytes for each entry of the dense matrix: it, its copies and, in a subspace, its index plans.
@@ -43,11 +40,9 @@ def check_applies(asked: str, method: str, problem: Problem, memory: int | None)
         )
 
 
-def run(method: str, progress: Progress, start: Iterate) -> NoReturn:
-    site = Site(start)
-    # Overflow ends in a direction that does not descend, and the loop reports that.
-    with np.errstate(all="ignore"):
-        minimise(progress, site, _model(method, site, progress.settings.memory))
+def run(method: str, progress: Progress, termination: Termination) -> Outcome:
+    site = Site(termination.best)
+    return minimise(progress, termination, site, _model(method, site, progress.options.memory))
 
 
 def _model(method: str, start: Site, memory: int | None) -> hessians.HessianModel:

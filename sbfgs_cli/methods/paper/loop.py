@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import NoReturn
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.optimality import Iterate, norm, rounding
+from sbfgs_cli.methods.paper import line_search
 from sbfgs_cli.methods.paper.hessians import HessianModel
-from sbfgs_cli.methods.paper.line_search import Found, Outcome, Trial, search
+from sbfgs_cli.methods.paper.line_search import Found, Trial, search
 from sbfgs_cli.methods.paper.secants import Secant, Site
 from sbfgs_cli.methods.progress import Progress
+from sbfgs_cli.methods.termination import NEAR, Noise, Outcome, Promise, Termination
 
 # The paper stops after the second limit, and presumes that the objective is unbounded. The third
 # search tests that: it either passes the floor or finds the step to go on with.
@@ -22,31 +24,45 @@ _MAX_FUTILE = 10  # iterations in a row that find no better point
 _NOTICEABLE = 0.99
 
 
-def minimise(progress: Progress, site: Site, model: HessianModel) -> NoReturn:
-    # Not `progress.best`: that may be a rejected trial, far below iterates that still descend.
-    best, futile = site.iterate, 0
-    while not progress.is_solved(site.iterate):
-        progress.check_limits(site.iterate)
-        ray = _Ray(progress, site, model.direction(site), model)
-        if not -math.inf < ray.trial(0.0).slope < 0:
-            progress.stall("rounding or overflow gave a direction that does not descend")
-        shift = model.inertia.shift
+def minimise(
+    progress: Progress, termination: Termination, site: Site, model: HessianModel
+) -> Outcome:
+    # Not the best point: that may be a rejected trial, far below iterates that still descend.
+    lowest, futile = site.iterate, 0
+    # The paper's test is `tol` alone, which in small units any point meets.
+    while not (
+        termination.meets_tol(site.iterate) and termination.is_stationary(site.iterate, NEAR)
+    ):
+        if outcome := termination.unbounded(site.iterate):
+            return outcome
+        progress.check_limits()
+        ray = _Ray(progress, termination, site, model)
+        slope, shift = ray.trial(0.0).slope, model.inertia.shift
+        promise = Promise(abs(slope) / 2, termination.scaling.length(ray.direction))
+        if not -math.inf < slope < 0:
+            cause = "rounding or overflow gave a direction that does not descend"
+            return termination.stalled(termination.best, promise, cause)
         found = ray.search()
+        if outcome := termination.unbounded(termination.best):
+            return outcome
         secant = ray.secant(found.anchor, found.step)
         new = secant.new.iterate
-        best, futile = (new, 0) if _improves(new, best) else (best, futile + 1)
+        lowest, futile = (new, 0) if _improves(new, lowest) else (lowest, futile + 1)
         if not secant.s.any() or futile > _MAX_FUTILE:
-            progress.stall("the line search finds no decrease")
+            return termination.stalled(
+                termination.best, promise, "the line search finds no decrease"
+            )
         model.update(secant)
+        termination.move_to(new, site.iterate.objective - new.objective, Noise.of_rounding(new))
         site = secant.new
         progress.record(
-            site.iterate,
+            new,
             step_norm=found.step * norm(ray.direction),
             step_length=found.step,
             shift=shift,
             trials=ray.n_trials,
         )
-    progress.finish(site.iterate)
+    return Outcome(Status.SOLVED, site.iterate)
 
 
 def _improves(new: Iterate, old: Iterate) -> bool:
@@ -58,11 +74,13 @@ def _improves(new: Iterate, old: Iterate) -> bool:
 class _Ray:
     """The points along one direction. None is evaluated twice, even if the search restarts."""
 
-    def __init__(self, progress: Progress, start: Site, direction: Floats, model: HessianModel):
-        self._progress, self._model = progress, model
+    def __init__(
+        self, progress: Progress, termination: Termination, start: Site, model: HessianModel
+    ) -> None:
+        self._progress, self._termination, self._model = progress, termination, model
         self._sites = {0.0: start}
         self._failed: set[float] = set()
-        self.direction = direction
+        self.direction = model.direction(start)
 
     @property
     def n_trials(self) -> int:
@@ -72,7 +90,7 @@ class _Ray:
         has_curvature = self._has_curvature if self._model.needs_curvature else None
         for limit in _STEP_LIMITS:
             found = search(self.trial, limit, has_curvature)
-            if found.outcome != Outcome.AT_LIMIT:
+            if found.outcome != line_search.Outcome.AT_LIMIT:
                 break
         return found
 
@@ -100,6 +118,6 @@ class _Ray:
         for site in self._sites.values():
             if np.array_equal(site.iterate.x, x):
                 return site
-        iterate = self._progress.evaluate(x)
-        self._progress.check_bounded(iterate)
-        return Site(iterate)
+        if self._termination.unbounded(self._termination.best):
+            raise EvaluationError("the search has gone far enough")
+        return Site(self._termination.consider(self._progress.evaluate(x)))

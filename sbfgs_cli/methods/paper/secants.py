@@ -39,12 +39,12 @@ class Secant:
         old, new = self.anchor.iterate, self.new.iterate
         changes = [
             (weights * (before.active & after.active & (not stage.is_exact)))[stage.owner]
-            * (after.sample.slopes - before.sample.slopes)
+            * (after.sample.gradients - before.sample.gradients)
             for stage, weights, before, after in zip(
                 new.point.problem.stages,
                 new.adjoints.elements,
-                old.point.readings,
-                new.point.readings,
+                old.point.stages_at,
+                new.point.stages_at,
                 strict=True,
             )
         ]

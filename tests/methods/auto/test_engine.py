@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from sbfgs_cli import minimize
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.linalg.curvature import Curvature
-from sbfgs_cli.methods.auto import program
+from sbfgs_cli.methods.auto import parameters
 from tests.support.algebra import total, variables
 from tests.support.nl import Nl
 from tests.support.problems import solved
@@ -59,8 +59,8 @@ def test_the_engines_clock_allows_for_a_slow_known_part(monkeypatch):
         time.sleep(0.01)
         return x @ x
 
-    monkeypatch.setattr(program, "_HUNG", 0.0)
-    monkeypatch.setattr(program, "_SECONDS_PER_ENTRY", 0.0)
+    monkeypatch.setattr(parameters, "HUNG", 0.0)
+    monkeypatch.setattr(parameters, "SECONDS_PER_ENTRY", 0.0)
     known = {"fun": slow, "jac": lambda x: 2 * x, "hess": lambda x: 2 * np.eye(2)}
     result = minimize(x0=[3.0, 4.0], constraints=LinearConstraint([[1, 1]], 2), **known)
     assert result.success

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sbfgs_cli.methods.auto.limited import LimitedMemory
+from sbfgs_cli.methods.auto.secants import Layout, Secants
 
 from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.methods.auto.limited import LimitedMemory
-from sbfgs_cli.methods.auto.secants import Layout, Secants
 from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.optimality import assess
 from tests.support.algebra import Node, total, variables

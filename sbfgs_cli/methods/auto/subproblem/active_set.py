@@ -13,10 +13,10 @@ _MAX_ROUNDS = 8
 _CREEPING = 8  # steps in a row that free variables
 
 
-def held(x: Floats, gradient: Floats, bounds: Bounds, margin: float = 0.0) -> Bools:
+def held(x: Floats, gradient: Floats, bounds: Bounds) -> Bools:
     """The variables that are fixed, or pressed against a bound."""
-    pressed_down = (x <= bounds.lower) & (gradient > margin)
-    pressed_up = (x >= bounds.upper) & (gradient < -margin)
+    pressed_down = (x <= bounds.lower) & (gradient > 0)
+    pressed_up = (x >= bounds.upper) & (gradient < 0)
     return pressed_down | pressed_up | (bounds.lower == bounds.upper)
 
 

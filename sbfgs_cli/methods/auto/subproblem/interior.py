@@ -16,15 +16,15 @@ _SIDES = np.array([[1.0], [-1.0]])  # the rows of gaps and multipliers: lower, u
 
 
 def interior_step(
-    system: System, gradient: Floats, below: Floats, above: Floats, scale: float
+    system: System, gradient: Floats, below: Floats, above: Floats, scales: Floats
 ) -> Floats:
     """Minimises the quadratic over below <= step <= above. Raises `Indefinite` if not convex."""
     fixed, limits = below == above, np.array([below, above])
     bounded = np.isfinite(limits) & ~fixed
-    push = _PUSH * np.minimum(scale, above - below)
+    push = _PUSH * np.minimum(scales, above - below)
     step = np.clip(0, below + push, above - push)
     gaps = np.where(bounded, _SIDES * (step - limits), 1.0)
-    duals = bounded * np.abs(gradient + system.dot(step)).max()
+    duals = bounded * np.abs((gradient + system.dot(step)) * scales).max() / scales
     first = (gaps * duals).sum()
     for _ in range(_MAX_ROUNDS):
         if not (complementarity := (gaps * duals).sum()) > _CONVERGED * first:

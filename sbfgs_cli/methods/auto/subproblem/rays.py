@@ -1,42 +1,40 @@
 """Evidence that a constrained problem is unbounded, for which an interior point is too slow."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
-from sbfgs_cli.methods.optimality import is_feasible_at_its_size
+from sbfgs_cli.methods.optimality import is_feasible_far_out
+from sbfgs_cli.methods.termination import Termination
 
 _NEGLIGIBLE = 1e-3  # of the step's largest entry
 _STRIDE, _MAX_STRIDES = 3.0, 100  # a longer one would take exp(x) straight to its overflow
 
-HasDiverged = Callable[[Floats, float], bool]
-
 
 def follow_ray(
-    surrogate: Surrogate, start: Estimate, step: Floats, has_diverged: HasDiverged
+    surrogate: Surrogate, start: Estimate, step: Floats, termination: Termination
 ) -> Estimate | None:
     """A feasible point that has diverged, along the step or else along its main entries."""
-    main = np.where(np.abs(step) >= _NEGLIGIBLE * np.abs(step).max(initial=0), step, 0)
-    found = (_follow(surrogate, start, way, has_diverged) for way in (step, main))
+    scaling = termination.scaling
+    main = np.where(np.abs(step) / scaling.variables >= _NEGLIGIBLE * scaling.length(step), step, 0)
+    found = (_follow(surrogate, start, way, termination) for way in (step, main))
     return next(filter(None, found), None)
 
 
 def _follow(
-    surrogate: Surrogate, start: Estimate, step: Floats, has_diverged: HasDiverged
+    surrogate: Surrogate, start: Estimate, step: Floats, termination: Termination
 ) -> Estimate | None:
-    bounds, last = surrogate.region.bounds, start
+    bounds, last = surrogate.problem.bounds, start
     for strides in range(1, _MAX_STRIDES):
         try:
             x = np.clip(start.x + _STRIDE**strides * step, bounds.lower, bounds.upper)
             ahead = surrogate.at(x)
-            if not (ahead.value < last.value and is_feasible_at_its_size(ahead.point)):
+            if not (ahead.value < last.value and is_feasible_far_out(ahead.point)):
                 return None
         except EvaluationError:
             return None
-        if has_diverged(ahead.x, ahead.value):
+        if termination.has_diverged(ahead.x, ahead.value):
             return ahead
         last = ahead
     return None

@@ -1,4 +1,4 @@
-"""A program whose Hessian is S + U'CU, posed to an engine that takes only sparse matrices.
+"""A program whose Hessian is S + U'CU, posed to a solver that takes only sparse matrices.
 
 Multiplied out, one long row of U would fill the Hessian. So each row gets a variable z, and a
 constraint that is always met and has the Jacobian [U, -I]. Steps then obey dz = U dx, and with C
@@ -15,7 +15,7 @@ from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.declared import Declared
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.methods.auto.engine import FirstOrder
+from sbfgs_cli.methods.auto.subproblem.pounce import FirstOrder, Units
 from sbfgs_cli.problem.problem import Bounds
 
 
@@ -40,6 +40,14 @@ class Lifted:
             self.padded(bounds.row_lower),
             self.padded(bounds.row_upper),
         )
+
+    def extend(self, units: Units) -> Units:
+        """Each new variable, and its constraint, has the scale of the change in its row of U."""
+        scales = np.concatenate(
+            [[], *(part.first.absolute_dot(units.variables) for part in self._parts)]
+        )
+        scales[scales == 0] = 1  # such a row is not in use
+        return units.extended(scales, scales)
 
     def padded(self, vector: Floats) -> Floats:
         return np.append(vector, self._zeros) if self._parts else vector
@@ -98,7 +106,7 @@ class Lifted:
 class _Part:
     def __init__(self, basis: Sparse, core: Sparse) -> None:
         self.basis, self.core = Declared(basis, lower_only=False), Declared(core, lower_only=True)
-        self.basis_entries = basis.data
+        self.first, self.basis_entries = basis, basis.data
 
 
 def _form_of(curvature: Curvature) -> list[int]:

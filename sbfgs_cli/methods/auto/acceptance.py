@@ -1,0 +1,81 @@
+"""The one merit function, f + Σ ν |violation|, and the ratio by which it judges a trial."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.step import Step
+from sbfgs_cli.methods.optimality import Iterate, excesses, violations
+from sbfgs_cli.methods.termination import Termination
+from sbfgs_cli.problem.problem import Point
+from sbfgs_cli.problem.scaling import Scaling
+
+
+class Merit:
+    """It is exact once each penalty ν exceeds its multiplier."""
+
+    def __init__(self, start: Iterate, termination: Termination) -> None:
+        self.penalties, self._termination = np.zeros(len(start.duals)), termination
+        self.follow(start.duals)
+
+    def __call__(self, point: Point) -> float:
+        return point.objective + self.violation(point)
+
+    def violation(self, point: Point) -> float:
+        """Noise does not count, or the vast multipliers of dependent constraints would magnify it."""
+        missed, termination = violations(point.constraints, point.problem.bounds), self._termination
+        forgiven = termination.noise.constraints + P.FORGIVEN * termination.scaling.terms
+        return float(self.penalties @ np.maximum(missed - forgiven, 0.0))
+
+    def follow(self, duals: Floats) -> None:
+        """Rise with the multipliers at once, and fall with them slowly."""
+        objective, rows = self._termination.scaling.sizes
+        least = P.LEAST_PENALTY * objective / rows
+        self.penalties = np.maximum.reduce(
+            [P.ABOVE_DUAL * np.abs(duals), P.PENALTY_DECAY * self.penalties, least]
+        )
+
+    def make_descent(self, centre: Point, end: Point) -> None:
+        """Raise the penalties until a step that restores feasibility lowers the merit."""
+        restored = self.violation(centre) - self.violation(end)
+        rise = end.objective - centre.objective
+        if restored > 0:
+            self.penalties *= max(1.0, rise / ((1 - P.FEASIBILITY_SHARE) * restored))
+
+    def judge(self, centre: Iterate, trial: Iterate, step: Step) -> tuple[float, float]:
+        """The gain, and its ratio to the prediction (Sun and Nocedal 2023, for the noise)."""
+        gain = self(centre.point) - self(trial.point)
+        noise, predicted = self._termination.noise.objective, step.predicted
+        if len(centre.duals):
+            # A barrier may leave the prediction a little below 0.
+            noise += 2 * max(-predicted, 0.0) + P.FORGIVEN * self._termination.scaling.sizes[0]
+        elif centre.point.problem.has_gradients and abs(gain) <= noise:
+            gain, noise = -float((centre.gradient + trial.gradient) @ (trial.x - centre.x)) / 2, 0.0
+        if step.is_forced:
+            return gain, 1.0
+        return gain, float(np.nan_to_num(np.float64(gain + noise) / (predicted + noise)))
+
+    def errors(self, trial: Iterate, step: Step) -> Floats | None:
+        """Each variable's part in the error of the prediction: its step times its gradient's error."""
+        point = trial.point
+        if step.end is None or not point.problem.has_gradients:
+            return None
+        missed = np.sign(excesses(point.constraints, point.problem.bounds))
+        weights = np.append(1.0, np.where(missed, missed * self.penalties, -trial.duals))
+        error = point.adjoints(weights).gradient - step.end.adjoints(weights).gradient
+        return np.abs(error * (point.x - self._termination.scaling.x))
+
+    def element_weights(self, iterate: Iterate) -> list[Floats]:
+        """What an error in each element costs, with the sign that it has in the objective."""
+        point = iterate.point
+        own = point.objective_adjoints.elements
+        if not len(iterate.duals):
+            return own
+        rows = np.where(iterate.conditions.violations > 0, self.penalties, np.abs(iterate.duals))
+        others = point.adjoints(np.append(0.0, rows)).elements
+        return [
+            np.where(a < 0, -1, 1) * (np.abs(a) + np.abs(b))
+            for a, b in zip(own, others, strict=True)
+        ]

@@ -1,0 +1,136 @@
+"""The default method: a trust region on the exact algebra plus a model of each element."""
+
+from __future__ import annotations
+
+import math
+
+from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.acceptance import Merit
+from sbfgs_cli.methods.auto.models.stand_in import Unexplored
+from sbfgs_cli.methods.auto.region import Region
+from sbfgs_cli.methods.auto.restoration import Restoration
+from sbfgs_cli.methods.auto.step import Step, Subproblem
+from sbfgs_cli.methods.auto.subproblem.projected_newton import ProjectedNewton
+from sbfgs_cli.methods.auto.surrogate import Surrogate
+from sbfgs_cli.methods.optimality import Iterate, assess, norm
+from sbfgs_cli.methods.progress import Progress
+from sbfgs_cli.methods.termination import Outcome, Termination
+
+
+def minimise(progress: Progress, termination: Termination) -> Outcome:
+    return _TrustRegion(progress, termination).run()
+
+
+class _TrustRegion:
+    def __init__(self, progress: Progress, termination: Termination) -> None:
+        self._progress, self._termination, scaling = progress, termination, termination.scaling
+        self._centre = start = termination.best
+        self._merit = Merit(start, termination)
+        self._surrogate = Surrogate(
+            start.point, self._merit.element_weights(start), scaling, progress.options
+        )
+        is_regularised = all(part.regularisation for part in self._surrogate.parts)
+        self._region = Region(
+            progress.problem, scaling, P.REGULARISED_RADIUS if is_regularised else P.FIRST_RADIUS
+        )
+        self._subproblem = self._choose_subproblem()
+        self._restoration = Restoration(
+            self._surrogate, self._subproblem, self._region, termination
+        )
+        self._exploration = None
+        if any(
+            not call.has_gradients
+            for stage in progress.problem.stages
+            for call in stage.narrow_calls
+        ):
+            from sbfgs_cli.methods.auto.exploration import Exploration
+
+            self._exploration = Exploration(
+                self._surrogate, self._subproblem, self._region, termination, progress
+            )
+
+    def run(self) -> Outcome:
+        while True:
+            step = self._minimise_surrogate()
+            if outcome := self._termination.verdict(self._centre, step.promise):
+                opinion = self._restoration.overrule(outcome, self._centre, step)
+                if isinstance(opinion, Outcome):
+                    return opinion
+                step = opinion
+            trial = self._evaluate(step)
+            gain, ratio = self._judge(trial, step)
+            self._learn(trial, step, gain, ratio)
+
+    def _minimise_surrogate(self) -> Step:
+        centre = self._centre
+        try:
+            step = self._subproblem.solve(centre)
+            if self._exploration:
+                step = self._exploration.revise(centre, step)
+        except Unexplored as branch:
+            return Step(branch.inputs[: len(centre.x)], centre.duals)
+        if len(step.duals):
+            # The centre may be the solution already, and lack only these multipliers.
+            scales, rows = self._termination.scaling.variables, self._termination.scaling.sizes[1]
+            self._centre = min(
+                assess(centre.point, step.duals),
+                centre,
+                key=lambda iterate: iterate.conditions.stationarity(scales, rows),
+            )
+        return step
+
+    def _evaluate(self, step: Step) -> Iterate | None:
+        if not self._is_logged(step):
+            self._progress.check_limits()
+        try:
+            if self._surrogate.is_exact and step.end:
+                return assess(step.end, step.duals)
+            return self._progress.evaluate(step.x, step.duals)
+        except EvaluationError:
+            return None
+
+    def _judge(self, trial: Iterate | None, step: Step) -> tuple[float, float]:
+        if trial is None:
+            return 0.0, -math.inf
+        return self._merit.judge(self._centre, trial, step)
+
+    def _learn(self, trial: Iterate | None, step: Step, gain: float, ratio: float) -> None:
+        """Update the models, accept or reject the trial, and resize the region."""
+        old, termination, is_accepted = self._centre, self._termination, ratio > P.ACCEPTED
+        if not step.is_exploring or trial is None:
+            self._region.resize(
+                step.x, ratio, self._merit.errors(trial, step) if trial and ratio < P.POOR else None
+            )
+        if self._exploration:
+            self._exploration.note(step, ratio)
+        if trial:
+            self._surrogate.learn(
+                trial.point, self._merit.element_weights(trial), step.predicted, ratio
+            )
+            self._centre = self._surrogate.completed(trial if is_accepted else old)
+            termination.consider(trial if self._progress.problem.has_gradients else self._centre)
+        termination.move_to(
+            self._centre, gain * is_accepted, self._surrogate.noise_at(self._centre)
+        )
+        if not self._is_logged(step):
+            self._progress.record(
+                self._centre,
+                step_norm=norm(step.x - old.x),
+                step_length=step.step_length,
+                shift=step.shift,
+                trials=step.inner_steps,
+                accepted=is_accepted,
+            )
+
+    def _is_logged(self, step: Step) -> bool:
+        """With constraints and nothing unknown, the subproblem's iterates are the log's lines."""
+        return self._surrogate.is_exact and len(step.duals) > 0 and step.end is not None
+
+    def _choose_subproblem(self) -> Subproblem:
+        parts = self._surrogate, self._region, self._termination
+        if not self._progress.problem.n_constraints:
+            return ProjectedNewton(*parts)
+        from sbfgs_cli.methods.auto.subproblem.interior_point import InteriorPoint
+
+        return InteriorPoint(*parts, self._merit, self._progress)

@@ -1,0 +1,154 @@
+"""The model of one call of a box: its samples, and the process that is fitted to the nearest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Bools, Floats, Ints
+from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.linalg.curvature import Curvature
+from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.models.kriging.fitting import Prior, fit
+from sbfgs_cli.methods.auto.models.kriging.likelihood import Data
+from sbfgs_cli.methods.auto.models.kriging.posterior import Posterior
+from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp
+from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
+from sbfgs_cli.problem.stage import BoxSample, NarrowCall
+
+
+@dataclass(frozen=True, eq=False)
+class Poles:
+    """Where the inputs' warps are anchored."""
+
+    origin: Floats
+    knee: Floats
+    is_proportional: Bools
+
+
+class Kriging:
+    def __init__(
+        self, call: NarrowCall, first: Observation, poles: Poles, stencil: list[BoxSample]
+    ) -> None:
+        self._call, self._poles, self._d = call, poles, len(poles.origin)
+        self.has_gradients = call.has_gradients
+        self._centre = self._sample_of(first)
+        self._jacobian = first.jet.gradients.reshape(-1, self._d)
+        self.samples = [self._centre, *stencil]
+        self._posterior: Posterior | None = None
+        self.error = np.zeros_like(self._jacobian)  # a supposed error of the Jacobian
+        # Residuals, whose weights are their values, matter by their size in a common unit.
+        weights, values = first.weights, first.jet.values
+        cosine = abs(weights @ values) / (np.linalg.norm(weights) * np.linalg.norm(values))
+        self._is_pooled = len(values) > 1 and cosine > 1 - 1e-9 and P.POOL
+        self.refit(first.scales, first.noise)
+
+    def predict(self, step: Floats) -> Jet:
+        step = step[: self._d]
+        linear = self._jacobian @ step, self._jacobian
+        changes, jacobian = self._posterior.at(step) if self._posterior else linear
+        if not np.isfinite(jacobian.sum() + changes.sum()):
+            raise EvaluationError("the model overflows")
+        return Jet(
+            self._centre.values + changes + self.error @ step, (jacobian + self.error).ravel()
+        )
+
+    def curvature(self, step: Floats, weights: Floats) -> Curvature:
+        """The outputs share their coordinates, so the first one's block holds the whole sum."""
+        d = self._d
+        block = self._posterior.hessian(step[:d], weights) if self._posterior else np.zeros((d, d))
+        return Curvature(Sparse.from_dense(np.nan_to_num(block)).resized((len(step), len(step))))
+
+    def learn(self, seen: Observation, moves: bool) -> None:
+        sample = self._sample_of(seen)
+        if moves or not self._is_wild(sample):
+            self.samples.append(sample)
+        if moves:
+            self._centre = sample
+            self._jacobian = self._jacobian if sample.jacobian is None else sample.jacobian
+        self.refit(seen.scales, seen.noise)
+
+    def refit(self, scales: Floats, noise: Floats) -> None:
+        """Should the fit fail, the model is the tangent plane until the next sample."""
+        self.samples = [*self._call.take_spare(), *self.samples]
+        last, centre, poles = self._posterior, self._centre, self._poles
+        warp = InputWarp(centre.coordinates - poles.origin, poles.knee, scales[: self._d])
+        chosen = [centre, *sorted(self._nearest(warp), key=lambda s: s.jacobian is None)]
+        gradients = [sample.jacobian.T for sample in chosen if sample.jacobian is not None]
+        data = Data(
+            steps=np.array([sample.coordinates for sample in chosen]) - centre.coordinates,
+            changes=np.array([sample.values for sample in chosen]) - centre.values,
+            gradients=np.reshape(gradients, (len(gradients), *self._jacobian.T.shape)),
+            warp=warp,
+            is_pooled=self._is_pooled,
+        )
+        prior = Prior(data, poles.is_proportional, self._relative(noise))
+        fitted = (
+            fit(data, prior, last and last.fitted.theta)
+            if len(chosen) + len(gradients) > 1
+            else None
+        )
+        self._posterior = fitted and Posterior(fitted)
+        if self._posterior:
+            self._jacobian = self._posterior.at(np.zeros(self._d))[1]
+
+    def draw_error(self, random: np.random.Generator) -> Floats:
+        return self._posterior.draw_error(random) if self._posterior else 0 * self.error
+
+    @property
+    def fitted_noise(self) -> Floats:
+        """The likelihood's estimate, which also takes in whatever the kernel cannot explain."""
+        if not (posterior := self._posterior):
+            return 0 * self._centre.values
+        return np.exp(posterior.fitted.theta.variances[2] / 2) * np.linalg.norm(
+            posterior.whitened(), axis=0
+        )
+
+    def least_gaps(self) -> Floats:
+        """For each output, the least nonzero difference between two samples, or 0."""
+        gaps = np.diff(np.sort([sample.values for sample in self.samples], axis=0), axis=0)
+        return np.nan_to_num(gaps.min(axis=0, where=gaps > 0, initial=np.inf), posinf=0.0)
+
+    def _relative(self, noise: Floats) -> float | None:
+        if not (self._posterior and noise.any()):
+            return None
+        variances = (self._posterior.whitened() ** 2).sum(axis=0)
+        if self._is_pooled:
+            return float((noise**2).sum() / variances.sum()) / 3
+        return float(np.mean(noise**2 / variances, where=variances > 0)) / 3
+
+    def _nearest(self, warp: InputWarp) -> list[BoxSample]:
+        """The newest sample, and then the nearest in the learnt metric that the matrix has room for."""
+        steps = np.array([sample.coordinates for sample in self.samples]) - self._centre.coordinates
+        points = warp.at(steps, np.where(self._poles.is_proportional, P.POWER_PRIOR, 1.0)).values
+        if self._posterior:
+            points = points @ self._posterior.fitted.metric
+        distances, d = np.linalg.norm(points, axis=1), self._d
+        _, distinct = np.unique(steps + 0.0, axis=0, return_index=True)
+        others: Ints = distinct[distances[distinct] > 0]
+        is_old = others < len(steps) - (1 if self.has_gradients else d)
+        order = others[np.argsort(distances[others] * is_old, kind="stable")]
+        if self.has_gradients:
+            room = min(P.MOST_SAMPLES, P.MOST_ROWS // (d + 1)) - 1
+        else:
+            room = min(P.MOST_VALUES, (d + 1) * (d + 2) // 2 + P.EXTRA_VALUES * d)
+        # Samples that are far down the order will not be wanted again.
+        kept = [self.samples[index] for index in order[:room]]
+        self.samples = [self.samples[index] for index in np.sort(order[: P.HISTORY])] + [
+            self._centre
+        ]
+        return kept
+
+    def _is_wild(self, sample: BoxSample) -> bool:
+        """A value far beyond all others would set the variance, and flatten the rest."""
+        centre = self._centre
+        seen = np.abs([other.values - centre.values for other in self.samples]).max(axis=0)
+        expected = np.abs(self._jacobian) @ np.abs(sample.coordinates - centre.coordinates)
+        change, usual = np.abs(sample.values - centre.values), np.maximum(seen, expected)
+        return bool(np.linalg.norm(change) > P.WILD * np.linalg.norm(usual) > 0)
+
+    def _sample_of(self, seen: Observation) -> BoxSample:
+        jacobian = seen.jet.gradients.reshape(-1, self._d) if self.has_gradients else None
+        return BoxSample(seen.coordinates[: self._d], seen.jet.values, jacobian)

@@ -1,0 +1,109 @@
+"""The posterior mean of a fitted process, with its first two derivatives.
+
+Its coefficients are vast where samples are close. So each basis function is evaluated as its change
+from the centre, and the rounding of the sum shrinks with the step.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.methods.auto.models.kriging.kernel import radial, radial_change
+from sbfgs_cli.methods.auto.models.kriging.likelihood import Likelihood
+from sbfgs_cli.methods.auto.models.kriging.warps import box_cox
+
+
+class Posterior:
+    def __init__(self, fitted: Likelihood) -> None:
+        self.fitted, self._points, alpha = fitted, fitted.points, fitted.coefficients
+        (k, _), self._g = self._points.shape, len(fitted.gradients)
+        self._of_values = np.vstack([-alpha[: k - 1].sum(axis=0), alpha[: k - 1]])
+        self._of_gradients = alpha[k - 1 :].reshape(fitted.gradients.shape)
+        self._q = (self._points**2).sum(axis=1) / 2
+        self._radial = _, first, second, _ = radial(self._q)
+        U, g = self._points, self._g
+        self._offsets = np.einsum("kd,kdm->km", U[:g], self._of_gradients)
+        # Inputs by outputs, at the centre: the gradient of the radial part, and that of the whole.
+        self._radial_gradient = U[:g].T @ (-second[:g, None] * self._offsets)
+        self._radial_gradient -= np.tensordot(first[:g], self._of_gradients, 1)
+        self._radial_gradient -= U.T @ (first[:, None] * self._of_values)
+        self.gradient = (
+            fitted.gradients[0]
+            if g
+            else self._radial_gradient + fitted.linear * U.T @ self._of_values
+        )
+
+    def at(self, step: Floats) -> tuple[Floats, Floats]:
+        """The outputs' changes from the centre, and their Jacobian."""
+        theta, metric = self.fitted.theta, self.fitted.metric
+        inputs = self.fitted.data.warp.at(step, theta.powers)
+        values, gradients = self._warped_at(inputs.values @ metric)
+        steepening = np.exp(theta.rates * values)
+        jacobian = (metric @ gradients).T * inputs.derivatives * steepening[:, None]
+        return box_cox(values, theta.rates)[0], jacobian
+
+    def hessian(self, step: Floats, weights: Floats) -> Floats:
+        theta, metric, warp, g = (
+            self.fitted.theta,
+            self.fitted.metric,
+            self.fitted.data.warp,
+            self._g,
+        )
+        inputs = warp.at(step, theta.powers)
+        values, gradients = self._warped_at(u := inputs.values @ metric)
+        weights = weights * np.exp(theta.rates * values)
+        a, b, D = self._of_values @ weights, self._of_gradients @ weights, u - self._points
+        _, first, second, third = radial((D * D).sum(axis=1) / 2)
+        along, outer, crossed = (D[:g] * b).sum(axis=1), a * second, (D[:g].T * second[:g]) @ b
+        outer[:g] -= third[:g] * along
+        H = (
+            (D.T * outer) @ D
+            - crossed
+            - crossed.T
+            + (gradients * weights * theta.rates) @ gradients.T
+        )
+        H.flat[:: len(H) + 1] += a @ first - second[:g] @ along
+        chain = inputs.derivatives[:, None] * metric
+        return chain @ H @ chain.T + np.diag(
+            chain @ gradients @ weights * warp.bending(step, theta.powers)
+        )
+
+    def draw_error(self, random: np.random.Generator) -> Floats:
+        """An error of the Jacobian at the centre, for a process that has seen only values."""
+        fitted, U = self.fitted, self._points[1:]
+        covariances = (fitted.linear - self._radial[1][1:, None]) * U
+        explained = solve_triangular(fitted.factor, covariances, lower=True)
+        variances, axes = np.linalg.eigh(
+            (fitted.linear + 1) * np.eye(U.shape[1]) - explained.T @ explained
+        )
+        outputs = self.whitened().T @ random.normal(size=(len(U), U.shape[1]))
+        return (
+            outputs
+            @ (fitted.metric @ axes * np.sqrt(np.abs(variances))).T
+            / fitted.data.warp.scales
+        )
+
+    def whitened(self) -> Floats:
+        """R, such that R'R is the covariance of the outputs."""
+        observed = self.fitted.observed
+        return solve_triangular(self.fitted.factor, observed, lower=True) / len(observed) ** 0.5
+
+    def _warped_at(self, u: Floats) -> tuple[Floats, Floats]:
+        U, g, a, b = self._points, self._g, self._of_values, self._of_gradients
+        _, first, second, _ = self._radial
+        phi_change, first_change, second_change = radial_change(
+            self._q, u @ u / 2 - U @ u, self._radial[:3]
+        )
+        D = u - U
+        values = phi_change @ a + u @ (self.gradient - self._radial_gradient)
+        gradients = self.gradient + D.T @ (first_change[:, None] * a) + np.outer(u, first @ a)
+        if g:
+            moved = u @ b
+            along = moved - self._offsets
+            values -= first_change[:g] @ along + first[:g] @ moved
+            gradients -= D[:g].T @ (second_change[:g, None] * along)
+            gradients -= np.outer(u, second[:g] @ along) - U[:g].T @ (second[:g, None] * moved)
+            gradients -= (first_change[:g] @ b.reshape(g, -1)).reshape(gradients.shape)
+        return values, gradients

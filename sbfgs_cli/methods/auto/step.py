@@ -1,0 +1,44 @@
+"""A proposed trial point, with what the surrogate expects of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.surrogate import Estimate
+from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.termination import Promise
+from sbfgs_cli.problem.problem import Point
+
+UNKNOWN = Promise(float("inf"), float("inf"))
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    x: Floats
+    duals: Floats
+    predicted: float = 0.0  # the gain in merit
+    promise: Promise = UNKNOWN
+    end: Point | None = None  # the surrogate at x
+    is_forced: bool = False  # to be accepted whatever its merit
+    is_exploring: bool = False  # it tests the models, and says nothing of the region
+    inner_steps: int = 0
+    shift: float | None = None
+    step_length: float | None = None
+
+
+class Subproblem(Protocol):
+    def solve(self, centre: Iterate, start: Estimate | None = None) -> Step:
+        """Minimise the surrogate within the region, from the centre or from the given start."""
+
+
+def extrapolation(gain: float, held_back: float, length: float) -> float:
+    """How many times as far the model would go, without the region and the regularisation.
+
+    `held_back` is the rate at which the model still falls at the end of the step. A parabola
+    through it is followed to its minimum, but no further than a short step.
+    """
+    furthest = P.SHORT_STEP / length if length else 1.0
+    return max(1.0, min(furthest, gain / (gain - held_back) if gain > held_back else furthest))

@@ -1,0 +1,1 @@
+"""Minimising the surrogate within the trust region."""
