@@ -43,6 +43,6 @@ def test_the_timings_add_up():
 
 def test_what_could_not_be_measured_is_null():
     [x] = variables(1)
-    report = report_of(Nl([node(Op.LOG, x)], [0]).write())
+    report = report_of(Nl([node(Op.LOG, x)], [-1]).write())
     assert report["status"] == "evaluation_error"
     assert (report["objective"], report["optimality"], report["history"]) == (None, None, [])

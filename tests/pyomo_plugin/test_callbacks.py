@@ -74,13 +74,13 @@ def test_a_callback_inside_a_square():
     assert m.x.value == pytest.approx(1)
 
 
-def test_a_callback_without_a_gradient_is_differenced():
+@pytest.mark.filterwarnings("error")
+def test_a_callback_needs_no_gradient():
     bowl = Bowl()
     m = model(function=bowl.function)
-    with pytest.warns(RuntimeWarning, match="u has no gradient"):
-        result = solve(m, m.x**2 + m.u(m.x))
-    assert m.x.value == pytest.approx(1.5)
-    assert result.unknown_evaluations == len(bowl.asked) > 2 * result.iterations
+    result = solve(m, m.x**2 + m.u(m.x))
+    assert (result.solve_result_num, m.x.value) == (0, pytest.approx(1.5, rel=1e-4))
+    assert result.unknown_evaluations == len(bowl.asked)
 
 
 @pytest.mark.filterwarnings("ignore:u has no gradient")

@@ -39,7 +39,7 @@ def test_a_stall_from_a_wrong_gradient_suggests_the_check():
     assert "check_gradients" in report["message"]
 
 
-def test_a_function_without_a_gradient_is_differenced_and_every_call_counted():
+def test_the_papers_methods_difference_a_function_with_a_warning_and_count_every_call():
     seen = []
 
     def u(v):
@@ -47,7 +47,7 @@ def test_a_function_without_a_gradient_is_differenced_and_every_call_counted():
         return math.cosh(v[0] - 1) + (v[1] + v[0]) ** 2
 
     with pytest.warns(RuntimeWarning, match="unknown has no gradient") as caught:
-        result = minimize(None, [0, 0], unknown=u)
+        result = minimize(None, [0, 0], unknown=u, method="sbfgs-p")
     assert caught[0].filename == __file__
     assert result.success
     assert result.x == pytest.approx([1, -1], abs=1e-5)
@@ -81,7 +81,7 @@ def test_single_precision_noise_stops_promptly_near_the_solution():
         unknown={"fun": u, "jac": True},
         tol=1e-10,
     )
-    assert (result.success, result.status) == (False, 100)
+    assert (result.success, result.status) == (True, 1)
     assert result.unknown_evaluations < 80
     assert result.optimality < 1e-2
     assert f"{result.optimality:.2e}" in result.message

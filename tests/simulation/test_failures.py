@@ -50,7 +50,7 @@ def test_a_vector_function(result):
     "result", [np.nan, (np.nan, None, None), (np.inf, [], None), (1.0, np.nan, None)], ids=range(4)
 )
 def test_a_pyomo_callback(result):
-    callback = Callback("f", None, None, None, lambda *_: result)
+    callback = Callback("f", None, None, None, lambda *_: result, {})
     assert isinstance(outcome_of(FunctionBox(callback, {}, np.ones(2, bool))), Failure)
 
 
@@ -58,7 +58,7 @@ def test_a_function_that_has_failed_is_not_asked_for_derivatives():
     def gradient(*_):
         raise LookupError("there is no state to differentiate")
 
-    callback = Callback("f", lambda *_: np.nan, gradient, None, None)
+    callback = Callback("f", lambda *_: np.nan, gradient, None, None, {})
     for box in (
         vector_box(lambda x: np.nan, gradient),
         FunctionBox(callback, {}, np.ones(2, bool)),

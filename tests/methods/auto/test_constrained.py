@@ -122,10 +122,10 @@ def test_a_limit_met_while_looking_for_a_saddle_leaves_the_point_solved():
     assert (result.status, result.evaluations) == (Status.SOLVED, 2)
 
 
-def test_a_tolerance_below_rounding_stalls_in_silence(capfd):
+def test_a_tolerance_below_rounding_ends_in_silence(capfd):
     rules = "objective 1 unknown\nconstraint * unknown"
     result = solved(hock_schittkowski_71(1), rules, tol=1e-30)
-    assert result.status in (Status.SOLVED, Status.STALLED)
+    assert result.status.is_success
     assert capfd.readouterr() == ("", "")
 
 

@@ -95,7 +95,7 @@ def test_a_first_step_onto_a_plateau_or_a_cliff_is_taken_back(function, start, r
     assert_allclose(result.x, root, atol=1e-5)
 
 
-def test_the_engine_goes_on_from_a_feasible_point_that_it_did_not_find_itself():
+def test_the_interior_point_solver_goes_on_from_a_feasible_point_that_it_did_not_find_itself():
     result = solved(Nl([X + Y**2], [-30, 1], constraints=[(2, Node(Op.EXP, (X,)), np.inf)]))
     assert result.status == Status.SOLVED
     assert_allclose(result.x, [np.log(2), 0], atol=1e-6)

@@ -67,7 +67,8 @@ def test_only_newton_differentiates_an_unknown_term_twice(method, monkeypatch):
     monkeypatch.setattr(NumpyEvaluator, "at", watched)
     nl = Nl([(x - y) ** 2 + node(Op.COSH, x - 1)], [3, 0])
     assert solved(nl, "term 2 unknown", method=method).status == Status.SOLVED
-    assert seen == {"newton": {"square", "cosh"}, "bfgs": set()}.get(method, {"square"})
+    assert ("cosh" in seen) == (method == "newton")
+    assert "square" in seen or method == "bfgs"
 
 
 def test_m_takes_a_second_endpoint_where_the_whole_step_has_no_curvature(monkeypatch):

@@ -1,99 +1,128 @@
-"""The elements' models: secant identities, and the surrogate's derivatives by differences."""
+"""The secant equation, and what follows from it."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sbfgs_cli.methods.auto.limited import LimitedMemory
-from sbfgs_cli.methods.auto.secants import Layout, Secants
 
-from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.methods.auto.surrogate import Surrogate
-from sbfgs_cli.methods.optimality import assess
-from tests.support.algebra import Node, total, variables
-from tests.support.nl import Nl
-from tests.support.problems import job_of
-
-SIZES = np.array([1, 3, 0, 2, 6])
-
-
-def dense(secants):
-    return Sparse(secants.layout.pattern, secants.entries).to_dense()
+from sbfgs_cli.methods.auto.models.blocks import Layout
+from sbfgs_cli.methods.auto.models.protocol import Jet
+from sbfgs_cli.methods.auto.models.quadratics import Quadratics
+from sbfgs_cli.methods.auto.models.secant import Secant
+from tests.support.algebra import differences
+from tests.support.observations import observe, quadratic, teach
 
 
-def learn(secants, s, y):
+def layout_of(*sizes):
+    return Layout(np.array(sizes), np.ones(len(sizes), bool))
+
+
+def quadratics_of(sizes, least_cosine):
+    return Quadratics(
+        layout_of(*sizes), Jet(np.zeros(len(sizes)), np.zeros(sum(sizes))), least_cosine
+    )
+
+
+def dense(quadratics):
+    return Sparse(quadratics.layout.pattern, quadratics.entries).to_dense()
+
+
+def update(quadratics, s, y, scales=None):
+    scales, every = np.ones(len(s)) if scales is None else scales, quadratics.layout.is_dense
     with np.errstate(all="ignore"):
-        secants.update(s, y - secants.dot(s), np.ones(secants.layout.count, bool))
+        quadratics.update(s, y - dense(quadratics) @ s, scales, every)
+
+
+def secant_after(function, path, *sizes, scales=None):
+    with np.errstate(all="ignore"):
+        model = Secant(layout_of(*sizes), observe(function, path[0], scales=scales))
+    return teach(model, function, path, scales)
+
+
+def misfit_and_wave(z):
+    """Two elements, of two and three coordinates."""
+    misfit, phase = z[1] - z[0] ** 2 + 3, z[2] * z[3] + z[4]
+    gradients = [-4 * z[0] * misfit, 2 * misfit, *(np.cos(phase) * np.array([z[3], z[2], 1]))]
+    return np.array([misfit**2, np.sin(phase)]), np.array(gradients)
 
 
 @pytest.mark.parametrize("least_cosine", [1e-2, 0.5, 1.0])
-@pytest.mark.parametrize("memory", [None, 3])
-def test_each_update_meets_the_secant_equation(least_cosine, memory):
-    rng, secants = np.random.default_rng(0), Secants(Layout(SIZES, memory, False), least_cosine)
-    for _ in range(6):
-        s = rng.normal(size=SIZES.sum())
+def test_each_update_meets_the_secant_equation(least_cosine):
+    rng, quadratics = np.random.default_rng(0), quadratics_of([1, 3, 0, 2, 6], least_cosine)
+    for s in rng.normal(size=(6, 12)):
         y = s * rng.uniform(1, 3, len(s))
-        learn(secants, s, y)
-        assert_allclose(secants.dot(s), y, atol=1e-10)
-        assert_allclose(dense(secants), dense(secants).T, atol=1e-12)
+        update(quadratics, s, y, scales=rng.uniform(0.5, 2, len(s)))
+        assert_allclose(dense(quadratics) @ s, y, atol=1e-10)
+        assert_allclose(dense(quadratics), dense(quadratics).T, atol=1e-12)
 
 
-@pytest.mark.parametrize("sizes", [[1, 1], [2, 0, 3], [70, 70, 0, 71]])
-def test_outer_products_fill_each_elements_own_block(sizes):
-    layout = Layout(np.array(sizes), None, False)
-    a, b, c, d = np.random.default_rng(0).normal(size=(4, sum(sizes)))
-    expected = (np.outer(a, c) + np.outer(b, d)) * np.equal.outer(layout.owner, layout.owner)
-    assert_allclose(Sparse(layout.pattern, layout.outers([a, b], [c, d])).to_dense(), expected)
-
-
-def test_sr1_finds_a_quadratic_in_as_many_steps_as_its_rank():
-    rng = np.random.default_rng(1)
-    U = rng.normal(size=(2, 6))
-    hessian = U.T @ np.diag([3.0, -1.0]) @ U
-    secants = Secants(Layout(np.array([6]), None, False), least_cosine=1e-6)
-    for s in rng.normal(size=(2, 6)):
-        learn(secants, s, hessian @ s)
-    assert_allclose(dense(secants), hessian, atol=1e-10)
+@pytest.mark.parametrize("is_sr1", [True, False], ids=["SR1", "Powell"])
+def test_the_updates_are_those_of_the_textbook(is_sr1):
+    quadratics, B = quadratics_of([5], 1e-9 if is_sr1 else 2.0), np.zeros((5, 5))
+    for s, y in np.random.default_rng(1).normal(size=(4, 2, 5)):
+        r = y - B @ s
+        if is_sr1:
+            B += np.outer(r, r) / (r @ s)
+        else:
+            B += (np.outer(r, s) + np.outer(s, r) - (r @ s) / (s @ s) * np.outer(s, s)) / (s @ s)
+        update(quadratics, s, y)
+        assert_allclose(dense(quadratics), B, rtol=1e-8)
 
 
 def test_a_residual_square_to_the_step_gives_a_bounded_update():
-    secants = Secants(Layout(np.array([2]), None, False), least_cosine=0.5)
-    learn(secants, np.array([1.0, 0.0]), np.array([1e-12, 1.0]))
-    assert np.abs(dense(secants)).max() <= 4
-    assert_allclose(secants.dot(np.array([1.0, 0.0])), [0, 1], atol=1e-10)
+    quadratics = quadratics_of([2], least_cosine=0.5)
+    update(quadratics, np.array([1.0, 0.0]), np.array([1e-12, 1.0]))
+    assert np.abs(dense(quadratics)).max() <= 4
+    assert_allclose(dense(quadratics)[0], [0, 1], atol=1e-10)
 
 
-@pytest.mark.parametrize(("rank", "has_identity"), [(2, False), (50, True)])
-def test_limited_memory_adds_the_identity_only_to_a_full_rank(rank, has_identity):
-    rng = np.random.default_rng(2)
-    Q = np.linalg.qr(rng.normal(size=(50, rank)))[0]
-    hessian, model = Q * rng.uniform(1, 2, rank) @ Q.T, LimitedMemory(50, 5)
-    for s in rng.normal(size=(4, 50)):
-        model.update(s, hessian @ s)
-    probe = rng.normal(size=50)
-    miss = np.linalg.norm(model.matrix.dot(probe) - hessian @ probe) / np.linalg.norm(probe)
-    assert (model.matrix.gamma > 0) == has_identity
-    assert miss < (0.5 if has_identity else 1e-10)
+def test_a_quadratic_is_found_in_as_many_steps_as_its_rank():
+    rng = np.random.default_rng(1)
+    U = rng.normal(size=(2, 6))
+    hessian = U.T @ np.diag([3.0, -1.0]) @ U
+    quadratics = quadratics_of([6], least_cosine=1e-6)
+    for s in rng.normal(size=(2, 6)):
+        update(quadratics, s, hessian @ s)
+    assert_allclose(dense(quadratics), hessian, atol=1e-10)
 
 
-@pytest.mark.parametrize("memory", [None, 1])
-def test_the_surrogate_matches_the_centre_and_has_exact_derivatives(memory):
-    x, rng = variables(4), np.random.default_rng(3)
-    terms = [(x[0] * x[1] - x[2]) ** 2, Node(Op.SIN, (x[1] * x[3],)), x[0] ** 4 + x[3] * x[2]]
-    problem = job_of(Nl([total(terms)], [1, 2, 3, 4]).model(), "term 1-2 unknown").problem
-    centre = assess(problem.at(problem.start))
-    with np.errstate(all="ignore"):
-        surrogate = Surrogate(centre, centre.adjoints.elements, memory)
-        for _ in range(4):
-            centre = assess(problem.at(centre.x + 0.2 * rng.normal(size=4)))
-            surrogate.accept(centre.point, centre.adjoints.elements)
-        assert surrogate.at(centre.x).value == pytest.approx(centre.objective)
-        assert_allclose(surrogate.at(centre.x).gradient, centre.gradient)
+def test_a_quadratic_is_learnt_from_its_samples():
+    hessian, rng = np.array([[4.0, 1, 0], [1, 3, -1], [0, -1, 2]]), np.random.default_rng(2)
+    model = secant_after(quadratic(hessian), rng.normal(size=(8, 3)), 3)
+    assert_allclose(model.curvature(np.zeros(3), np.ones(1)).to_dense(), hessian, atol=1e-8)
 
-        away, h = centre.x + rng.normal(size=4), 1e-6
-        pairs = [(surrogate.at(away + h * e), surrogate.at(away - h * e)) for e in np.eye(4)]
-        slopes = [(ahead.value - behind.value) / (2 * h) for ahead, behind in pairs]
-        bends = [(ahead.gradient - behind.gradient) / (2 * h) for ahead, behind in pairs]
-        assert surrogate.at(away).price > 0
-        assert_allclose(surrogate.at(away).gradient, slopes, rtol=1e-6)
-        assert_allclose(surrogate.at(away).hessian().to_dense(), bends, rtol=1e-5, atol=1e-6)
+
+def test_a_squared_quadratic_is_learnt_as_one():
+    path = np.random.default_rng(3).uniform(-1, 1, (12, 5))
+    model, step = secant_after(misfit_and_wave, path, 2, 3), np.full(5, 0.4)
+    exact = misfit_and_wave(path[-1] + step)[0][0]
+    assert model.predict(step).values[0] == pytest.approx(exact, rel=1e-6)
+
+
+def test_the_model_is_exact_at_its_centre_and_has_exact_derivatives():
+    path, weights = np.random.default_rng(4).uniform(-1, 1, (6, 5)), np.array([2.0, -3.0])
+    model, step = secant_after(misfit_and_wave, path, 2, 3), np.linspace(-0.3, 0.4, 5)
+    values, gradients = misfit_and_wave(path[-1])
+    assert_allclose(model.predict(0 * step).values, values)
+    assert_allclose(model.predict(0 * step).gradients, gradients)
+
+    assert_allclose(
+        model.predict(step).gradients,
+        differences(lambda s: model.predict(s).values.sum(), step),
+        rtol=1e-6,
+    )
+    weighted = differences(lambda s: weights.repeat([2, 3]) * model.predict(s).gradients, step)
+    assert_allclose(model.curvature(step, weights).to_dense(), weighted, atol=1e-6)
+
+
+def test_the_model_does_not_depend_on_units():
+    path, step = np.random.default_rng(5).uniform(-1, 1, (6, 5)), np.full(5, 0.3)
+    units = np.array([1e-9, 1e4, 1e9, 1e-3, 7])
+
+    def converted(z):
+        values, gradients = misfit_and_wave(z / units)
+        return 1e-7 * values, 1e-7 * gradients / units
+
+    plain = secant_after(misfit_and_wave, path, 2, 3)
+    other = secant_after(converted, path * units, 2, 3, scales=units)
+    assert_allclose(other.predict(step * units).values, 1e-7 * plain.predict(step).values)

@@ -1,4 +1,4 @@
-"""What the interior-point engine is handed, and how it is held to account."""
+"""What the interior-point solver is handed, and how it is held to account."""
 
 import time
 
@@ -43,7 +43,7 @@ def test_a_squared_long_sum_needs_no_dense_hessian():
 
 
 @pytest.mark.parametrize("rules", ["", "term 1-400 unknown"])
-def test_a_squared_long_sum_reaches_the_engine_without_filling_its_hessian(rules, monkeypatch):
+def test_a_squared_long_sum_does_not_fill_the_solvers_hessian(rules, monkeypatch):
     monkeypatch.setattr(Curvature, "to_sparse", None)
     x, centres = variables(400), np.sin(np.arange(400))
     squares = [(x[i] - float(centres[i])) ** 2 for i in range(400)]
@@ -54,7 +54,7 @@ def test_a_squared_long_sum_reaches_the_engine_without_filling_its_hessian(rules
     assert result.iterations <= 6
 
 
-def test_the_engines_clock_allows_for_a_slow_known_part(monkeypatch):
+def test_the_solvers_clock_allows_for_a_slow_known_part(monkeypatch):
     def slow(x):
         time.sleep(0.01)
         return x @ x
