@@ -1,0 +1,112 @@
+"""When a solve ends, and with which code: `ftol`, noise, and Ipopt's acceptable points."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from scipy.optimize import rosen, rosen_der
+
+from sbfgs_cli import minimize
+from tests.support.algebra import variables
+from tests.support.command import read_sol, report_of
+from tests.support.nl import Nl
+from tests.support.simulations import CAN, CASES, DECAY, PIPELINE, box_of, with_noise
+
+EACH_REGIME = pytest.mark.parametrize("has_gradients", [True, False], ids=["gradients", "values"])
+
+
+def noisy(case, level):
+    return replace(case, function=with_noise(case.function, level))
+
+
+@EACH_REGIME
+def test_ftol_stops_sooner_with_about_that_share_left_to_gain(has_gradients):
+    box = box_of(lambda x: 10 + rosen(x), has_gradients)
+    full = minimize(None, [0.5, 1.5, 0.7], unknown=box)
+    early = minimize(None, [0.5, 1.5, 0.7], unknown=box, options={"ftol": 1e-4})
+    assert (full.success, early.status) == (True, 0)
+    assert early.unknown_evaluations < full.unknown_evaluations
+    assert early.fun == pytest.approx(10, rel=1e-3)
+
+
+def test_ftol_does_not_excuse_a_violation():
+    result = CAN.solve(options={"ftol": 1e-2})
+    assert result.success
+    assert CAN.rows(result.x)[0] > 1e-3 * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("level", [1e-8, 1e-5])
+@pytest.mark.parametrize("name", ["decay", "pipeline", "drift", "can"])
+def test_noise_that_hides_tol_ends_promptly_with_code_1(name, level):
+    case = CASES[name]
+    result = noisy(case, level).solve(tol=1e-12)
+    assert result.status == 1
+    assert case.error(result) < 10 * level**0.5
+    assert result.unknown_evaluations <= case.solve().unknown_evaluations + 15
+
+
+@pytest.mark.parametrize("level", [1e-8, 1e-5])
+@pytest.mark.parametrize("name", ["decay", "pipeline", "drift"])
+def test_noisy_values_alone_end_promptly_in_a_success(name, level):
+    case = CASES[name]
+    result = noisy(case, level).solve(has_gradients=False)
+    assert result.success
+    assert case.error(result) < 10 * level**0.5
+    assert result.unknown_evaluations <= 2 * case.solve(has_gradients=False).unknown_evaluations
+
+
+def test_a_given_tol_that_noisy_values_cannot_meet_gives_code_1():
+    result = noisy(PIPELINE, 1e-6).solve(has_gradients=False, tol=1e-9)
+    assert result.status == 1
+    assert PIPELINE.error(result) < 1e-2
+
+
+@pytest.mark.parametrize("case", [DECAY, PIPELINE], ids=["decay", "pipeline"])
+def test_stated_noise_ends_the_solve_at_that_level(case):
+    full = case.solve(has_gradients=False)
+    early = case.solve(has_gradients=False, options={"noise": 1e-3})
+    assert early.success
+    assert early.unknown_evaluations < full.unknown_evaluations
+    assert early.fun == pytest.approx(full.fun, rel=2e-2)
+
+
+@EACH_REGIME
+def test_stated_noise_serves_where_it_is_too_loud_to_be_told_from_curvature(has_gradients):
+    result = noisy(PIPELINE, 1e-3).solve(has_gradients=has_gradients, options={"noise": 1e-3})
+    assert result.success
+    assert PIPELINE.error(result) < 0.1
+    assert result.unknown_evaluations <= 45
+
+
+@pytest.mark.parametrize("noise", [-1e-3, 1, "loud"])
+def test_a_bad_noise_level_is_refused(noise):
+    with pytest.raises(ValueError, match="a number from 0 to below 1"):
+        PIPELINE.solve(options={"noise": noise})
+
+
+def test_the_log_and_the_report_give_the_noise_that_was_found(capsys):
+    noisy(PIPELINE, 1e-6).solve(has_gradients=False, options={"outlev": 1, "report": "report.json"})
+    for text in (capsys.readouterr().out, Path("report.json").read_text()):
+        assert "modelled from its values" in text
+        assert re.search(r"(?i)noise.*\de-0[678]", text)
+
+
+@pytest.mark.parametrize("rules", ["", "objective 1 unknown"])
+@pytest.mark.parametrize("is_constrained", [False, True])
+def test_acceptable_points_in_a_row_end_the_solve_with_code_1(rules, is_constrained):
+    x, y = variables(2)
+    rows = [(1, x + y, 1)] * is_constrained
+    path = Nl([1 + (x - 2) ** 6 + (y + 1) ** 6], [3.5, 0.3], rows).write(suffix=rules)
+    full = report_of(path, "tol=1e-12")
+    early = report_of(path, "tol=1e-12", "acceptable_tol=1e-2", "acceptable_iter=2")
+    assert (early["status"], read_sol("model.sol").code) == ("solved", 1)
+    assert early["iterations"] < full["iterations"]
+    assert early["optimality"] <= 1e-2
+
+
+def test_acceptable_points_are_a_success_in_minimize():
+    options = {"acceptable_tol": 1, "acceptable_iter": 1}
+    result = minimize(rosen, [-1.2, 1], jac=rosen_der, options=options)
+    assert (result.success, result.status) == (True, 1)
+    assert 1e-6 < result.optimality <= 1
