@@ -11,6 +11,7 @@ from sbfgs_cli.core.errors import Refusal
 from scripts.benchmarks import paper
 from scripts.benchmarks.arguments import takes_cap, takes_problems, takes_runner
 from scripts.benchmarks.evaluators import compare_evaluators
+from scripts.benchmarks.flowsheets import flowsheets
 from scripts.benchmarks.problems import Kind, Problem, of_kind
 from scripts.benchmarks.profiles import draw_profiles
 from scripts.benchmarks.runner import Runner
@@ -25,7 +26,7 @@ _MARKED_SPLITS = ("ratio-0.5", "terms", "subspace")
 
 
 @click.group(
-    commands=[scale, simulations],
+    commands=[flowsheets, scale, simulations],
     context_settings={"show_default": True, "help_option_names": ["-h", "--help"]},
 )
 def benchmark() -> None:

@@ -1,0 +1,160 @@
+"""`benchmark flowsheets`: process models, beside POUNCE's results in the folder's index."""
+
+import csv
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from functools import partial
+from pathlib import Path
+
+import click
+
+from sbfgs_cli.algebra.analysis import analyse
+from sbfgs_cli.algebra.suffix_file import Rule
+from sbfgs_cli.ampl.nl.reader import read_nl
+from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.files import read_lines
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.problem.assembly import assemble
+from sbfgs_cli.solve import solve
+from scripts.benchmarks.arguments import takes_cap
+from scripts.benchmarks.forking import Lost, run_forked
+from scripts.benchmarks.tables import geometric_mean, markdown, show
+
+_SPLITS = {"known": (), "unknown": (Rule("term", "*", is_unknown=True, place="the benchmark"),)}
+_SAME_OBJECTIVE = 1e-5  # relative, or absolute below 1
+_ITERATION_FACTOR, _EXTRA_ITERATIONS = 1.5, 10
+
+
+@dataclass(frozen=True)
+class Flowsheet:
+    """A line of the index."""
+
+    path: Path
+    objective: float
+    iterations: int  # with exact Hessians
+    lbfgs_evaluations: int | None  # None where L-BFGS fails
+
+
+@dataclass(frozen=True)
+class Attempt:
+    outcome: str
+    is_solved: bool = False
+    iterations: int | None = None
+    evaluations: int | None = None
+    seconds: float | None = None
+
+
+Attempts = Mapping[Flowsheet, Attempt]
+
+
+@click.command()
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option("--only", multiple=True, metavar="GLOB", help="Only models with such a name.")
+@click.option("--split", "chosen", multiple=True, type=click.Choice(_SPLITS), default=[*_SPLITS])
+@click.option(
+    "--max-time",
+    type=click.FloatRange(0, min_open=True),
+    default=30,
+    help="The keyword max_time, where all terms are unknown.",
+)
+@takes_cap(300)
+@click.option("--jobs", type=click.IntRange(1), default=1, help="Runs at a time.")
+def flowsheets(
+    folder: Path, only: Sequence[str], chosen: Sequence[str], max_time: float, cap: float, jobs: int
+) -> None:
+    """Solve the models in FOLDER's index.csv, with nothing marked and with all terms unknown."""
+    models = _read_index(folder / "index.csv", only or ["*"])
+    for split in chosen:
+        is_known = split == "known"
+        options = Options(max_time=None if is_known else max_time)
+        attempts = dict.fromkeys(models, Attempt("not run"))
+        ended = run_forked(partial(_attempt, _SPLITS[split], options), models, jobs, cap)
+        for done, (model, attempt) in enumerate(ended, start=1):
+            attempts[model] = Attempt(attempt.reason) if isinstance(attempt, Lost) else attempt
+            words = f"[{done}/{len(models)}]", model.path.stem, split, attempts[model].outcome
+            print(*words, sep="  ", file=sys.stderr)
+        show(*(_report_known(attempts) if is_known else _report_unknown(attempts, max_time)))
+
+
+def _read_index(path: Path, globs: Sequence[str]) -> list[Flowsheet]:
+    models = []
+    for row in csv.DictReader(read_lines(path), restval=""):
+        try:
+            if not any(fnmatch(name := row["name"], glob) for glob in globs):
+                continue
+            if not row["status"].startswith("Optimal"):
+                print(f"{name} is left out: the index has no solution of it", file=sys.stderr)
+                continue
+            lbfgs = int(row["lbfgs_evaluations"]) if row["lbfgs_evaluations"] else None
+            figures = float(row["objective"]), int(row["iterations"]), lbfgs
+        except KeyError as error:
+            raise Refusal(f"{path} has no column {error}") from None
+        except ValueError as error:
+            raise Refusal(f"{path}, {name}: {error}") from None
+        models.append(Flowsheet(path.with_name(f"{name}.nl"), *figures))
+    if not models:
+        raise Refusal(f"no solved model in {path} fits these filters")
+    return models
+
+
+def _attempt(rules: Sequence[Rule], options: Options, model: Flowsheet) -> Attempt:
+    budget = Budget(options.max_evals, options.max_time)
+    analysis = analyse(read_nl(model.path)[0], rules, None)
+    result = solve(assemble(analysis, options, None, budget), options)
+    outcome = result.status.word
+    is_same = abs(result.objective - model.objective) <= _SAME_OBJECTIVE * max(
+        1, abs(model.objective)
+    )
+    if result.status.is_success and not is_same:
+        outcome = f"success at {result.objective:.8g}, not {model.objective:.8g}"
+    return Attempt(
+        outcome,
+        result.status.is_success and is_same,
+        result.iterations,
+        result.unknown_evaluations,
+        result.seconds,
+    )
+
+
+def _report_known(attempts: Attempts) -> Iterator[str]:
+    yield "### Nothing marked"
+    rows = (
+        [m.path.stem, a.outcome, a.iterations, m.iterations, a.seconds] for m, a in attempts.items()
+    )
+    yield markdown(["Model", "Outcome", "Iterations", "POUNCE's", "Seconds"], map(_dashed, rows))
+    solved = _solved(attempts)
+    prompt = sum(
+        a.iterations <= _ITERATION_FACTOR * m.iterations + _EXTRA_ITERATIONS for m, a in solved
+    )
+    yield (
+        f"Solved: {len(solved)} of {len(attempts)}. Within {_ITERATION_FACTOR} times POUNCE's "
+        f"iterations, plus {_EXTRA_ITERATIONS}: {prompt}."
+    )
+
+
+def _report_unknown(attempts: Attempts, max_time: float) -> Iterator[str]:
+    yield f"### All terms unknown, max_time={max_time:g}"
+    rows = (
+        [m.path.stem, a.outcome, a.evaluations, m.lbfgs_evaluations, a.seconds]
+        for m, a in attempts.items()
+    )
+    yield markdown(["Model", "Outcome", "Evaluations", "L-BFGS's", "Seconds"], map(_dashed, rows))
+    solved = _solved(attempts)
+    by_lbfgs = sum(model.lbfgs_evaluations is not None for model in attempts)
+    yield f"Solved: {len(solved)} of {len(attempts)}. L-BFGS solves {by_lbfgs}."
+    if ratios := [
+        (a.evaluations or 1) / m.lbfgs_evaluations for m, a in solved if m.lbfgs_evaluations
+    ]:
+        mean = geometric_mean(ratios)
+        yield f"Evaluations over L-BFGS's, on the {len(ratios)} that both solve: {mean:.2f}."
+
+
+def _solved(attempts: Attempts) -> list[tuple[Flowsheet, Attempt]]:
+    return [(model, attempt) for model, attempt in attempts.items() if attempt.is_solved]
+
+
+def _dashed(row: Sequence[object]) -> list[object]:
+    return ["–" if cell is None else cell for cell in row]
