@@ -15,10 +15,9 @@ from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.methods.start import evaluate_start, explain
 from sbfgs_cli.methods.termination import Outcome, Termination
-from sbfgs_cli.problem.builder import Job
+from sbfgs_cli.problem.builder import Ending, Job
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.problem import Problem
-from sbfgs_cli.problem.scaling import first_guess
 from sbfgs_cli.simulation.resources import opened
 
 
@@ -37,6 +36,11 @@ def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Res
         for listener in listeners:
             listener.began(setup)
         outcome, termination = _run(progress, setup.method)
+        if outcome.point and termination:
+            scales = termination.scaling.variables_at(outcome.point.x)
+            job.conclude(
+                Ending(outcome.status, outcome.point.point, scales, termination.noise.objective)
+            )
     result = _result(progress, setup, outcome, termination)
     for listener in listeners:
         listener.ended(result)

@@ -18,13 +18,15 @@ class Attachment:
     variables: Ints
     rows: Ints  # for each output: 0 for the objective that is minimised, or a constraint from 1
     is_known: bool = False
+    level: int = 0  # `variables` may include the results of lower levels
 
 
-def uses_of(attachments: Sequence[Attachment], first_input: int) -> list[BoxUse]:
-    """Their results are the inputs from the given one on."""
+def uses_of(attachments: Sequence[Attachment], first_input: int) -> tuple[list[Box], list[BoxUse]]:
+    """The distinct boxes, and their uses, whose results are the inputs from the given one on."""
+    numbers = {box: i for i, box in enumerate(dict.fromkeys(a.box for a in attachments))}
     ends = first_input + offsets(np.array([len(a.rows) for a in attachments], np.intp))
-    return [
-        BoxUse(i, a.variables, np.arange(ends[i], ends[i + 1]), is_known=a.is_known)
+    return list(numbers), [
+        BoxUse(numbers[a.box], a.variables, np.arange(ends[i], ends[i + 1]), a.level, a.is_known)
         for i, a in enumerate(attachments)
     ]
 

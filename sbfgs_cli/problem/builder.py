@@ -11,15 +11,26 @@ from sbfgs_cli.core.arrays import Floats, Ints, distinct
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Split
+from sbfgs_cli.core.status import Status
 from sbfgs_cli.linalg.evaluation import Evaluator, LinearMap
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment, uses_of
 from sbfgs_cli.problem.call_stages import BoxUse, StageBuilder
-from sbfgs_cli.problem.problem import Bounds, Hints, Problem
+from sbfgs_cli.problem.problem import Bounds, Hints, Point, Problem
 from sbfgs_cli.problem.scaling import scales_before_derivatives
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.simulation.box import Box, Digest
 from sbfgs_cli.simulation.gateway import Gateway
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    """Where a solve has ended."""
+
+    status: Status
+    point: Point
+    scales: Floats  # of the variables
+    noise: float  # of a difference between two values of the objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +43,8 @@ class Job:
     evaluator: str
     notes: Sequence[str]
     identity: Callable[[Digest], str]  # a digest of the model, for a journal
+    # A front end's last look at the point, if there is one, while boxes can still be called.
+    conclude: Callable[[Ending], None] = lambda _: None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +89,7 @@ class Builder:
 
     def attach(self, attachments: Sequence[Attachment], first_input: int) -> None:
         """Boxes of variables, whose outputs are the inputs from the given one on."""
-        boxes = [attachment.box for attachment in attachments]
-        self._add_uses(self._on_variables, boxes, uses_of(attachments, first_input))
+        self._add_uses(self._on_variables, *uses_of(attachments, first_input))
         self._touched += [attachment.variables for attachment in attachments]
 
     def add_calls(

@@ -181,7 +181,7 @@ class Point:
     def _jacobian(self) -> Sparse:
         with self.problem.budget.timing("known part"):
             by_inputs = self._rows.jacobian()
-            return by_inputs @ self._tangents if self.stages_at else by_inputs
+            return by_inputs @ self.tangents if self.stages_at else by_inputs
 
     def hessian(self, adjoints: Adjoints, added: Sequence[Curvature] = ()) -> Curvature:
         """The known Hessian of the sum, plus curvature added in each stage's coordinates."""
@@ -193,7 +193,7 @@ class Point:
                 if own:
                     parts.append(total(own).through(at.coordinates.jacobian()))
             by_inputs = total(parts)
-            return by_inputs.confined(len(self.x)) or by_inputs.through(self._tangents)
+            return by_inputs.confined(len(self.x)) or by_inputs.through(self.tangents)
 
     def _exact(self, index: int, weights: Floats) -> list[Curvature]:
         stage = self.problem.stages[index]
@@ -203,7 +203,7 @@ class Point:
         return [Curvature(Sparse(stage.blocks, np.repeat(weights, stage.sizes**2) * hessians()))]
 
     @cached_property
-    def _tangents(self) -> Sparse:
+    def tangents(self) -> Sparse:
         """The Jacobian of the inputs by the variables."""
         tangents = self.problem.embedding
         for at, pattern in zip(self.stages_at, self.problem.gradient_patterns, strict=True):
