@@ -7,19 +7,24 @@ Everything else in the package is internal and may change.
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = ["__version__", "minimize"]
+__all__ = ["Simulation", "__version__", "minimize"]
 
 if TYPE_CHECKING:
     from sbfgs_cli.frontends.callables.minimize import minimize
+    from sbfgs_cli.simulation.adapters.simulations import Simulation
 else:
 
     def __getattr__(name):
         # The command imports this package too, and should not wait for SciPy.
-        if name != "minimize":
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from sbfgs_cli.frontends.callables.minimize import minimize
+        if name == "minimize":
+            from sbfgs_cli.frontends.callables.minimize import minimize
 
-        return minimize
+            return minimize
+        if name == "Simulation":
+            from sbfgs_cli.simulation.adapters.simulations import Simulation
+
+            return Simulation
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__():
         return sorted({*globals(), *__all__})

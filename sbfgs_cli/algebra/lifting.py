@@ -10,6 +10,7 @@ import numpy as np
 from sbfgs_cli.algebra.expressions import Expressions
 from sbfgs_cli.algebra.forest import Forest
 from sbfgs_cli.algebra.operators import Op, is_one_of
+from sbfgs_cli.algebra.sharing import Shares, Sharing, share_runs
 from sbfgs_cli.core.arrays import Bools, Ints, offsets, owners
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.graphs import topological_levels
@@ -26,7 +27,7 @@ _MAX_CONDITIONS = 1000  # on one path; each call gets its own copy of them
 
 @dataclass(frozen=True, eq=False)
 class Calls:
-    """The calls of a model. Call i's result is input `n + i` of the lifted expressions.
+    """The calls of a model. Their results follow the variables among the lifted inputs.
 
     Their rows are the original ones, then every call's arguments, then a guard for each call:
     nonzero where the call's branch is taken. Elsewhere its arguments are 0.
@@ -34,6 +35,9 @@ class Calls:
 
     expressions: Expressions
     function: Ints
+    results: (
+        Ints  # call i gives the inputs from results[i] to results[i + 1]; if none, it is not made
+    )
     arguments: Ints  # call i has the rows from arguments[i] to arguments[i + 1]
     strings: dict[int, int]  # the rows that stand for strings, and for which
     guards: Ints
@@ -41,10 +45,10 @@ class Calls:
     stage: Ints  # a call needs only results of earlier stages
 
 
-def lift_calls(expressions: Expressions) -> Calls:
+def lift_calls(expressions: Expressions, shares: Shares = lambda _: None) -> Calls:
     forest, n = expressions.forest, expressions.n_inputs
     calls = forest.nodes(Op.CALL)
-    operands = forest.operands(calls)
+    operands, sharing = forest.operands(calls), share_runs(forest, shares)
     arguments = expressions.n_rows + offsets(forest.arity[calls])
     is_string = forest.op[operands] == Op.STRING
     strings = (arguments[0] + np.flatnonzero(is_string), forest.index(operands[is_string]))
@@ -53,20 +57,23 @@ def lift_calls(expressions: Expressions) -> Calls:
     tree = np.full(len(forest), -1, np.int32)
     tree[np.concatenate([forest.roots, operands])] = np.arange(len(forest.roots) + len(operands))
     order = np.argsort(tree[forest.nearest(tree >= 0)], kind="stable")
-    lifted = forest.relabelled(calls, Op.VARIABLE, n + np.arange(len(calls)))
+    lifted = forest.relabelled(calls, Op.VARIABLE, n + sharing.value)
     lifted = lifted.relabelled(operands[is_string], Op.NUMBER, np.zeros(is_string.sum()))
     lifted = lifted.take(order)
 
     guards = arguments[-1] + np.arange(len(calls))
-    linear = expressions.linear.resized((int(guards[-1]) + 1, n + len(calls)))
+    linear = expressions.linear.resized((int(guards[-1]) + 1, n + int(sharing.results[-1])))
 
     def guarded(paths: list[Paths]) -> tuple[Expressions, Ints]:
         trees = len(forest.roots) + arguments - arguments[0]
         whole = _add_guards(lifted, np.argsort(order), paths, trees)
         result = Expressions(whole, expressions.n_defined, linear)
-        return result, _stages(result, arguments, n)
+        return result, _stages(result, arguments, n, sharing)
 
     paths = _paths_to(expressions, calls)
+    for call, first in enumerate(sharing.first.tolist()):
+        if call != first:  # a run is needed wherever any of its outputs is
+            paths[first] = _shortest(paths[first] | paths[call])
     result, stages = guarded(paths)
     if (stages < 0).any():
         # Through shared definitions, two calls can each decide whether the other is needed.
@@ -78,7 +85,8 @@ def lift_calls(expressions: Expressions) -> Calls:
         result, stages = guarded(paths)
     return Calls(
         expressions=result,
-        function=forest.index(calls),
+        function=sharing.function,
+        results=n + sharing.results,
         arguments=arguments,
         strings=dict(zip(*(column.tolist() for column in strings), strict=True)),
         guards=guards,
@@ -87,14 +95,15 @@ def lift_calls(expressions: Expressions) -> Calls:
     )
 
 
-def _stages(lifted: Expressions, arguments: Ints, n: int) -> Ints:
+def _stages(lifted: Expressions, arguments: Ints, n: int, sharing: Sharing) -> Ints:
     """Negative for the calls that wait for one another."""
     count = len(arguments) - 1
     pattern = lifted.select(np.arange(arguments[0], lifted.n_rows)).pattern
     call_of_row = np.concatenate([owners(np.diff(arguments)), np.arange(count)])
     results = pattern.indices >= n
     users = call_of_row[pattern.rows[results]]
-    return topological_levels(pattern.indices[results] - n, users, count, count)
+    givers = owners(np.diff(sharing.results))[pattern.indices[results] - n]
+    return topological_levels(givers, users, count, count)
 
 
 def _is_plain(forest: Forest) -> Bools:

@@ -10,6 +10,7 @@ from sbfgs_cli.algebra.forest import Forest
 from sbfgs_cli.algebra.grouping import Grouping, group_terms
 from sbfgs_cli.algebra.lifting import Calls, lift_calls
 from sbfgs_cli.algebra.operators import Op
+from sbfgs_cli.algebra.sharing import Shares
 from sbfgs_cli.core.arrays import Bools, Floats, Ints
 from sbfgs_cli.linalg.sparse import Sparse, add
 
@@ -24,7 +25,9 @@ class Parts:
     calls: Calls | None
 
 
-def split(analysis: Analysis, unknown: Bools, lift_squares: bool) -> Parts:
+def split(
+    analysis: Analysis, unknown: Bools, lift_squares: bool, shares: Shares = lambda _: None
+) -> Parts:
     """`unknown` chooses among the terms. With `lift_squares`, a square's base is the element."""
     model, terms = analysis.model, analysis.terms
     whole, n_rows = model.expressions, 1 + model.n_constraints
@@ -51,7 +54,7 @@ def split(analysis: Analysis, unknown: Bools, lift_squares: bool) -> Parts:
     )
     joint = whole.with_rows(Forest.join([sums, whole.forest.subtrees(nodes + is_square)]), linear)
 
-    calls = lift_calls(joint) if (joint.forest.op == Op.CALL).any() else None
+    calls = lift_calls(joint, shares) if (joint.forest.op == Op.CALL).any() else None
     joint = calls.expressions if calls else joint
     known, apart = joint.select(np.arange(n_rows)), joint.select(n_rows + np.arange(len(nodes)))
     grouping = group_terms(apart, row[is_unknown], factor[is_unknown], ~is_square)

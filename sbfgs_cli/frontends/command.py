@@ -39,7 +39,13 @@ def _keyword_flags(command: Callable[..., None]) -> Callable[..., None]:
 @click.option("-AMPL", "for_ampl", is_flag=True, help="how AMPL and Pyomo call a solver")
 @click.option("-AMPLln", "-AMPLls", "for_ampl_quietly", is_flag=True, hidden=True)
 @click.option("-o", "sol", metavar="FILE", help="write the .sol there")
-@click.option("-i", "libraries", metavar="LIB", multiple=True, help="a library of functions")
+@click.option(
+    "-i",
+    "libraries",
+    metavar="LIB",
+    multiple=True,
+    help="a library of functions, or a .py of simulations",
+)
 @click.option("-s", "write_sol", is_flag=True, help="write the .sol, as wantsol=1 does")
 @click.option("-e", "no_echo", is_flag=True, help="do not echo the keywords")
 @click.option("-=", "list_keywords", is_flag=True, help="list the keywords")

@@ -33,6 +33,7 @@ from sbfgs_cli.output.progress import progress_lines
 from sbfgs_cli.problem.assembly import assemble
 from sbfgs_cli.problem.builder import Job
 from sbfgs_cli.simulation.adapters.functions import ScalarFunction
+from sbfgs_cli.simulation.adapters.simulations import Output
 
 _LARGE = 200_000  # variables
 _PATIENCE = 2  # signals; AMPL may deliver two for one Ctrl-C
@@ -99,7 +100,7 @@ def _prepare(invocation: Invocation, budget: Budget) -> tuple[Job, Header, int, 
     if options.outlev > 1:
         _list(analysis)
 
-    def find(index: int) -> ScalarFunction:
+    def find(index: int) -> ScalarFunction | Output:
         from sbfgs_cli.simulation.adapters.imported import find_function, library_names
 
         libraries = [name for value in invocation.libraries for name in library_names(value)]

@@ -10,6 +10,7 @@ from sbfgs_cli.algebra.analysis import Analysis
 from sbfgs_cli.algebra.evaluators.choice import choose_evaluator
 from sbfgs_cli.algebra.model import Entity, Model
 from sbfgs_cli.algebra.operators import KINKED, is_one_of
+from sbfgs_cli.algebra.sharing import Share
 from sbfgs_cli.algebra.splitting import split
 from sbfgs_cli.algebra.suffixes import DUAL, LOWER_DUAL, SCALING, UPPER_DUAL, suffix_values
 from sbfgs_cli.core.arrays import Floats
@@ -24,22 +25,25 @@ from sbfgs_cli.problem.problem import Bounds, Hints
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.problem.term_elements import TermElements
 from sbfgs_cli.simulation.adapters.functions import ScalarFunction
+from sbfgs_cli.simulation.adapters.simulations import Output
 
 
 def assemble(
     analysis: Analysis,
     options: Options,
-    find: Callable[[int], ScalarFunction],
+    find: Callable[[int], ScalarFunction | Output],
     budget: Budget,
     attachments: Sequence[Attachment] = (),
 ) -> Job:
     """`find` provides the model's function with a given index."""
     if (options.obj_scaling_factor or 1) < 0:
         analysis = _reversed(analysis, attachments)
-    model, terms, n = analysis.model, analysis.terms, analysis.model.n_variables
+    model, terms, found = analysis.model, analysis.terms, cache(lambda index: find(index))
     is_newton = options.method == "newton"
     marked = analysis.marking.unknown_terms | bool(options.hessian_approximation)
-    parts = split(analysis, marked & (not is_newton), options.least_squares)
+    parts = split(
+        analysis, marked & (not is_newton), options.least_squares, lambda i: _share_of(found(i))
+    )
     end_of_terms = parts.known.n_inputs
     parts = with_outputs(parts, attachments)
     calls, grouping = parts.calls, parts.grouping
@@ -71,7 +75,7 @@ def assemble(
     builder.attach(attachments, end_of_terms)
     if calls:
         is_unknown = analysis.marking.unknown_functions
-        boxes, uses = bind_calls(calls, n, model.strings, cache(find), is_unknown)
+        boxes, uses = bind_calls(calls, model.strings, found, is_unknown)
         builder.add_calls(boxes, uses, lambda rows: choice.make(calls.expressions.select(rows)))
         arguments = np.arange(calls.arguments[0], calls.arguments[-1])
         builder.touch(calls.expressions.select(arguments).pattern.indices)
@@ -85,6 +89,12 @@ def assemble(
     if budget.counts_every_point:
         builder.touch(terms.apart.select(np.flatnonzero(marked & in_use)).pattern.indices)
     return builder.build()
+
+
+def _share_of(found: ScalarFunction | Output) -> Share | None:
+    if not isinstance(found, Output):
+        return None
+    return Share(found.function, found.index, found.function.n_outputs)
 
 
 def _reversed(analysis: Analysis, attachments: Sequence[Attachment]) -> Analysis:

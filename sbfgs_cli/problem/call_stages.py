@@ -15,6 +15,7 @@ from sbfgs_cli.linalg.evaluation import Evaluator
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.simulation.adapters.functions import FunctionBox, ScalarFunction
+from sbfgs_cli.simulation.adapters.simulations import Output
 from sbfgs_cli.simulation.box import Box, Order
 from sbfgs_cli.simulation.differences import Differencer, Site
 from sbfgs_cli.simulation.gateway import Gateway
@@ -37,9 +38,8 @@ class BoxUse:
 
 def bind_calls(
     calls: Calls,
-    n: int,
     strings: Sequence[str],
-    find: Callable[[int], ScalarFunction],
+    find: Callable[[int], ScalarFunction | Output],
     is_unknown: Bools,
 ) -> tuple[list[Box], list[BoxUse]]:
     """A box for each way in which a function is called, and each call as a use of one."""
@@ -47,6 +47,8 @@ def bind_calls(
     ways: dict[tuple[int, int, tuple[tuple[int, str], ...]], tuple[int, Bools]] = {}
     uses = []
     for call, function in enumerate(calls.function.tolist()):
+        if not len(results := np.arange(calls.results[call], calls.results[call + 1])):
+            continue
         rows = range(calls.arguments[call], calls.arguments[call + 1])
         texts = tuple(
             (i, strings[calls.strings[r]]) for i, r in enumerate(rows) if r in calls.strings
@@ -59,11 +61,11 @@ def bind_calls(
             int(calls.stage[call]),
             int(calls.guards[call]) if calls.is_guarded[call] else None,
         )
-        uses.append(
-            BoxUse(box, reals, np.array([n + call]), level, not is_unknown[function], guard)
-        )
+        uses.append(BoxUse(box, reals, results, level, not is_unknown[function], guard))
     boxes: list[Box] = [
-        FunctionBox(find(function), dict(texts), varying)
+        found.box(bool(texts), varying)
+        if isinstance(found := find(function), Output)
+        else FunctionBox(found, dict(texts), varying)
         for (function, _, texts), (_, varying) in ways.items()
     ]
     return boxes, uses
@@ -94,7 +96,7 @@ class StageBuilder:
         rows = np.concatenate([use.arguments for use in uses])
         starts = offsets(np.array([len(use.arguments) for use in uses])).tolist()
         arguments = self.evaluator(rows)
-        guard_rows = [use.guard for use in uses if use.guard is not None]
+        guard_rows = [use.guard for use in uses if use.guard is not None for _ in use.results]
         guards = self.evaluator(np.array(guard_rows)) if guard_rows else None
         elements = CallElements(
             [Site(use.box, slice(starts[i], starts[i + 1])) for i, use in enumerate(uses)],

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TextIO
 
 import numpy as np
@@ -11,17 +12,21 @@ from sbfgs_cli.algebra.analysis import Analysis, analyse
 from sbfgs_cli.algebra.model import MARK_SUFFIX
 from sbfgs_cli.algebra.suffix_file import Rule, read_suffix_file
 from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.terminal import say
 from sbfgs_cli.frontends.in_process import solve_in_process
 from sbfgs_cli.output.log import Log
 from sbfgs_cli.problem.assembly import assemble
+from sbfgs_cli.pyomo_plugin.applications import OutputCallback, remember_runs
 from sbfgs_cli.pyomo_plugin.call_forms import CallForm
 from sbfgs_cli.pyomo_plugin.grey_boxes import GreyBoxes, find_grey_boxes
+from sbfgs_cli.pyomo_plugin.remembered_runs import running_afresh
 from sbfgs_cli.pyomo_plugin.solution import Solution
 from sbfgs_cli.pyomo_plugin.translation import SuffixMarks, translate
-from sbfgs_cli.simulation.adapters.callbacks import Callback
+from sbfgs_cli.simulation.adapters.callbacks import Callback, Held
 from sbfgs_cli.simulation.adapters.functions import ScalarFunction
+from sbfgs_cli.simulation.adapters.simulations import Output
 from sbfgs_cli.simulation.survey import Survey
 
 
@@ -35,7 +40,7 @@ def solve_block(
     """The log goes to the streams. Nothing is loaded into the model."""
     options = Options.parse([("max_time", time_limit), *settings.items()])
     budget = Budget(options.max_evals, options.max_time)
-    with budget.timing("reading"):
+    with budget.timing("reading"), running_afresh():
         marks, blocks = SuffixMarks(block), find_grey_boxes(block)
         translation = translate(block, marks, blocks, writer_config)
         grey_boxes = GreyBoxes(blocks, translation.variables)
@@ -57,12 +62,15 @@ def solve_block(
             write(line)
     with budget.timing("preparing"):
         survey = Survey(options, budget)
-        callbacks = [_function(f) for f in functions if isinstance(f, PythonCallbackFunction)]
+        callbacks = [
+            _function(f) for f in functions if isinstance(f.component, PythonCallbackFunction)
+        ]
         attached = grey_boxes.attach(
             analysis.model, _marked_known(analysis)[len(functions) :], survey, callbacks
         )
         job = assemble(analysis, options, lambda i: _function(functions[i]), budget, attached)
         job.gateway.identity = survey.identity
+        job = replace(job, conclude=lambda ending: remember_runs(ending.point))
     result = solve_in_process(job, options, [Log(write)] if options.outlev else [], block.name)
     grey_rows = [(box, name) for box, name, _ in grey_boxes.rows]
     variables, constraints = translation.variables, translation.constraints
@@ -75,8 +83,13 @@ def _marked_known(analysis: Analysis) -> list[bool | None]:
     return [None if mark.reason == "default" else not mark.is_unknown for mark in marks]
 
 
-def _function(form: CallForm) -> ScalarFunction:
-    if isinstance(component := form.component, PythonCallbackFunction):
+def _function(form: CallForm) -> ScalarFunction | Output:
+    if isinstance(component := form.component, OutputCallback):
+        if held := [c.value for c in form.constants.values() if isinstance(c, Held)]:
+            name = component.output.function.name
+            raise Refusal(f"simulation {name} takes finite numbers, not {held[0]!r:.60}")
+        return component.output
+    if isinstance(component, PythonCallbackFunction):
         return Callback.of(component, form.constants)
     from sbfgs_cli.simulation.adapters.imported import find_function, library_names
 

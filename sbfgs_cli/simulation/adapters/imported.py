@@ -17,6 +17,8 @@ from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.files import digest_of_file
 from sbfgs_cli.simulation.adapters.funcadd import ArgList, Library
 from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
+from sbfgs_cli.simulation.adapters.python_library import functions_in
+from sbfgs_cli.simulation.adapters.simulations import Output, listed
 from sbfgs_cli.simulation.adapters.stdio import flush_c_output
 from sbfgs_cli.simulation.box import Digest, Order
 
@@ -38,7 +40,7 @@ def library_names(value: str) -> list[str]:
 
 def find_function(
     name: str, libraries: Sequence[str], advice: str = "name one with $AMPLFUNC or -i"
-) -> ImportedFunction:
+) -> ImportedFunction | Output:
     if name == _PYTHON_CALLBACK:
         raise Refusal(
             "the model calls a Python function, which an executable cannot reach; "
@@ -50,9 +52,14 @@ def find_function(
         path = os.path.abspath(library)
         path = next(filter(os.path.isfile, (path + end for end in ("", ".so", ".dll"))), path)
         try:
-            if name in _load(path).functions:
+            if path.lower().endswith(".py"):
+                if name in (offered := functions_in(path)):
+                    return offered[name]
+                searched.append(f"{library} (it has {listed(tuple(offered)) or 'no Simulation'})")
+            elif name in _load(path).functions:
                 return ImportedFunction(name, path)
-            searched.append(library)
+            else:
+                searched.append(library)
         except OSError as error:
             searched.append(f"{library} (cannot be loaded: {str(error).removeprefix(path + ': ')})")
     where = f"searched {', '.join(searched)}" if searched else "no library is named"

@@ -25,6 +25,7 @@ from sbfgs_cli.simulation.box import (
 Matrix = Any  # an array, or one of SciPy's sparse matrices
 
 _NUDGE = 1e-3
+_MOST_FORMED = 30_000_000  # entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,7 @@ def entries_of(matrix: Matrix, shape: tuple[int, int], what: str) -> tuple[Ints,
     """The stored entries of a user's matrix, and their places in the flattened one."""
     size = shape[0] * shape[1]
     if hasattr(matrix, "matvec"):
-        raise TypeError(f"{what} should be an array or a sparse matrix, not a LinearOperator")
+        matrix = _formed(matrix, shape, what)
     if not _is_sparse(matrix):
         if np.ndim(matrix) == 2 and 1 not in shape and np.shape(matrix) != shape:
             notice_failure(matrix, what)
@@ -138,6 +139,15 @@ def entries_of(matrix: Matrix, shape: tuple[int, int], what: str) -> tuple[Ints,
         raise TypeError(f"{what} should have the shape {shape}, not {matrix.shape}")
     stored = matrix.reshape(shape).tocoo()
     return stored.row * np.int64(shape[1]) + stored.col, real_array(stored.data, stored.nnz, what)
+
+
+def _formed(operator: Any, shape: tuple[int, int], what: str) -> Floats:
+    """A `LinearOperator` as an array, by a product for each column."""
+    if operator.shape != shape:
+        raise TypeError(f"{what} should have the shape {shape}, not {operator.shape}")
+    if shape[0] * shape[1] > _MOST_FORMED:
+        raise TypeError(f"{what} are too many for a LinearOperator; give a sparse matrix")
+    return np.column_stack([operator.matvec(np.eye(1, shape[1], j)[0]) for j in range(shape[1])])
 
 
 def _is_sparse(matrix: Matrix) -> bool:
