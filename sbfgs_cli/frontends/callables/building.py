@@ -1,6 +1,8 @@
 """Callables gathered into a problem: each is a known row, or a box whose outputs enter rows."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from sbfgs_cli.core.options import Options
 from sbfgs_cli.frontends.callables.functions import UserFunction
 from sbfgs_cli.frontends.callables.known import KnownFunction, KnownRows, caught
 from sbfgs_cli.frontends.callables.limits import Constraint, read_sides
+from sbfgs_cli.frontends.callables.losses import Loss
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment
 from sbfgs_cli.problem.builder import Builder, Job, Statement
@@ -20,13 +23,17 @@ from sbfgs_cli.simulation.adapters.vectors import Matrix, Start, VectorBox, entr
 from sbfgs_cli.simulation.box import Digest, Order
 from sbfgs_cli.simulation.survey import Request, Survey
 
-_SQUARED = -1  # in place of a row: the output is a residual
+# In place of a row: the output is a residual, or is there for the user's functions.
+_RESIDUAL, _OFFERED = -1, -2
 _NO_INDICES = np.zeros(0, np.intp)
 
 
 class Gathering:
     def __init__(self, start: Floats, lower: Floats, upper: Floats, budget: Budget) -> None:
         self._start, self._lower, self._upper, self._budget = start, lower, upper, budget
+        self._simulations: list[UserFunction] = []
+        self.n_outputs = 0  # of those; they follow the variables
+        self.residuals = _NO_INDICES  # among the inputs, once it is built
         self._terms: list[UserFunction] = []  # the objective's unknown ones
         self._residuals: list[UserFunction] = []
         self._known: list[KnownFunction] = []
@@ -37,13 +44,24 @@ class Gathering:
         self.constraints: list[Constraint] = []
         self.constraint_rows: list[slice] = []  # of each constraint, among the duals
 
-    def add_known(self, function: UserFunction, hessian: Callable[..., Matrix]) -> None:
-        def weighted(x: Floats, weights: Floats) -> Matrix:
-            return weights[0] * _as_matrix(hessian(x, *function.args))
+    def add_simulation(self, function: UserFunction) -> None:
+        assert function.simulation
+        self._simulations.append(function)
+        self.n_outputs += function.simulation.n_outputs
 
-        self._known.append(KnownFunction(function, weighted, range(1)))
+    def add_objective(self, function: UserFunction, hessian: Callable[..., Matrix] | None) -> None:
+        def weighted(x: Floats, weights: Floats) -> Matrix:
+            assert hessian
+            return _as_matrix(hessian(x, *function.args)) * float(weights[0])
+
+        if self._is_cheap(function, hessian):
+            self._known.append(KnownFunction(function, weighted if hessian else None, range(1)))
+        else:
+            self.add_unknown(function)
 
     def add_unknown(self, function: UserFunction) -> None:
+        if function.simulation and (count := function.simulation.n_outputs) > 1:
+            raise Refusal(f"{function.name} has {count} outputs, so give it in `simulations`")
         self._terms.append(function)
 
     def add_residuals(self, function: UserFunction) -> None:
@@ -52,10 +70,10 @@ class Gathering:
     def add_constraint(self, constraint: Constraint) -> None:
         self.constraints.append(constraint)
 
-    def build(self, options: Options, hints: Hints) -> Job:
+    def build(self, options: Options, hints: Hints, loss: Loss) -> Job:
         survey = Survey(options, self._budget)
         self._lay_out(self._make_boxes(survey))
-        n, rows = len(self._start), self._rows()
+        n, rows = len(self._start), self._rows(loss)
         sides = map(np.concatenate, zip(*self._sides, strict=True))
         statement = Statement(
             rows=rows,
@@ -74,19 +92,35 @@ class Gathering:
         job.gateway.identity = survey.identity
         return job
 
+    def _is_cheap(self, function: UserFunction, hessian: Callable[..., Matrix] | None) -> bool:
+        """Whoever names simulations has said what is costly."""
+        return not function.simulation and bool(hessian or self._simulations)
+
     def _make_boxes(self, survey: Survey) -> dict[UserFunction, VectorBox]:
         known = [part.function for part in self._known]
-        sizes = dict.fromkeys(self._terms, 1) | dict.fromkeys(self._residuals)
+        sizes = dict.fromkeys(self._terms, 1) | dict.fromkeys(self._residuals + self._simulations)
         for constraint in self.constraints:
-            if isinstance(constraint.body, UserFunction) and constraint.hessian:
+            if not isinstance(constraint.body, UserFunction):
+                continue
+            if self._is_cheap(constraint.body, constraint.hessian):
                 known.append(constraint.body)
-            elif isinstance(constraint.body, UserFunction):
+            else:
                 sizes[constraint.body] = None
-        requests = [Request(f, f.order, self._first(f), size) for f, size in sizes.items()]
-        return dict(zip(sizes, survey.boxes(requests, known), strict=True))
+        # All uses of a simulation share a box, and so its runs.
+        keys = {f: (f.simulation, len(f.variables)) if f.simulation else f for f in sizes}
+        requests: dict[object, Request] = {}
+        for function, size in sizes.items():
+            size = function.simulation.n_outputs if function.simulation else size
+            request = Request(function, function.order, self._first(function), size)
+            if request.needs_probe and (function.variables >= len(self._start)).any():
+                raise Refusal(f"{function.name} takes outputs, so it should be a small Simulation")
+            requests.setdefault(keys[function], request)
+        boxes = dict(zip(requests, survey.boxes([*requests.values()], known), strict=True))
+        return {function: boxes[key] for function, key in keys.items()}
 
     def _lay_out(self, boxes: Mapping[UserFunction, VectorBox]) -> None:
-        for functions, row in ((self._terms, 0), (self._residuals, _SQUARED)):
+        kinds = (self._simulations, _OFFERED), (self._terms, 0), (self._residuals, _RESIDUAL)
+        for functions, row in kinds:
             for function in functions:
                 box = boxes[function]
                 self._attach(box, function, np.full(box.pattern.shape[0], row, np.intp))
@@ -97,11 +131,12 @@ class Gathering:
         name, body, first = constraint.name, constraint.body, 1 + len(self._row_names)
         if not isinstance(body, UserFunction):
             size, n = body.shape[0], len(self._start)
+            n += self.n_outputs * (body.shape[1] != n)
             places, values = entries_of(body, (size, n), f"the matrix of {name}")
             rows, columns = np.divmod(places[values != 0], n)
             self._linear.append((first + rows, columns, values[values != 0]))
-        elif constraint.hessian:
-            size = self._count_outputs(body)
+        elif self._is_cheap(body, constraint.hessian):
+            size = self._guess_size(constraint) if self._simulations else self._count_outputs(body)
             self._known.append(KnownFunction(body, constraint.hessian, range(first, first + size)))
         else:
             box = boxes[body]
@@ -111,23 +146,45 @@ class Gathering:
         self._row_names += [name] if size == 1 else [f"{name}[{row}]" for row in range(size)]
         self.constraint_rows.append(slice(first - 1, first - 1 + size))
 
-    def _rows(self) -> KnownRows:
+    def _rows(self, loss: Loss) -> KnownRows:
         n = len(self._start)
         entered = np.concatenate([_NO_INDICES, *(a.rows for a in self._attachments)])
-        results, is_linear = n + np.arange(len(entered)), entered != _SQUARED
+        results, is_linear = n + np.arange(len(entered)), entered >= 0
         entering = entered[is_linear], results[is_linear], np.ones(is_linear.sum())
         linear = Sparse.from_coordinates(
             (1 + len(self._row_names), n + len(entered)),
             *map(np.concatenate, zip(entering, *self._linear, strict=True)),
         )
-        return KnownRows(linear, self._known, results[~is_linear], n)
+        self.residuals = results[entered == _RESIDUAL]
+        return KnownRows(linear, self._known, self.residuals, loss, self._widened[1:])
 
     def _attach(self, box: VectorBox, function: UserFunction, rows: Ints) -> None:
         if len(rows):
-            self._attachments.append(Attachment(box, function.variables, rows))
+            # One that takes outputs comes after all the simulations before it.
+            takes_outputs = bool((function.variables >= len(self._start)).any())
+            level = takes_outputs * min(len(self._attachments), len(self._simulations))
+            self._attachments.append(Attachment(box, function.variables, rows, level=level))
+
+    @cached_property
+    def _widened(self) -> tuple[Floats, Floats, Floats]:
+        """The start and the bounds, with 1 for each output, which no run has given yet."""
+        ones = np.ones(self.n_outputs)
+        return (
+            np.append(self._start, ones),
+            np.append(self._lower, -np.inf * ones),
+            np.append(self._upper, np.inf * ones),
+        )
 
     def _first(self, function: UserFunction) -> Start:
-        return Start.among(function.variables, self._start, self._lower, self._upper)
+        return Start.among(function.variables, *self._widened)
+
+    def _guess_size(self, constraint: Constraint) -> int:
+        """The outputs are not known yet, and the function may reject those that stand in."""
+        function, size = constraint.body, max(np.size(constraint.lower), np.size(constraint.upper))
+        with suppress(Exception), np.errstate(all="ignore"):
+            values = function.fun(self._first(function).arguments, *function.args)
+            size = max(size, np.size(values[0] if function.jac is True else values))
+        return size
 
     def _count_outputs(self, function: UserFunction) -> int:
         start = self._first(function)

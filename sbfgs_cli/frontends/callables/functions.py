@@ -10,6 +10,7 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.simulation.adapters.simulations import Simulation, SimulationFunction
 from sbfgs_cli.simulation.adapters.vectors import Outputs
 from sbfgs_cli.simulation.box import Digest, Order, notice_failure
 
@@ -23,17 +24,32 @@ class UserFunction:
     jac: Callable[..., Any] | bool  # True if `fun` returns it too, False if there is none
     args: tuple[Any, ...]
     variables: Ints  # those that it receives
+    simulation: SimulationFunction | None = None  # if it is one
 
     @staticmethod
-    def of(name: str, given: Any, args: Any, n: int, keys: tuple[str, ...] = ()) -> UserFunction:
-        """From a dictionary that may have these further keys, or from a lone callable."""
+    def of(
+        name: str, given: Any, args: Any, n: int, keys: tuple[str, ...] = (), n_outputs: int = 0
+    ) -> UserFunction:
+        """From a dictionary that may have these further keys, or from a lone callable.
+
+        It receives n numbers, unless it names others. It may name so many outputs beyond them.
+        """
         given = {"fun": given} if callable(given) else given
         if not isinstance(given, Mapping) or not callable(given.get("fun")):
             raise Refusal(f"{name} should be a callable, or a dictionary with one as 'fun'")
         allowed = ("fun", "jac", "args", "variables", *keys)
         if strays := [key for key in given if key not in allowed]:
             raise Refusal(f"{name} has the key {strays[0]!r}; its keys are {', '.join(allowed)}")
+        if isinstance(simulation := given["fun"], Simulation):
+            if given.get("jac") not in (None, False, *_DIFFERENCES) or given.get("args"):
+                raise Refusal(f"{name} is a Simulation, which has its own jac and args")
+            variables = _indices(name, given.get("variables", simulation.variables), n, n_outputs)
+            function = SimulationFunction(simulation, simulation.name)
+            return UserFunction(
+                function.name, simulation.fun, simulation.jac, simulation.args, variables, function
+            )
         jac, args = given.get("jac"), given.get("args", args)
+        jac = bool(jac) if isinstance(jac, np.bool_) else jac
         if not (callable(jac) or jac is None or isinstance(jac, bool) or str(jac) in _DIFFERENCES):
             raise Refusal(f"the jac of {name} should be a callable, True or None")
         return UserFunction(
@@ -41,7 +57,7 @@ class UserFunction:
             given["fun"],
             jac if callable(jac) else jac is True,
             args if isinstance(args, tuple) else (args,),
-            _indices(name, given.get("variables"), n),
+            _indices(name, given.get("variables"), n, n_outputs),
         )
 
     @property
@@ -49,6 +65,8 @@ class UserFunction:
         return Order.VALUE if self.jac is False else Order.GRADIENT
 
     def evaluate(self, arguments: Floats, order: Order) -> Outputs:
+        if self.simulation:
+            return self.simulation.evaluate(arguments, order)
         # Each callable gets a copy, which it is free to overwrite.
         result = self.fun(arguments.copy(), *self.args)
         derivatives = None
@@ -69,14 +87,20 @@ class UserFunction:
         return jacobian
 
     def identity(self, digest: Digest) -> str:
+        if self.simulation:
+            return digest(self.simulation.identity(digest), self.variables)
         return digest(self.fun, self.jac, self.args, self.variables)
 
 
-def _indices(name: str, variables: Any, n: int) -> Ints:
+def _indices(name: str, variables: Any, n: int, n_outputs: int) -> Ints:
     if variables is None:
         return np.arange(n)
     try:
-        indices = np.arange(n)[variables if isinstance(variables, slice) else np.ravel(variables)]
+        chosen = variables if isinstance(variables, slice) else np.ravel(variables)
+        # Slices, masks and negative indices are of x alone.
+        if isinstance(chosen, slice) or chosen.dtype.kind not in "iu" or (chosen < 0).any():
+            n_outputs = 0
+        indices = np.arange(n + n_outputs)[chosen]
     except IndexError as error:
         raise Refusal(f"the variables of {name} should be indices into x: {error}") from None
     if not len(indices):

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints, distinct, sum_by
 from sbfgs_cli.core.errors import EvaluationError, Refusal
+from sbfgs_cli.frontends.callables.cheap_differences import CheapDifferences
 from sbfgs_cli.frontends.callables.functions import UserFunction
+from sbfgs_cli.frontends.callables.hessian_products import HessianAssembler
+from sbfgs_cli.frontends.callables.losses import Loss
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Pattern, Shape, Sparse, add
 from sbfgs_cli.simulation.adapters.vectors import Matrix, Outputs, entries_of
@@ -21,22 +24,24 @@ from sbfgs_cli.simulation.box import Order, failure_of, real_array
 class GrowingPattern:
     """Holds a user's matrices on the union of their patterns, so that index plans stay valid."""
 
-    def __init__(self, what: str, shape: Shape, frame: Shape, first_row: int = 0) -> None:
-        self._what, self._shape, self._frame, self._first_row = what, shape, frame, first_row
+    def __init__(self, what: str, rows: Ints, columns: Ints, frame: Shape) -> None:
+        """The matrices fill these rows and columns of the frame."""
+        self._what, self._rows, self._columns, self._frame = what, rows, columns, frame
         self._union: Ints = np.zeros(0, np.int64)
         self._pattern = Sparse.zeros(frame).pattern
         self._last: Ints = self._union  # where the last matrix had entries,
         self._entries: Ints = self._union  # and which of the pattern's those are
 
     def fit(self, matrix: Matrix) -> Sparse:
-        places, values = entries_of(matrix, self._shape, self._what)
+        places, values = entries_of(matrix, (len(self._rows), len(self._columns)), self._what)
         if not np.array_equal(places, self._last):
-            union = distinct(np.concatenate([self._union, places]))
+            row, column = np.divmod(places, len(self._columns))
+            framed = self._rows[row] * np.int64(self._frame[1]) + self._columns[column]
+            union = distinct(np.concatenate([self._union, framed]))
             if len(union) > len(self._union):
-                rows, columns = np.divmod(union, self._shape[1])
-                self._pattern = Pattern.covering(self._frame, rows + self._first_row, columns)[0]
+                self._pattern = Pattern.covering(self._frame, *np.divmod(union, self._frame[1]))[0]
                 self._union = union
-            self._last, self._entries = places, np.searchsorted(union, places)
+            self._last, self._entries = places, np.searchsorted(union, framed)
         return Sparse(self._pattern, sum_by(self._entries, values, self._pattern.size))
 
     def zeros(self) -> Sparse:
@@ -45,21 +50,27 @@ class GrowingPattern:
 
 @dataclass(frozen=True, eq=False)
 class KnownFunction:
-    """Consecutive rows, as a function of all variables."""
+    """Consecutive rows. The derivatives that it lacks are differenced."""
 
     function: UserFunction
-    hessian: Callable[[Floats, Floats], Matrix]  # of x and of the rows' weights
+    hessian: Callable[[Floats, Floats], Matrix] | None  # of its arguments and the rows' weights
     rows: range
 
 
 class KnownRows:
-    """A linear function of the inputs, plus the user's functions, plus ½‖residuals‖² in row 0."""
+    """A linear function of the inputs, plus the user's functions, plus a fit's loss in row 0."""
 
     def __init__(
-        self, linear: Sparse, functions: Sequence[KnownFunction], residuals: Ints, n: int
+        self,
+        linear: Sparse,
+        functions: Sequence[KnownFunction],
+        residuals: Ints,
+        loss: Loss,
+        bounds: tuple[Floats, Floats],
     ) -> None:
-        self.linear, self.residuals, self.n = linear, residuals, n
-        self.pieces = [_Piece(function, linear.shape, n) for function in functions]
+        """The `bounds` are of the variables and the simulations' outputs."""
+        self.linear, self.residuals, self.loss = linear, residuals, loss
+        self.pieces = [_Piece(function, linear.shape, *bounds) for function in functions]
         square = (linear.shape[1],) * 2
         self.of_residuals = Pattern.covering(linear.shape, 0 * residuals, residuals)[0]
         self.diagonal = Pattern.covering(square, residuals, residuals)[0]
@@ -69,31 +80,35 @@ class KnownRows:
 
 
 class _Piece:
-    def __init__(self, known: KnownFunction, frame: Shape, n: int) -> None:
+    def __init__(self, known: KnownFunction, frame: Shape, lower: Floats, upper: Floats) -> None:
         self._known, self._function, self.rows = known, known.function, known.rows
-        self._span = np.array(known.rows)
-        self._name = name = known.function.name
-        shape, square = (len(known.rows), n), (frame[1],) * 2
-        self._jacobians = GrowingPattern(
-            f"the derivatives of {name}", shape, frame, self.rows.start
-        )
-        self._hessians = GrowingPattern(f"the Hessian of {name}", (n, n), square)
+        self._span, self._name = np.array(known.rows), known.function.name
+        self._variables = columns = known.function.variables
+        what, square = f"the derivatives of {self._name}", (frame[1],) * 2
+        self._jacobians = GrowingPattern(what, self._span, columns, frame)
+        self._hessians = GrowingPattern(f"the Hessian of {self._name}", columns, columns, square)
+        self._differences = CheapDifferences(self._name, lower[columns], upper[columns])
+        self._assembler = HessianAssembler(self._name)
+        own = np.arange(len(self._span)), np.arange(len(columns))
+        self._unframed = GrowingPattern(what, *own, (len(self._span), len(columns)))
 
-    def evaluate(self, x: Floats) -> tuple[Floats, Callable[[], Sparse]]:
+    def evaluate(self, inputs: Floats) -> tuple[Floats, Callable[[], Sparse]]:
         """The Jacobian is asked for only when it is needed, unless it comes with the values."""
+        z = inputs[self._variables]
         with caught(self._name):
-            outputs = self._function.evaluate(x, Order.VALUE)
-            values = real_array(outputs.values, len(self.rows), f"the value of {self._name}")
+            outputs = self._function.evaluate(z, Order.VALUE)
+            values = self._values(outputs)
         if outputs.jacobian is None:
-            return values, lambda: self._jacobian(x, outputs)
+            return values, lambda: self._jacobian(self._jacobians, z)
         # The user may fill the same array at the next point.
-        jacobian = self._jacobian(x, outputs)
+        jacobian = self._jacobian(self._jacobians, z, outputs.jacobian)
         return values, lambda: jacobian
 
-    def hessian(self, x: Floats, weights: Floats) -> Sparse:
+    def hessian(self, inputs: Floats, weights: Floats) -> Sparse:
         try:
             with caught(self._name):
-                matrix = self._hessians.fit(self._known.hessian(x.copy(), weights[self._span]))
+                given = self._hessian(inputs[self._variables], weights[self._span])
+                matrix = self._hessians.fit(given)
         except EvaluationError:
             return self._hessians.zeros()
         data = np.nan_to_num(matrix.data, posinf=0, neginf=0)
@@ -104,12 +119,37 @@ class _Piece:
         half = Sparse(matrix.pattern, data / 2)
         return add([half, half.T])
 
-    def _jacobian(self, x: Floats, outputs: Outputs) -> Sparse:
+    def _hessian(self, z: Floats, weights: Floats) -> Matrix:
+        if self._known.hessian is None:
+            return self._differences.hessian(partial(self._jacobian, self._unframed), z, weights)
+        if not hasattr(given := self._known.hessian(z, weights), "matvec"):
+            return given
+        if given.shape != (shape := (len(z), len(z))):
+            raise TypeError(
+                f"the Hessian of {self._name} should have the shape {shape}, not {given.shape}"
+            )
+        return self._assembler.matrix(given.matvec, np.ones(len(z)))
+
+    def _jacobian(self, holder: GrowingPattern, z: Floats, given: Matrix | None = None) -> Sparse:
         with caught(self._name):
-            given = self._function.jacobian(x) if outputs.jacobian is None else outputs.jacobian
-            jacobian = self._jacobians.fit(given)
+            if given is None and not self._function.order:
+                given = self._differences.jacobian(self._values_or_nan, z)
+            elif given is None and self._function.jac is True:
+                given = self._function.evaluate(z, Order.GRADIENT).jacobian
+            jacobian = holder.fit(self._function.jacobian(z) if given is None else given)
         self._require_finite(jacobian.data, "a derivative")
         return jacobian
+
+    def _values(self, outputs: Outputs) -> Floats:
+        return real_array(outputs.values, len(self.rows), f"the value of {self._name}")
+
+    def _values_or_nan(self, z: Floats) -> Floats:
+        try:
+            return self._values(self._function.evaluate(z, Order.VALUE))
+        except Exception as error:
+            if failure_of(error):
+                return np.full(len(self.rows), np.nan)
+            raise
 
     def _require_finite(self, numbers: Floats, what: str) -> None:
         if len(bad := numbers[~np.isfinite(numbers)]):
@@ -118,15 +158,16 @@ class _Piece:
 
 class _Evaluation:
     def __init__(self, rows: KnownRows, inputs: Floats) -> None:
-        self._rows, self._x, self._residuals = rows, inputs[: rows.n], inputs[rows.residuals]
+        self._rows, self._inputs = rows, inputs
         self.values = rows.linear.dot(inputs)
         self._jacobians = []
         for piece in rows.pieces:
-            values, jacobian = piece.evaluate(self._x)
+            values, jacobian = piece.evaluate(inputs)
             self.values[piece.rows.start : piece.rows.stop] += values
             self._jacobians.append(jacobian)
+        loss, self._loss_gradient, self._loss_curvatures = rows.loss.at(inputs[rows.residuals])
         with np.errstate(all="ignore"):
-            self.values[0] += self._residuals @ self._residuals / 2
+            self.values[0] += loss
         if not np.isfinite(self.values).all():
             raise EvaluationError("the objective or a constraint overflows")
 
@@ -137,13 +178,15 @@ class _Evaluation:
         return add(self._parts)
 
     def hessian(self, weights: Floats) -> Curvature:
-        squares = Sparse(self._rows.diagonal, np.full(len(self._residuals), weights[0]))
-        return Curvature(add([squares, *(p.hessian(self._x, weights) for p in self._rows.pieces)]))
+        loss = Sparse(self._rows.diagonal, weights[0] * self._loss_curvatures)
+        return Curvature(
+            add([loss, *(p.hessian(self._inputs, weights) for p in self._rows.pieces)])
+        )
 
     @cached_property
     def _parts(self) -> list[Sparse]:
-        squares = Sparse(self._rows.of_residuals, self._residuals)
-        return [self._rows.linear, squares, *(jacobian() for jacobian in self._jacobians)]
+        loss = Sparse(self._rows.of_residuals, self._loss_gradient)
+        return [self._rows.linear, loss, *(jacobian() for jacobian in self._jacobians)]
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """SciPy's ways of stating bounds and constraints."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,8 +51,10 @@ def read_sides(name: str, lower: Any, upper: Any, size: int) -> tuple[Floats, Fl
 
 
 def read_constraints(constraints: Any, n: int) -> Iterator[Constraint]:
-    is_one = isinstance(constraints, Mapping | LinearConstraint | NonlinearConstraint)
-    for index, given in enumerate([constraints] if is_one else constraints or ()):
+    is_one = isinstance(constraints, Mapping) or not isinstance(constraints, Iterable)
+    for index, given in enumerate(
+        () if constraints is None else [constraints] if is_one else constraints
+    ):
         name = f"constraints[{index}]"
         if np.any(getattr(given, "keep_feasible", False)):
             raise Refusal(f"{name}: keep_feasible is not supported; only bounds always hold")
@@ -80,6 +82,6 @@ def exact_hessian(hess: Any, function: UserFunction) -> Callable[..., Matrix] | 
         if hess is None or isinstance(hess, str) or hasattr(hess, "get_matrix"):
             return None
         raise Refusal(f"the hess of {function.name} should be a callable or None")
-    if not function.order:
-        raise Refusal(f"{function.name} has a hess, so it needs a jac too")
+    if function.simulation:
+        raise Refusal(f"{function.name} is a Simulation, which takes no hess")
     return hess

@@ -1,0 +1,111 @@
+"""What the result says of a fit: its residuals, its covariance, and where that does not hold."""
+
+from typing import Any
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Bools, Floats, Ints
+from sbfgs_cli.core.budget import Stop
+from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.core.status import Status
+from sbfgs_cli.frontends.callables.covariance import estimate_covariance
+from sbfgs_cli.frontends.callables.losses import Loss
+from sbfgs_cli.frontends.callables.residual_jacobian import residual_jacobian
+from sbfgs_cli.problem.builder import Ending
+from sbfgs_cli.simulation.adapters.simulations import listed
+
+# Beyond these, the dense decomposition would take seconds and gigabytes.
+_MOST_PARAMETERS, _MOST_ENTRIES = 1000, 10_000_000
+_ACTIVE = 1e-5  # of a scale: the gap that a solution may keep from its bound
+_COARSE = 1e-5  # such an error of the Jacobian may hide what better derivatives would show
+
+
+class Fit:
+    def __init__(
+        self, n: int, residuals: Ints, loss: Loss, noise: float | None, objection: str
+    ) -> None:
+        """`residuals` are among the inputs. An `objection` is a reason to give no covariance."""
+        self._indices, self._loss, self._noise, self._objection = residuals, loss, noise, objection
+        self._residuals = np.full(len(residuals), np.nan)
+        self._is_vast = n > _MOST_PARAMETERS or n * len(residuals) > _MOST_ENTRIES
+        self._covariance = np.full((0, 0) if self._is_vast else (n, n), np.nan)
+        self._errors = np.full(n, np.nan)
+        self._at_bound, self._unidentifiable = np.zeros(n, bool), np.zeros(n, bool)
+        self._notes = ["no standard errors: the solve has no point"]
+        self.caveats: list[str] = []  # the notes that name parameters
+
+    def conclude(self, ending: Ending) -> None:
+        point = ending.point
+        self._residuals = point.inputs[self._indices]
+        bounds = point.problem.bounds
+        gaps = np.minimum(point.x - bounds.lower, bounds.upper - point.x)
+        self._at_bound = gaps <= _ACTIVE * ending.scales
+        self._notes = []
+        try:
+            objection = self._objection_to(ending) or self._estimate(ending)
+        except EvaluationError as error:
+            objection = str(error)
+        except Stop as stop:
+            objection = f"{stop.status.headline} while the residuals were differenced"
+        except KeyboardInterrupt:
+            objection = "interrupted while the residuals were differenced"
+        if objection:
+            self._notes.append(f"no standard errors: {objection}")
+
+    def fields(self) -> dict[str, Any]:
+        return {
+            "residuals": self._residuals,
+            "covariance": None if self._is_vast else self._covariance,
+            "standard_errors": self._errors,
+            "at_bound": np.flatnonzero(self._at_bound),
+            "unidentifiable": np.flatnonzero(self._unidentifiable),
+            "fit_notes": [*self.caveats, *self._notes],
+        }
+
+    def _objection_to(self, ending: Ending) -> str:
+        if not (ending.status.is_success or ending.status == Status.STALLED):
+            return "the fit has not converged"
+        if self._is_vast:
+            return "the Jacobian is too large to be decomposed"
+        return self._objection
+
+    def _estimate(self, ending: Ending) -> str:
+        free = np.flatnonzero(~self._at_bound)
+        if self._at_bound.any():
+            self.caveats.append(
+                f"on a bound, so without a standard error: {_names(self._at_bound)}"
+            )
+        if not len(free):
+            return ""
+        jacobian = residual_jacobian(ending, self._indices, free, self._noise)
+        rows, active = _active_constraints(ending)
+        found = estimate_covariance(self._residuals, jacobian, active[:, free], self._loss)
+        self._covariance[np.ix_(free, free)] = found.matrix
+        self._errors = np.sqrt(np.diag(self._covariance))
+        self._unidentifiable[free] = found.is_unidentifiable
+        if self._unidentifiable.any():
+            judge = (
+                "the data" if jacobian.error < _COARSE else "at the simulation's noise, the data"
+            )
+            self.caveats.append(f"{judge} do not determine {_names(self._unidentifiable)}")
+        if len(rows):
+            names = listed(tuple(map(ending.point.problem.names.constraint, rows.tolist())))
+            self._notes.append(f"the covariance takes these to hold as equalities: {names}")
+        if found.degrees_of_freedom <= 0:
+            return "there are no more residuals than parameters"
+        return "" if found.has_variance else "the loss is flat at most residuals; raise f_scale"
+
+
+def _active_constraints(ending: Ending) -> tuple[Ints, Floats]:
+    """Their numbers, and their gradients."""
+    point, bounds = ending.point, ending.point.problem.bounds
+    if not len(point.constraints):
+        return np.zeros(0, np.intp), np.zeros((0, len(point.x)))
+    jacobian = point.jacobian()
+    gaps = np.minimum(point.constraints - bounds.row_lower, bounds.row_upper - point.constraints)
+    rows = np.flatnonzero(gaps <= _ACTIVE * jacobian.absolute_dot(ending.scales)[1:])
+    return rows, jacobian.take_rows(1 + rows).to_dense()
+
+
+def _names(is_chosen: Bools) -> str:
+    return listed(tuple(f"x[{index}]" for index in np.flatnonzero(is_chosen)))
