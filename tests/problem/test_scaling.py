@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from sbfgs_cli import minimize
 from sbfgs_cli.algebra.operators import Op
 from tests.support.algebra import node, variables
 from tests.support.nl import Nl
 from tests.support.problems import EACH_CONSTRAINED_SPLIT, solved
-from tests.support.simulations import CAN, CASES, DECAY, DRIFT, PIPELINE, Units
+from tests.support.simulations import CAN, CASES, DECAY, DRIFT, PIPELINE, Units, box_of
 
 EACH_REGIME = pytest.mark.parametrize("has_gradients", [True, False], ids=["gradients", "values"])
 # With constraints a solve from values takes seconds, so one such case stands for the other.
@@ -103,6 +104,36 @@ def test_an_infeasible_model_stays_infeasible(factor, rules):
     x, y = variables(2)
     rows = [(-np.inf, factor * (x**2 + y**2), factor), (3 * factor, factor * (x + y), np.inf)]
     assert solved(Nl([x**2 + y**4], [0.3, 0.2], rows), rules).status.word == "infeasible"
+
+
+@EACH_REGIME
+@pytest.mark.parametrize("bound", [1e6, 1e20])
+def test_bounds_far_from_a_start_at_0_are_no_guide_to_the_scale(bound, has_gradients):
+    box = box_of(lambda x: (x[0] - 0.3) ** 2 + np.cosh(x[1] - x[0]), has_gradients)
+    with np.errstate(over="ignore"):
+        result = minimize(
+            None, [0, 0], unknown=box, bounds=[(-bound, bound)] * 2, options={"max_evals": 80}
+        )
+    assert result.success, result.message
+    assert_allclose(result.x, 0.3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("rules", ["", "term * unknown"])
+@pytest.mark.parametrize("bound", [1e12, 1e19])
+def test_nor_are_they_in_algebra(rules, bound):
+    x, y = variables(2)
+    rows, bounds = [(-bound, x**2 + y**2, 1)], dict.fromkeys(range(2), (0, bound))
+    result = solved(Nl([(x - 1) ** 2 + (y - 2) ** 2], [0, 0], rows, bounds=bounds), rules)
+    assert result.status.is_success, result.message
+    assert_allclose(result.x, np.array([1, 2]) / 5**0.5, rtol=1e-5)
+
+
+@EACH_REGIME
+def test_a_tiny_start_may_stand_for_0(has_gradients):
+    box = box_of(lambda x: 1 + (x[0] - 2) ** 2 + (x[1] - 3) ** 2, has_gradients)
+    result = minimize(None, [1e-8, 1e-8], unknown=box, bounds=[(0, None)] * 2)
+    assert result.success, result.message
+    assert_allclose(result.x, [2, 3], rtol=1e-3)
 
 
 @EACH_REGIME

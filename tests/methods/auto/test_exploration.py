@@ -70,6 +70,17 @@ def test_a_failed_call_only_shortens_the_step(fails):
     assert result.unknown_evaluations <= 80
 
 
+def test_a_budget_is_shared_out_from_a_start_at_0():
+    result = minimize(
+        lambda x: -np.log1p(x) @ [1, 2, 3],
+        [0, 0, 0],
+        bounds=[(0, None)] * 3,
+        constraints={"type": "ineq", "fun": lambda x: 6 - x.sum()},
+    )
+    assert result.success
+    assert_allclose(result.x, [0.5, 2, 3.5], rtol=1e-3)
+
+
 def test_an_input_that_the_box_ignores():
     result = minimize(lambda x: DRIFT.function(x[:3]), [0, 0, 0, 7])
     assert result.success

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy.optimize import rosen, rosen_der
 
@@ -28,6 +29,11 @@ def test_ftol_stops_sooner_with_about_that_share_left_to_gain(has_gradients):
     assert (full.success, early.status) == (True, 0)
     assert early.unknown_evaluations < full.unknown_evaluations
     assert early.fun == pytest.approx(10, rel=1e-3)
+
+
+def test_a_logarithm_that_falls_for_ever_is_no_success():
+    box = box_of(lambda x: (x[0] - 1) ** 2 - np.log(x[1]))
+    assert minimize(None, [2, 2], unknown=box, options={"max_evals": 60}).status > 100
 
 
 def test_ftol_does_not_excuse_a_violation():
