@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import expit
 
 from sbfgs_cli import minimize
 from sbfgs_cli.algebra.operators import Op
@@ -62,6 +63,27 @@ def test_an_offset_to_the_objective(name, has_gradients):
     least = case.function(np.array(case.solution, float))
     offset = 1e3 * (least @ least if case.is_fit else least)
     assert_solved_alike(name, has_gradients, Units(offset=offset), leeway=2)
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_a_box_with_many_inputs(start):
+    rng = np.random.default_rng(0)
+    A, x0 = rng.normal(size=(200, 60)), start * rng.normal(size=60)
+    A *= np.sign(A @ rng.normal(size=60) + 3 * rng.normal(size=200))[:, None]
+
+    def fit(units, factor):
+        def logistic_loss(z):
+            x = z / units
+            loss, gradient = np.logaddexp(0, -A @ x).sum() + x @ x / 2, x - expit(-A @ x) @ A
+            return factor * loss, factor * gradient / units
+
+        return minimize(logistic_loss, units * x0, jac=True, options={"max_evals": 300})
+
+    units = 10 ** rng.uniform(-9, 9, 60)
+    natural, other = fit(1, 1), fit(units, 1e8)
+    assert (natural.success, other.success) == (True, True)
+    assert_allclose(other.x / units, natural.x, atol=1e-3)
+    assert other.unknown_evaluations <= 3 * natural.unknown_evaluations
 
 
 @EACH_CONSTRAINED_SPLIT

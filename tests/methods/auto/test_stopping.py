@@ -36,6 +36,20 @@ def test_a_logarithm_that_falls_for_ever_is_no_success():
     assert minimize(None, [2, 2], unknown=box, options={"max_evals": 60}).status > 100
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_a_solve_from_the_last_answer_takes_at_most_3_iterations(name):
+    result = replace(CASES[name], start=CASES[name].solve().x).solve()
+    assert result.success, result.message
+    assert result.nit <= 3
+
+
+@pytest.mark.parametrize("name", ["drift", "hs71"])
+def test_from_values_alone_such_a_solve_is_a_success_too(name):
+    result = replace(CASES[name], start=CASES[name].solve().x).solve(has_gradients=False)
+    assert result.success, result.message
+    assert result.unknown_evaluations <= 45
+
+
 def test_ftol_does_not_excuse_a_violation():
     result = CAN.solve(options={"ftol": 1e-2})
     assert result.success
