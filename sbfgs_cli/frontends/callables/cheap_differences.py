@@ -31,9 +31,12 @@ class CheapDifferences:
         self._largest = np.zeros(len(lower))
         # Of the last Jacobian that was differenced: its steps, and the size of each row's terms.
         self._last: tuple[Floats, Floats] | None = None
+        self._kept: tuple[bytes, Floats] | None = None  # a Hessian begins with the same Jacobian
 
     def jacobian(self, values: Callable[[Floats], Floats], z: Floats) -> Floats:
         """`values` gives NaN where it fails, and so does this."""
+        if self._kept and self._kept[0] == z.tobytes():
+            return self._kept[1]
         steps, centre = self._first_steps(z), values(z)
         jacobian = np.zeros((len(z), len(centre)))
         pending: Ints = np.flatnonzero(self._lower < self._upper)
@@ -64,6 +67,7 @@ class CheapDifferences:
             steps[pending[is_short]] = _STEP
             pending = pending[is_long | is_short]
         self._last = np.abs(steps), np.abs(centre) + np.abs(z) @ np.abs(jacobian)
+        self._kept = z.tobytes(), jacobian.T
         return jacobian.T
 
     def hessian(self, jacobian: Callable[[Floats], Sparse], z: Floats, weights: Floats) -> Matrix:

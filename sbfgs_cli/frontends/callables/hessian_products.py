@@ -15,7 +15,7 @@ from sbfgs_cli.core.errors import Refusal
 
 Product = Callable[[Floats], Floats]
 
-_SMALL = 8  # variables, for which the check would cost more than it saves
+_SMALL = 8  # variables, for which learning the pattern would cost more than it saves
 _WIDEST_BAND = 50
 _MOST_ENTRIES, _AFFORDABLE_ENTRIES = 30_000_000, 2_000_000
 _EXACT, _DIFFERENCED = 1e-9, 1e-3  # the relative errors that a product may have
@@ -24,6 +24,7 @@ _EXACT, _DIFFERENCED = 1e-9, 1e-3  # the relative errors that a product may have
 class HessianAssembler:
     def __init__(self, name: str) -> None:
         self._name = name
+        self._last: Any = None
         self._pattern: Any = None  # symmetric, by columns
         self._groups: list[tuple[Ints, Ints]] = []  # the columns of each product, and their entries
 
@@ -39,19 +40,27 @@ class HessianAssembler:
         def rows_of(column: int) -> Ints:
             return np.flatnonzero(cleaned(np.where(np.arange(n) == column, steps, 0.0)))
 
+        probe = steps * (3 + patternless(n)) / 4
+        expected = cleaned(probe)
+
+        def wrong_rows(matrix: Any) -> Ints:
+            allowed = tolerance * (abs(matrix) @ np.abs(probe)) + 4 * least
+            return np.flatnonzero(np.abs(matrix @ probe - expected) > allowed)
+
+        # A linear or quadratic function keeps its Hessian, and so does any over a tiny step.
+        if self._last is not None and not len(wrong_rows(self._last)):
+            return self._last
         if self._pattern is None:
             self._adopt(np.ones((n, n)) if n <= _SMALL else sparse.eye_array(n))
         matrix = self._recovered(cleaned, steps)
-        probe = steps * (3 + patternless(n)) / 4
-        expected = cleaned(probe) if self._pattern.nnz < n * n else matrix @ probe
         for widen in (self._with_band, self._with_columns):
-            allowed = tolerance * (abs(matrix) @ np.abs(probe)) + 4 * least
-            if not len(wrong := np.flatnonzero(np.abs(matrix @ probe - expected) > allowed)):
+            if self._pattern.nnz == n * n or not len(wrong := wrong_rows(matrix)):
                 break
             if (wider := self._pattern + widen(wrong, rows_of)).nnz > self._pattern.nnz:
                 self._adopt(wider)
                 matrix = self._recovered(cleaned, steps)
-        return (matrix + matrix.T) / 2
+        self._last = (matrix + matrix.T) / 2
+        return self._last
 
     def _with_band(self, wrong: Ints, rows_of: Callable[[int], Ints]) -> Any:
         """In a chain or a grid, one column shows the pattern of nearly all."""

@@ -145,7 +145,10 @@ class _Piece:
 
     def _values_or_nan(self, z: Floats) -> Floats:
         try:
-            return self._values(self._function.evaluate(z, Order.VALUE))
+            result = self._function.fun(z.copy(), *self._function.args)
+            # The checks would take ten times as long as a typical formula.
+            is_plain = isinstance(result, float) and len(self.rows) == 1
+            return np.array([result]) if is_plain else self._values(Outputs(result))
         except Exception as error:
             if failure_of(error):
                 return np.full(len(self.rows), np.nan)
