@@ -179,9 +179,21 @@ def test_bad_input_is_explained(changes, complaint):
         minimize(None, START, **{"residuals": misfit} | changes)
 
 
+@pytest.fixture
+def nist(shared):
+    return runpy.run_path(str(shared / "simulations/nist/__init__.py"))
+
+
+def test_nists_certified_deviations(nist):
+    assert len(nist["MODELS"]) == 27
+    for name in nist["MODELS"]:
+        data = nist["Dataset"](name)
+        result = minimize(None, data.starts[1], residuals={"fun": data.residuals, "jac": True})
+        assert_allclose(result.standard_errors, data.deviations, rtol=1e-3, err_msg=name)
+
+
 @pytest.mark.parametrize("name", ["Bennett5", "Chwirut2", "MGH10", "Misra1a", "Rat43"])
-def test_nists_certified_deviations(shared, name, given):
-    data = runpy.run_path(str(shared / "simulations/nist/__init__.py"))["Dataset"](name)
-    residuals = given(lambda b: data.residuals(b)[0], lambda b: data.residuals(b)[1])
-    result = minimize(None, data.starts[1], residuals=residuals)
+def test_nists_certified_deviations_from_values(nist, name):
+    data = nist["Dataset"](name)
+    result = minimize(None, data.starts[1], residuals=lambda b: data.residuals(b)[0])
     assert_allclose(result.standard_errors, data.deviations, rtol=1e-3)
