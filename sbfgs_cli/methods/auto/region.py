@@ -21,6 +21,7 @@ class Region:
         self._is_confined |= any(stage.guards for stage in problem.stages)
         self.radii = np.full(problem.n_variables, radius)
         self._failures = 0  # in a row
+        self._is_a_guess = True
 
     @property
     def bounds(self) -> Bounds:
@@ -39,6 +40,14 @@ class Region:
             bounds, lower=np.maximum(bounds.lower, lower), upper=np.minimum(bounds.upper, upper)
         )
 
+    @property
+    def interior_bounds(self) -> Bounds:
+        """For steps towards feasibility. On a bound, such as a flow of 0, equations degenerate."""
+        own, bounds, x = self.bounds, self._bounds, self._scaling.x
+        share = np.where(self._is_confined, P.TO_BOUNDARY, 1.0)
+        lower = np.maximum(own.lower, x + share * (bounds.lower - x))
+        return replace(own, lower=lower, upper=np.minimum(own.upper, x + share * (bounds.upper - x)))
+
     def lengths(self, x: Floats) -> Floats:
         """The radii that reach x."""
         step, poles = x - self._scaling.x, self._scaling.distances_to_poles()
@@ -47,6 +56,20 @@ class Region:
 
     def has_on_edge(self, x: Floats) -> bool:
         return bool((self.lengths(x) > 0.99 * self.radii).any())
+
+    def narrow(self) -> None:
+        self.radii = P.AFTER_FAILURE * np.minimum(self.radii, P.NARROWED)
+        self._is_a_guess = False
+
+    def widen(self, factor: float) -> bool:
+        """Where the constraints lie far outside it, a radius that no trial has borne out is wrong."""
+        is_widened, self._is_a_guess = self._is_a_guess, False
+        self.radii = self.radii * (P.AFTER_GOOD * factor if is_widened else 1.0)
+        return is_widened
+
+    def restart(self) -> None:
+        """Short steps, in all variables."""
+        self.radii[:], self._is_confined[:], self._is_a_guess = P.RESTART_RADIUS, True, False
 
     def resize(self, x: Floats, ratio: float, errors: Floats | None) -> None:
         """After a trial at x. `errors` is each variable's part in the models' error, if known."""
@@ -58,6 +81,7 @@ class Region:
             growth = P.AFTER_EXACT if abs(ratio - 1) < P.EXACT else P.AFTER_GOOD
             self.radii = np.maximum(self.radii, growth * np.minimum(self.radii, length))
         elif ratio < P.POOR:
+            self._is_a_guess = False
             factor = P.AFTER_FAILURE ** min(self._failures, 3) if self._failures else P.AFTER_POOR
             radii = np.minimum(self.radii, factor * length)
             if errors is not None and errors.max() > 0 and P.BLAME:

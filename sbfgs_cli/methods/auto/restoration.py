@@ -72,6 +72,6 @@ class Restoration:
         if self._restarts == len(places):
             return None
         x, self._restarts = places[self._restarts], self._restarts + 1
-        self._region.radii[:] = P.RESTART_RADIUS
+        self._region.restart()
         termination.restart()
         return Step(x, 0 * centre.duals, is_forced=True, is_exploring=True)

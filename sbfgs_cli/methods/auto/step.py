@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,7 +13,8 @@ from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.termination import Promise
 from sbfgs_cli.problem.problem import Point
 
-UNKNOWN = Promise(float("inf"), float("inf"))
+UNKNOWN = Promise(math.inf, math.inf)
+NO_STEP = Promise(math.inf, math.inf, is_void=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,6 +50,10 @@ class Units:
             self.objective,
         )
 
+    def of_user(self) -> "Units":
+        n, m = len(self.variables), len(self.rows)
+        return Units(np.zeros(n), np.ones(n), np.zeros(m), np.ones(m), 1.0)
+
 
 class FirstOrder(Protocol):
     bounds: Bounds

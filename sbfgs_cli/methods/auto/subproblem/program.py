@@ -15,14 +15,13 @@ from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.declared import Declared, PatternGrew
 from sbfgs_cli.linalg.sparse import Sparse, diagonal
 from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.subproblem.forms import Form
 from sbfgs_cli.methods.auto.subproblem.lifted import Lifted
 from sbfgs_cli.methods.auto.subproblem.pounce import Answer, Start, Units, run_pounce, tolerances
 from sbfgs_cli.methods.auto.subproblem.rays import follow_ray
-from sbfgs_cli.methods.auto.subproblem.slacks import Slacks
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
-from sbfgs_cli.methods.optimality import Conditions
+from sbfgs_cli.methods.optimality import Conditions, violations
 from sbfgs_cli.methods.termination import Termination
-from sbfgs_cli.problem.problem import Bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +32,14 @@ class Solution:
     duals: Floats
     error: float = np.inf  # in the first-order conditions, scaled
     raw_error: float = np.inf  # the same in the user's units
-    bias: float = 0.0  # the duality gap
+    gap: float = 0.0  # the duality gap
+    is_feasible: bool = False  # it is the lowest feasible iterate of a run that found no solution
     is_infeasible: bool = False  # as POUNCE has said
     has_left_its_scales: bool = False
+
+    @property
+    def is_solved(self) -> bool:
+        return self.error <= P.USABLE
 
 
 class Program:
@@ -45,119 +49,101 @@ class Program:
         self,
         surrogate: Surrogate,
         termination: Termination,
-        bounds: Bounds,
-        slacks: Slacks,
+        form: Form,
         start: Solution,
         units: Units,
         observe: Callable[[Estimate, Floats], None] | None,
     ) -> None:
         self._surrogate, self._termination, self._observe = surrogate, termination, observe
-        self._slacks, self.bounds, self._n = slacks, slacks.extend(bounds), len(start.estimate.x)
-        self._units = units.extended(slacks.scales, np.zeros(0))
-        self._best, self._duals = replace(start, error=np.inf), start.duals
+        self._form, self.bounds, self._n = form, form.bounds, len(start.estimate.x)
+        self._scales, self._units = units.variables, units.extended(form.scales, np.zeros(0))
+        self._best = self._iterate = self._start = start
         self._first = self._latest = self._milestone = start.estimate
+        self._lowest_feasible: Estimate | None = None
         self._goal = termination.tolerances.violation
-        terms = termination.scaling.terms
-        self._feasible_rows = np.minimum(units.rows, np.maximum(terms, P.LEAST_TERMS * units.rows))
-        self.lowest_feasible: Estimate | None = None
-        self.iterations = self._improved_at = 0
-        self._iterate = start
+        self._terms = np.clip(termination.scaling.terms, P.LEAST_TERMS * units.rows, units.rows)
+        self._weight = float(not form.is_restoration)  # of the objective
+        self._proximity = form.is_restoration * P.PROXIMITY * (form.costs @ form.start) / self._scales**2
         self._jacobians = Declared(self._jacobian_of(self._latest), lower_only=False)
+        self.iterations = self._improved_at = 0
 
-    def solve(self, options: Mapping[str, Any], is_scaled: bool = True) -> Solution:
-        answer = self._run(options, is_scaled)
-        if self._best.error > P.USABLE and self._has_left_its_scales:
+    def solve(self, options: Mapping[str, Any], is_scaled: bool) -> Solution:
+        answer = self._run(options, self._units if is_scaled else self._units.of_user())
+        if not self._best.is_solved and self._has_left_its_scales:
             return replace(self._iterate, has_left_its_scales=True)
         with suppress(EvaluationError):
             self._consider(answer.x, answer.duals)
-        if answer.is_infeasible and self._best.error > P.USABLE:
+        if self._best.is_solved:
+            return self._best
+        if self._lowest_feasible and not (self._surrogate.is_exact or self._form.is_elastic):
+            return Solution(self._lowest_feasible, self._start.duals, is_feasible=True)
+        if answer.is_infeasible:
             return Solution(self._latest, answer.duals, is_infeasible=True)
         return self._best
 
     @property
     def is_done(self) -> bool:
-        """Past the goal it aims lower still, but only while that comes cheaply."""
+        """Past the goal it aims at the user's `tol`, but only while that comes cheaply."""
         best, idle = self._best, self.iterations - self._improved_at
         if best.error > self._goal:
             return idle > P.INNER_PATIENCE or self._has_left_its_scales
-        return best.raw_error <= self._termination.tol / P.MARGIN or idle > P.GRACE
-
-    @property
-    def _has_left_its_scales(self) -> bool:
-        moves = np.abs(self._iterate.estimate.x - self._first.x) / self._units.variables[: self._n]
-        return self._observe is not None and not self.lowest_feasible and moves.max() > P.RESCALE
+        return best.raw_error <= self._termination.tol / P.TOL_MARGIN or idle > P.GRACE
 
     @property
     def jacobian_entries(self) -> tuple[Ints, Ints]:
-        (rows, columns), slacks = self._jacobians.coordinates, self._slacks.matrix.pattern
+        (rows, columns), slacks = self._jacobians.coordinates, self._form.matrix.pattern
         return np.append(rows, slacks.rows), np.append(columns, self._n + slacks.indices)
 
     def objective(self, x: Floats) -> float:
-        return self._at(x).value - self._first.value + float(self._slacks.costs @ x[self._n :])
+        here, step = self._at(x), x[: self._n] - self._first.x
+        cost = float(self._form.costs @ x[self._n :] + self._proximity @ step**2 / 2)
+        return self._weight * (here.value - self._first.value) + cost
 
     def gradient(self, x: Floats) -> Floats:
-        return np.append(self._at(x).gradient, self._slacks.costs)
+        here = self._at(x)
+        by_x = self._weight * here.gradient + self._proximity * (here.x - self._first.x)
+        return np.append(by_x, self._form.costs)
 
     def constraints(self, x: Floats) -> Floats:
-        return self._at(x).point.constraints + self._slacks.matrix.dot(x[self._n :])
+        return self._at(x).point.constraints + self._form.matrix.dot(x[self._n :])
 
     def jacobian(self, x: Floats) -> Floats:
         entries = self._jacobians.entries(self._jacobian_of(self._at(x)))
-        return np.append(entries, self._slacks.matrix.data)
+        return np.append(entries, self._form.matrix.data)
 
     def curvature(self, x: Floats) -> Curvature:
-        return self._lagrangian_hessian(x, np.append(1.0, -self._duals))
+        return self._lagrangian_hessian(x, -self._start.duals, 1.0)
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Curvature:
         """Asked for once at each iterate: the only sight that we get of its multipliers."""
         self._consider(x, -multipliers / weight if weight > 0 else 0 * multipliers)
-        return self._lagrangian_hessian(x, np.append(weight, multipliers))
+        return self._lagrangian_hessian(x, multipliers, weight)
 
-    def _lagrangian_hessian(self, x: Floats, weights: Floats) -> Curvature:
-        estimate, units = self._at(x), self._units
-        # Where the Lagrangian is flat, rounding alone would throw a variable far away.
-        squares = units.variables[: self._n] ** 2 + (estimate.x - self._first.x) ** 2
-        damping = diagonal(weights[0] * P.DAMPING * units.objective / squares)
-        return total([estimate.hessian(estimate.adjoints(weights)), Curvature(damping)])
-
-    def _run(self, options: Mapping[str, Any], is_scaled: bool) -> Answer:
-        budget, units = self._surrogate.problem.budget, self._units
-        began = budget.seconds
-        lifted = Lifted(self, self._position())
+    def _run(self, options: Mapping[str, Any], units: Units) -> Answer:
+        budget, x = self._surrogate.problem.budget, np.append(self._first.x, self._form.start)
+        began, lifted = budget.seconds, Lifted(self, x)
         # POUNCE may refactor a singular matrix for ever, with no callback, so its time is limited.
         entries = len(lifted.jacobian_entries[0]) + len(lifted.hessian_entries[0])
-        needed = (
-            self._surrogate.latest_seconds + budget.seconds - began + P.SECONDS_PER_ENTRY * entries
-        )
-        hung = P.HUNG + options["max_iter"] * P.LEEWAY * needed
-        if is_scaled:
-            options = {"nlp_scaling_method": "none", **options}
-        else:
-            units = Units(
-                0 * units.origin,
-                np.ones(len(units.origin)),
-                0 * units.rows,
-                np.ones(len(units.rows)),
-                1.0,
-            )
-        least = np.clip(1e-3 * self._termination.tol / units.objective, *P.INNER_TOLERANCES)
+        needed = self._surrogate.latest_seconds + budget.seconds - began
+        hung = P.HUNG + options["max_iter"] * P.LEEWAY * (needed + P.SECONDS_PER_ENTRY * entries)
+        least = np.clip(self._termination.tol / 1000 / units.objective, *P.INNER_TOLERANCES)
         while True:
-            x, duals = self._position(), self._best.duals
+            duals, left = self._best.duals, max(budget.max_time - budget.seconds, 0)
             start = map(lifted.padded, (x, duals, self._lagrangian_gradient(self._first, duals)))
-            limit = {
-                "max_wall_time": float(min(hung, max(budget.max_time - budget.seconds, 0) + 1))
-            }
+            limits = {**tolerances(float(least)), **options, "max_wall_time": min(hung, left + 1.0)}
             with suppress(PatternGrew):
-                end = run_pounce(
-                    lifted,
-                    Start(*start),
-                    lifted.extend(units),
-                    {**tolerances(float(least)), **options, **limit},
-                )
+                end = run_pounce(lifted, Start(*start), lifted.extend(units), limits)
                 return replace(end, x=end.x[: len(x)], duals=end.duals[: len(duals)])
 
-    def _position(self) -> Floats:
-        return np.append(self._first.x, self._slacks.start)
+    @property
+    def _has_left_its_scales(self) -> bool:
+        """Whether the way to the constraints is so long that the start's scales no longer serve."""
+        first, here = self._first, self._iterate.estimate
+        if not self._observe or self._lowest_feasible:
+            return False
+        before, after = (violations(at.point.constraints, self.bounds) for at in (first, here))
+        is_nearer = (after < (1 - P.AMPLE) * before).any()
+        return bool(is_nearer and (np.abs(here.x - first.x) > P.RESCALE * self._scales).any())
 
     def _at(self, x: Floats) -> Estimate:
         x = np.clip(x, self.bounds.lower, self.bounds.upper)[: self._n]
@@ -168,57 +154,56 @@ class Program:
         return self._latest
 
     def _consider(self, x: Floats, duals: Floats) -> None:
-        estimate, x = self._at(x), np.clip(x, self.bounds.lower, self.bounds.upper)
-        gradient, units = self._lagrangian_gradient(estimate, duals), self._units
-        if not estimate.gradient.any() and not len(
-            self._slacks.costs
-        ):  # any feasible point will do
-            gradient, duals = 0 * gradient, 0 * duals
-        found = Conditions(x, gradient, self.constraints(x), duals, self.bounds)
-        violation = float((found.violations / self._feasible_rows).max())
-        size = np.clip(
-            (np.abs(duals) * units.rows).max() / P.LARGE_MULTIPLIER,
-            units.objective,
-            P.WILD_MULTIPLIER * units.objective,
-        )
-        error = max(found.stationarity(units.variables, units.rows) / size, violation)
-        new = Solution(
-            estimate,
-            duals,
-            error,
-            max(found.optimality(), found.violations.max()),
-            found.duality_gap(units.variables, units.rows),
-        )
-        self._iterate, is_at_goal = new, self._best.error <= self._goal
-        if (
-            new.raw_error < self._best.raw_error / 2
-            if is_at_goal
-            else error < 0.99 * self._best.error
-        ):
-            self._improved_at = self.iterations
+        """Keep the best iterate: by its scaled error down to the goal, and then by the user's."""
+        (new, violation), best, goal = self._measure(x, duals), self._best, self._goal
+        estimate, lowest, tol = new.estimate, self._lowest_feasible, self._termination.tol
+        if is_lowest := violation <= P.NEARLY_FEASIBLE and (not lowest or estimate.value < lowest.value):
+            self._lowest_feasible = estimate
+        if best.error <= goal:
+            has_improved = new.raw_error < best.raw_error / 2
+        else:
+            has_improved = is_lowest or new.error < 0.99 * best.error
+        self._improved_at = self.iterations if has_improved else self._improved_at
         self._best = min(
-            new,
-            self._best,
-            key=lambda s: (
-                max(s.error, self._goal),
-                s.raw_error / self._termination.tol + s.error / self._goal,
-            ),
+            new, best, key=lambda s: (max(s.error, goal), s.raw_error / tol + s.error / goal)
         )
-        lowest = self.lowest_feasible
-        if violation <= P.NEARLY_FEASIBLE and (not lowest or estimate.value < lowest.value):
-            self.lowest_feasible = estimate
-            self._improved_at = self._improved_at if is_at_goal else self.iterations
+        self._iterate, self.iterations = new, self.iterations + 1
         if self._observe:
-            self._observe(estimate, duals)
-        self.iterations += 1
-        if self._surrogate.is_exact and self.iterations % P.RAY_INTERVAL == 0:
+            self._observe(estimate, new.duals)
+        if self._surrogate.is_exact and self._weight and self.iterations % P.RAY_INTERVAL == 0:
             step, self._milestone = estimate.x - self._milestone.x, estimate
             if far := follow_ray(self._surrogate, estimate, step, self._termination):
                 self._best = Solution(far, 0 * duals, 0.0, 0.0)
 
+    def _measure(self, x: Floats, duals: Floats) -> tuple[Solution, float]:
+        """The iterate, and its scaled violation."""
+        estimate, units = self._at(x), self._units
+        if not (estimate.gradient.any() or self._form.is_elastic):  # any feasible point will do
+            duals = 0 * duals
+        x = np.clip(x, self.bounds.lower, self.bounds.upper)
+        gradient = self._lagrangian_gradient(estimate, duals)
+        found = Conditions(x, gradient, self.constraints(x), duals, self.bounds)
+        violation = float((found.violations / self._terms).max())
+        # As in Ipopt, large multipliers loosen the test.
+        largest = (np.abs(duals) * units.rows).max() / units.objective
+        size = units.objective * np.clip(largest / P.LARGE_MULTIPLIER, 1, P.WILD_MULTIPLIER)
+        error = max(found.stationarity(units.variables, units.rows) / size, violation)
+        raw_error = max(found.optimality(), found.violations.max())
+        gap = found.duality_gap(units.variables, units.rows)
+        return Solution(estimate, duals, error, raw_error, gap), violation
+
     def _lagrangian_gradient(self, estimate: Estimate, duals: Floats) -> Floats:
-        by_x = estimate.adjoints(np.append(1.0, -duals)).gradient
-        return np.append(by_x, self._slacks.costs - self._slacks.matrix.transposed_dot(duals))
+        by_x = estimate.adjoints(np.append(self._weight, -duals)).gradient
+        by_slacks = self._form.costs - self._form.matrix.transposed_dot(duals)
+        return np.append(by_x + self._proximity * (estimate.x - self._first.x), by_slacks)
+
+    def _lagrangian_hessian(self, x: Floats, multipliers: Floats, weight: float) -> Curvature:
+        here = self._at(x)
+        # Where the Lagrangian is flat, rounding alone would throw a variable far away.
+        squares = self._scales**2 + (here.x - self._first.x) ** 2
+        added = diagonal(weight * (P.DAMPING * self._units.objective / squares + self._proximity))
+        adjoints = here.adjoints(np.append(weight * self._weight, multipliers))
+        return total([here.hessian(adjoints), Curvature(added)])
 
     def _jacobian_of(self, estimate: Estimate) -> Sparse:
         return self._surrogate.constraint_rows @ estimate.point.jacobian()
