@@ -16,8 +16,8 @@ from sbfgs_cli.linalg.evaluation import Evaluator, LinearMap
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment, uses_of
 from sbfgs_cli.problem.call_stages import BoxUse, StageBuilder
+from sbfgs_cli.problem.first_scales import scales_before_derivatives
 from sbfgs_cli.problem.problem import Bounds, Hints, Point, Problem
-from sbfgs_cli.problem.scaling import scales_before_derivatives
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.simulation.box import Box, Digest
 from sbfgs_cli.simulation.gateway import Gateway

@@ -21,7 +21,6 @@ class Region:
         self._is_confined |= any(stage.guards for stage in problem.stages)
         self.radii = np.full(problem.n_variables, radius)
         self._failures = 0  # in a row
-        self._is_a_guess = True
 
     @property
     def bounds(self) -> Bounds:
@@ -59,17 +58,10 @@ class Region:
 
     def narrow(self) -> None:
         self.radii = P.AFTER_FAILURE * np.minimum(self.radii, P.NARROWED)
-        self._is_a_guess = False
-
-    def widen(self, factor: float) -> bool:
-        """Where the constraints lie far outside it, a radius that no trial has borne out is wrong."""
-        is_widened, self._is_a_guess = self._is_a_guess, False
-        self.radii = self.radii * (P.AFTER_GOOD * factor if is_widened else 1.0)
-        return is_widened
 
     def restart(self) -> None:
         """Short steps, in all variables."""
-        self.radii[:], self._is_confined[:], self._is_a_guess = P.RESTART_RADIUS, True, False
+        self.radii[:], self._is_confined[:] = P.RESTART_RADIUS, True
 
     def resize(self, x: Floats, ratio: float, errors: Floats | None) -> None:
         """After a trial at x. `errors` is each variable's part in the models' error, if known."""
@@ -81,7 +73,6 @@ class Region:
             growth = P.AFTER_EXACT if abs(ratio - 1) < P.EXACT else P.AFTER_GOOD
             self.radii = np.maximum(self.radii, growth * np.minimum(self.radii, length))
         elif ratio < P.POOR:
-            self._is_a_guess = False
             factor = P.AFTER_FAILURE ** min(self._failures, 3) if self._failures else P.AFTER_POOR
             radii = np.minimum(self.radii, factor * length)
             if errors is not None and errors.max() > 0 and P.BLAME:

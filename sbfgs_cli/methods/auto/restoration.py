@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.auto import parameters as P
@@ -10,9 +13,10 @@ from sbfgs_cli.methods.auto.region import Region
 from sbfgs_cli.methods.auto.step import Step, Subproblem
 from sbfgs_cli.methods.auto.subproblem.negative_curvature import below_saddle
 from sbfgs_cli.methods.auto.surrogate import Surrogate
-from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.optimality import Iterate, excesses
 from sbfgs_cli.methods.start import nudged
 from sbfgs_cli.methods.termination import NEAR, Outcome, Termination
+from sbfgs_cli.problem.scaling import Scaling
 
 
 class Restoration:
@@ -63,10 +67,7 @@ class Restoration:
         Or a long step has led onto a plateau, and shorter ones from the start will not.
         """
         termination, bounds = self._termination, centre.conditions.bounds
-        places = [
-            nudged(centre.x, termination.scaling.variables, bounds),
-            nudged(self._start.x, self._first_scales, bounds),
-        ]
+        places = [_downhill(centre, termination.scaling), nudged(self._start.x, self._first_scales, bounds)]
         if termination.has_been_feasible:
             places[0] = termination.best.x
         if self._restarts == len(places):
@@ -75,3 +76,12 @@ class Restoration:
         self._region.restart()
         termination.restart()
         return Step(x, 0 * centre.duals, is_forced=True, is_exploring=True)
+
+
+def _downhill(centre: Iterate, scaling: Scaling) -> Floats:
+    """A whole scale down the violation's gradient, whose direction tells even on a plateau."""
+    point, bounds, scales = centre.point, centre.conditions.bounds, scaling.variables
+    signs = np.sign(excesses(point.constraints, bounds))
+    gradient = scales * point.adjoints(np.append(0.0, signs / scaling.sizes[1])).gradient
+    x = centre.x - scales * gradient / (np.abs(gradient).max() or 1.0)
+    return nudged(np.clip(x, bounds.lower, bounds.upper), scales, bounds)

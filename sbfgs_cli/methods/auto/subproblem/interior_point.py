@@ -72,12 +72,8 @@ class InteriorPoint:
             found = self._strategies.solve(centre, first, form, is_useful)
             end, share = found.estimate, self._restored_share(centre, found)
             self._is_elastic = not self._termination.is_feasible(assess(end.point), NEAR)
-            if not self._is_elastic or share > P.AMPLE:
-                break
-            if share > 0 and self._region.has_on_edge(end.x):
-                if P.WIDEN and self._region.widen(1 / share):
-                    self._is_elastic = False
-                    return self.solve(centre)
+            is_held_back = share > 0 and self._region.has_on_edge(end.x)
+            if not self._is_elastic or share > P.AMPLE or is_held_back:
                 break
         is_solution = found.is_solved and not (self._is_elastic or form.is_restoration)
         if not is_solution:

@@ -1,0 +1,28 @@
+"""The shortest solution of sparse equations, which may be singular or badly scaled."""
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.linalg.sparse import Sparse
+
+# Directions whose singular value is below this are left out. As the augmented system's diagonal, it
+# also keeps the pivots in the matrix, so that its condition is not squared (Björck 1967).
+_DAMPING = 1e-13
+
+
+def least_norm(matrix: Sparse, target: Floats, scales: Floats) -> Floats:
+    """The x with the least |x / scales| that brings matrix @ x nearest to the target."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    (m, n), pattern = matrix.shape, matrix.pattern
+    sizes = matrix.absolute_dot(scales)
+    sizes[sizes == 0] = 1
+    entries = matrix.data * scales[pattern.indices] / sizes[pattern.rows]
+    A = sparse.csr_array((entries, pattern.indices, pattern.indptr), shape=(m, n))
+    blocks = [[_DAMPING * sparse.eye_array(n), A.T], [A, -_DAMPING * sparse.eye_array(m)]]
+    try:
+        factors = splu(sparse.block_array(blocks, format="csc"))
+    except RuntimeError:  # singular in floating point
+        return np.zeros(n)
+    return scales * factors.solve(np.append(np.zeros(n), target / sizes))[:n]

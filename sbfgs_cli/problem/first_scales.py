@@ -1,0 +1,158 @@
+"""The variables' scales at the start.
+
+No one source serves. A start may be 0, a bound may be absent, and a time stamp matters to its
+tenth digit. So the start and the bounds make a first guess, and the derivatives correct it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, sum_by
+from sbfgs_cli.linalg.least_norm import least_norm
+from sbfgs_cli.linalg.sparse import Pattern, Sparse
+from sbfgs_cli.problem.problem import Bounds, Hints, Point
+
+PER_WIDTH = 4.0  # scales between two bounds
+POSITIVE_KNEE, SIGNED_KNEE = 0.03, 0.3  # of the start: below this size, a scale stops shrinking
+_MAX_RATE = 1.5  # e-folds of a positive variable in one scale
+_LOOSE = 10.0  # times the start: bounds further off than this say little
+_DOMINANT = 30.0  # times its row: a larger change shows a variable to have an offset
+_VANISHING = 1e-6  # of its row: a smaller change shows a start to stand for 0
+_ZERO = 1e-12  # of a row's terms: a smaller value is rounding, and no guide to the row's size
+_SWEEPS = 5  # through the rows, to carry scales from variable to variable
+_FAR = 1e3  # scales: a longer way to the constraints shows a start to be a placeholder
+_FIELD, _FIELD_SPREAD = 30, 1e3  # so many variables, this near to their median, share a unit
+_ALIKE = 100.0  # an inferred scale this near to the median differs from it by accident
+
+
+def first_guess(x: Floats, bounds: Bounds) -> Floats:
+    """From the start and the bounds alone, and 0 where those are silent."""
+    lower, upper, size = bounds.lower, bounds.upper, np.abs(x)
+    with np.errstate(all="ignore"):
+        width, knee = (upper - lower) / PER_WIDTH, POSITIVE_KNEE * size
+        folds = np.abs(np.log((np.abs(upper) + knee) / (np.abs(lower) + knee)))
+        of_signed = np.where(size > 0, np.minimum(width, _LOOSE * size), width)
+        return np.select(
+            [keeps_its_sign(x, bounds), np.isfinite(width)],
+            [size * np.minimum(folds / PER_WIDTH, _MAX_RATE), of_signed],
+            size,
+        )
+
+
+def scales_before_derivatives(
+    start: Floats, bounds: Bounds, hints: Hints, inputs: Floats
+) -> Floats:
+    """For differences: the scales of the variables, and then of the elements' values; or 0."""
+    x, start = inputs[: len(start)], np.clip(start, bounds.lower, bounds.upper)
+    first = first_guess(start, bounds)
+    scales = np.maximum(first_guess(x, bounds), POSITIVE_KNEE * first)
+    # A variable that started at 0 may still be near it by chance.
+    scales[(first == 0) & (scales < 1)] = 0
+    return np.append(given_or(hints.variable_scales, scales), np.abs(inputs[len(x) :]))
+
+
+def first_scales(start: Point) -> Floats:
+    problem = start.problem
+    with np.errstate(all="ignore"):
+        scales = _corrected(first_guess(start.x, problem.bounds), start)
+        scales = given_or(problem.hints.variable_scales, _shared(scales, start.x == 0))
+        if problem.stages and problem.n_constraints:
+            scales = given_or(problem.hints.variable_scales, _reaching(scales, start))
+    return scales
+
+
+def keeps_its_sign(x: Floats, bounds: Bounds) -> Bools:
+    return ((bounds.lower >= 0) | (bounds.upper <= 0)) & (x != 0)
+
+
+def given_or(given: Floats | None, scales: Floats) -> Floats:
+    return scales if given is None else np.where(np.isnan(given), scales, given)
+
+
+def filled(scales: Floats) -> Floats:
+    """Where nothing tells a scale, the others' median stands in, or failing that the unit."""
+    is_known = (scales > 0) & np.isfinite(scales)
+    if is_known.all():
+        return scales
+    return np.where(is_known, scales, np.median(scales[is_known]) if is_known.any() else 1.0)
+
+
+def row_values(point: Point) -> Floats:
+    """The size of the objective, and each constraint's distance from its nearer bound."""
+    bounds, values = point.problem.bounds, point.constraints
+    gaps = np.minimum(np.abs(values - bounds.row_lower), np.abs(values - bounds.row_upper))
+    return np.append(abs(point.objective), np.where(np.isfinite(gaps), gaps, 0))
+
+
+def _corrected(guess: Floats, start: Point) -> Floats:
+    """Compare the change that each guess makes in a row with the size of that row."""
+    problem, n, sizes = start.problem, len(guess), row_values(start)
+    if problem.n_constraints:
+        jacobian = start.jacobian()
+    else:
+        jacobian = Sparse(Pattern.full((1, n)), start.objective_adjoints.gradient)
+    rows, columns, entries = jacobian.pattern.rows, jacobian.pattern.indices, np.abs(jacobian.data)
+    changes = entries * guess[columns]
+    totals = sum_by(rows, changes, len(sizes))
+    sizes = np.where(sizes > _ZERO * totals, sizes, 0.0)
+
+    # In the objective, all variables may have offsets at once. A constraint's terms balance.
+    rest = np.where(rows > 0, totals[rows] - changes, 0.0)
+    room = _largest(columns, np.maximum(sizes[rows], rest) / entries, n)
+    reach = np.sqrt(2 * sizes[0] / np.abs(start.hessian(start.objective_adjoints).diagonal()))
+    reach[~(reach > 0) | (problem.n_constraints > 0)] = np.inf
+    scales = np.minimum(guess, _DOMINANT * np.minimum(np.where(room > 0, room, np.inf), reach))
+
+    # A variable that has its scale gives a size to its rows, and they to their other variables.
+    most = np.minimum(reach, (problem.bounds.upper - problem.bounds.lower) / PER_WIDTH)
+    for _ in range(_SWEEPS):
+        changes = entries * scales[columns]
+        rest = sum_by(rows, changes, len(sizes))[rows] - changes
+        others = np.maximum(np.where(rows > 0, sizes[rows], 0), rest)
+        is_small = _largest(columns, changes / (others + changes), n) < _VANISHING
+        is_small &= scales <= _VANISHING * reach
+        found = np.fmin(_geometric_mean(columns, np.maximum(sizes[rows], others) / entries, n), most)
+        if not (is_new := is_small & np.isfinite(found) & (found > 2 * scales)).any():
+            break
+        scales = np.where(is_new, found, scales)
+    return filled(scales)
+
+
+def _reaching(scales: Floats, start: Point) -> Floats:
+    """Traces that balance each other look well scaled, until Newton's step has to grow them."""
+    bounds, values = start.problem.bounds, start.constraints
+    needed = np.clip(values, bounds.row_lower, bounds.row_upper) - values
+    rows = np.flatnonzero((needed != 0) | (bounds.row_lower == bounds.row_upper))
+    if not needed.any():
+        return scales
+    jacobian = Sparse.selection(rows + 1, len(values) + 1) @ start.jacobian()
+    step = least_norm(jacobian, needed[rows], scales * (bounds.lower < bounds.upper))
+    distances = np.abs(np.clip(start.x + step, bounds.lower, bounds.upper) - start.x)
+    return np.where(distances > _FAR * scales, distances, scales)
+
+
+def _shared(scales: Floats, is_inferred: Bools) -> Floats:
+    """Scales that are much alike differ by accident, as do the values of a field on a grid."""
+    if not len(scales):
+        return scales
+    logs = np.log(scales)
+    told = logs if is_inferred.all() else logs[~is_inferred]
+    low, middle, high = np.quantile(told, [0.25, 0.5, 0.75])
+    is_field = len(scales) >= _FIELD and high - low <= np.log(_FIELD_SPREAD) / 2
+    spread = np.log(_FIELD_SPREAD) if is_field else is_inferred * np.log(_ALIKE)
+    return np.where(np.abs(logs - middle) < spread, np.exp(middle), scales)
+
+
+def _largest(groups: Ints, values: Floats, count: int) -> Floats:
+    """The largest finite value in each group, or 0."""
+    largest = np.zeros(count)
+    np.maximum.at(largest, groups, np.where(np.isfinite(values), values, 0.0))
+    return largest
+
+
+def _geometric_mean(groups: Ints, values: Floats, count: int) -> Floats:
+    """Of the finite and positive values in each group, or NaN."""
+    is_told = np.isfinite(values) & (values > 0)
+    groups, logs = groups[is_told], np.log(values[is_told])
+    return np.exp(sum_by(groups, logs, count) / np.bincount(groups, minlength=count))
