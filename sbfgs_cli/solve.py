@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.options import Options
-from sbfgs_cli.core.result import Listener, Result, Setup
+from sbfgs_cli.core.result import BoxSummary, Listener, Result, Setup
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.progress import Progress
@@ -53,20 +54,28 @@ def _set_up(job: Job, options: Options) -> Setup:
     if is_all_known and method not in ("bfgs", "newton"):
         method = "newton"
         notes.append("Nothing is unknown, so this is Newton's method with the exact Hessian.")
-    kriged = {
-        stage.elements.boxes[call.number].name: None
-        for stage in job.problem.stages
-        if isinstance(stage.elements, CallElements)
-        for call in stage.narrow_calls
-    }
-    for name in dict.fromkeys(box.name for box in job.gateway.boxes if not box.order):
-        notes.append(
-            f"{name} has no gradient, so it is modelled from its values."
-            if name in kriged
-            else f"Warning: {name} has no gradient, so it is differenced: two more calls for each "
-            "argument at every point, all of them counted."
-        )
+    for box in _boxes(job.problem):
+        if box.gradient == "modelled":
+            notes.append(f"{box.name} has no gradient, so it is modelled from its values.")
+        elif box.gradient == "differenced":
+            notes.append(
+                f"Warning: {box.name} has no gradient, so it is differenced: two more calls for "
+                "each argument at every point, all of them counted."
+            )
     return Setup(job.split, method, job.evaluator, notes)
+
+
+def _boxes(problem: Problem, noise: Sequence[Floats] = ()) -> list[BoxSummary]:
+    """One for each name, however often it is called."""
+    levels: dict[tuple[str, str], float] = {}
+    for stage, found in zip_longest(problem.stages, noise):
+        if isinstance(calls := stage.elements, CallElements):
+            for site, (box, outputs) in enumerate(zip(calls.boxes, calls.outputs, strict=True)):
+                lacking = "modelled" if site in calls.narrow else "differenced"
+                key = box.name, "given" if box.order else lacking
+                level = 0.0 if found is None else float(found[outputs].max(initial=0.0))
+                levels[key] = max(level, levels.get(key, 0.0))
+    return [BoxSummary(*key, level) for key, level in levels.items()]
 
 
 def _run(progress: Progress, method: str) -> tuple[Outcome, Termination | None]:
@@ -77,7 +86,7 @@ def _run(progress: Progress, method: str) -> tuple[Outcome, Termination | None]:
         progress.problem.budget.has_point = True
         # The models are computed for all elements at once, and what is undefined is then discarded.
         with np.errstate(all="ignore"):
-            termination = Termination(start, options)
+            termination = Termination(start, options, progress.history)
             if options.check_gradients:
                 _check_gradients(start)
             progress.record(start)
@@ -136,6 +145,7 @@ def _result(
         history=progress.history,
         seconds=sum(timings.values()),
         timings=timings,
+        boxes=_boxes(problem, progress.noise),
     )
 
 

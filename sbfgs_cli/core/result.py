@@ -52,6 +52,13 @@ class Iteration:
 
 
 @dataclass(frozen=True, eq=False)
+class BoxSummary:
+    name: str
+    gradient: str  # "given", "modelled" or "differenced"
+    noise: float  # the largest error found in one of its values, in its own units; or 0
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
     """The returned point and what supports it. A measure that could not be taken is NaN."""
 
@@ -74,6 +81,7 @@ class Result:
     history: Sequence[Iteration]
     seconds: float
     timings: Mapping[str, float]  # seconds in each part, which add up to `seconds`
+    boxes: Sequence[BoxSummary] = ()
 
     @property
     def message(self) -> str:

@@ -19,10 +19,10 @@ def least_norm(matrix: Sparse, target: Floats, scales: Floats) -> Floats:
     sizes = matrix.absolute_dot(scales)
     sizes[sizes == 0] = 1
     entries = matrix.data * scales[pattern.indices] / sizes[pattern.rows]
-    A = sparse.csr_array((entries, pattern.indices, pattern.indptr), shape=(m, n))
-    blocks = [[_DAMPING * sparse.eye_array(n), A.T], [A, -_DAMPING * sparse.eye_array(m)]]
+    A = Sparse(pattern, entries).to_scipy()
+    diagonal = sparse.diags_array(np.repeat([_DAMPING, -_DAMPING], [n, m]))
     try:
-        factors = splu(sparse.block_array(blocks, format="csc"))
+        factors = splu(sparse.block_array([[None, A.T], [A, None]], format="csc") + diagonal)
     except RuntimeError:  # singular in floating point
         return np.zeros(n)
     return scales * factors.solve(np.append(np.zeros(n), target / sizes))[:n]

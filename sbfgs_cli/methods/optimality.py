@@ -49,7 +49,7 @@ class Conditions:
             # However near a bound is, a steep gradient may have much to gain on the way there.
             gains = np.abs(gradient) * np.where(residual == gaps, gaps, 0.0)
             return max(norm(residual), float(gains.max(initial=0.0)))
-        # An interior point never reaches a bound, so a near one takes the gradient for its multiplier.
+        # An interior point never reaches a bound, so the gradient is a near one's multiplier.
         bound_duals = np.where(gaps < 1, gradient, 0.0)
         return max(
             norm(gradient - bound_duals),

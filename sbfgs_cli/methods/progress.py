@@ -22,6 +22,9 @@ class Progress:
     def __init__(self, problem: Problem, options: Options, listeners: Sequence[Listener]) -> None:
         self.problem, self.options, self._listeners = problem, options, listeners
         self.history: list[Iteration] = []
+        self.noise: Sequence[
+            Floats
+        ] = []  # of each stage's elements, which the method keeps current
         default = _MAX_ITER if options.method == "auto" else _PAPER_MAX_ITER
         self.max_iter = default if options.max_iter is None else options.max_iter
 

@@ -10,8 +10,8 @@ from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.methods.termination import Outcome
-from sbfgs_cli.problem.problem import Bounds, Problem
 from sbfgs_cli.problem.first_scales import first_guess
+from sbfgs_cli.problem.problem import Bounds, Problem
 
 _PUSH = 1e-2  # of a variable's scale, as in Ipopt
 _NAMED = 3

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.result import Iteration
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.optimality import (
     ROUNDING,
@@ -26,8 +28,8 @@ _FAR_WITH_CONSTRAINTS = 1e15  # much further out, x - y = 1 has no solution in f
 # Iterations without progress after which `tol` is out of reach, and after which a solution is.
 _PURSUIT, _PATIENCE = 3, 25
 _PATIENCE_SHARE = 10  # a solve that converges slowly gets one more for so many iterations
-_LINGERING = 100.0
-_STEEPEST = 100.0
+_LINGERING = 100.0  # times the objective: a step that gains less does not converge fast to a zero
+_STEEPEST = 100.0  # times the objective's value or change: the most that its scale counts for
 _LOWER = 0.7  # of the least error so far: that is progress
 _NEAR_BOUND = 1e-2  # scales; an interior point never reaches a bound
 _WORST_NAMED = 3
@@ -82,8 +84,12 @@ class Outcome:
 
 
 class Termination:
-    def __init__(self, start: Iterate, options: Options) -> None:
-        self._problem = start.point.problem
+    def __init__(self, start: Iterate, options: Options, history: Sequence[Iteration]) -> None:
+        self._problem, self._acceptable, self._history = (
+            start.point.problem,
+            options.acceptable,
+            history,
+        )
         self.scaling = scaling = Scaling(start.point)
         self._first_scales, self._start = scaling.variables, start
         self._floor = -_UNBOUNDED * max(abs(start.objective), scaling.sizes[0])
@@ -95,7 +101,8 @@ class Termination:
             )
         self.tol, self._feasibility_tol = options.tol, options.feasibility_tol or math.inf
         self._has_gradients = self._problem.has_gradients
-        self._needs_tol = not options.ftol and (self._has_gradients or "tol" in options.given)
+        is_modelled = not self._has_gradients and options.method == "auto"
+        self._needs_tol = not options.ftol and (not is_modelled or "tol" in options.given)
         self.noise = Noise.of_rounding(start)
         self.best, self.has_been_feasible = start, self.is_feasible(start, NEAR)
         self._solution: Iterate | None = None  # of those that passed the unit-free test
@@ -122,13 +129,10 @@ class Termination:
             self.scaling.move_to(centre.point)
         self.noise, self._iterations = noise, self._iterations + 1
         self.change = max(self.change, abs(centre.objective - self._start.objective))
-        has_gained = gain > max(
-            self.noise.objective, self._negligible_gain(centre, self.tolerances)
-        )
+        # Until a solution is in hand, any gain beyond the noise is worth going on for.
+        least = self._negligible_gain(centre, self.tolerances) if self._solution else 0.0
         is_real = gain > ROUNDING * self.change or length > self.tolerances.step
-        has_gained = (
-            has_gained or (self._solution is None and gain > self.noise.objective)
-        ) and is_real
+        has_gained = is_real and gain > max(self.noise.objective, least)
         is_lower = centre.error < _LOWER * self._least_error
         if has_gained or (is_lower and (self._has_gradients or self._solution)):
             self._idle, self._least_error = 0, centre.error
@@ -147,6 +151,8 @@ class Termination:
                 return Outcome(Status.SOLVED, centre)
             if self._solution is None or centre.error < self._solution.error:
                 self._solution = centre
+        if outcome := self.acceptable(centre):
+            return outcome
         is_at_noise = self._solution and (
             promise.gain <= self.noise.objective or self._is_unseen(centre, promise)
         )
@@ -172,6 +178,15 @@ class Termination:
             reason += "; a black box's gradient may be wrong: try check_gradients=1"
         return Outcome(Status.NO_PROGRESS, self.best, reason)
 
+    def acceptable(self, iterate: Iterate) -> Outcome | None:
+        """By Ipopt's `acceptable_*` options, which in small units any point meets."""
+        if not (self._acceptable and self._acceptable.is_reached(self._history)):
+            return None
+        if not (self.is_feasible(iterate, NEAR**2) and self.is_stationary(iterate, NEAR)):
+            return None
+        reason = f"the acceptable_* tolerances held for {self._acceptable.iterations} iterations"
+        return Outcome(Status.SOLVED_TO_NOISE, iterate, reason)
+
     def restart(self) -> None:
         self._idle, self._least_error, self._solution = 0, math.inf, None
 
@@ -189,7 +204,7 @@ class Termination:
         )
 
     def is_negligible(self, iterate: Iterate, promise: Promise, looseness: float = 1.0) -> bool:
-        """An objective that tends to 0 always has all of itself to gain, so there the step tells."""
+        """An objective that tends to 0 has all of itself to gain, so there the step tells."""
         tolerances, scales = self.tolerances.loosened(looseness), self.scaling.variables
         least = max(looseness * self.noise.objective, self._negligible_gain(iterate, tolerances))
         return (
@@ -229,18 +244,12 @@ class Termination:
         return float(np.nan_to_num(shares).max(initial=0.0))
 
     def bound_duals(self, iterate: Iterate) -> Floats:
-        """The gradient where a bound is active: positive at a lower one, negative at an upper one."""
+        """The gradient at active bounds: positive at a lower one, negative at an upper one."""
         scales, gradient = self.scaling.variables_at(iterate.x), iterate.gradient
-        gaps, multipliers = (
-            iterate.conditions.gaps / scales,
-            np.abs(gradient) * scales / self.scaling.sizes[0],
-        )
-        is_interior = self._problem.n_constraints > 0
-        return np.where(
-            gaps <= is_interior * np.clip(multipliers, _NEAR_BOUND, 1) + self.tolerances.step,
-            gradient,
-            0.0,
-        )
+        multipliers = np.abs(gradient) * scales / self.scaling.sizes[0]
+        barrier = np.clip(multipliers, _NEAR_BOUND, 1) if self._problem.n_constraints else 0.0
+        is_active = iterate.conditions.gaps / scales <= barrier + self.tolerances.step
+        return np.where(is_active, gradient, 0.0)
 
     def infeasible(self, least: Iterate) -> Outcome:
         """For a point whose violation no step lowers."""

@@ -9,6 +9,7 @@ from sbfgs_cli.core.terminal import say
 
 _HEADING = "iter      objective   inf_pr   inf_du    ||d||    shift    alpha   ls   evals"
 _LINES_PER_HEADING = 20
+_NAMED = 5  # boxes in one line
 
 
 class Log(Listener):
@@ -73,6 +74,9 @@ def _summary(result: Result) -> Iterator[tuple[str, str]]:
         f", {result.replayed_calls} replayed from the journal" if result.replayed_calls else ""
     )
     yield "Unknown evaluations", f"{result.unknown_evaluations}{calls}{replayed}{')' * bool(calls)}"
+    if noisy := [f"{box.noise:.1e} in {box.name}" for box in result.boxes if box.noise]:
+        more = f", and {len(noisy) - _NAMED} more" if len(noisy) > _NAMED else ""
+        yield "Noise found", ", ".join(noisy[:_NAMED]) + more
     parts = ", ".join(f"{part} {seconds:.3f}" for part, seconds in result.timings.items())
     yield "Seconds", f"{result.seconds:.3f} ({parts})"
     yield "Status", f"{result.message} (code {result.status.code})"

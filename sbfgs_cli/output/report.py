@@ -27,6 +27,7 @@ def format_report(result: Result) -> str:
         "evaluator": result.setup.evaluator,
         "notes": list(result.setup.notes),
         "split": asdict(result.setup.split),
+        "boxes": [_without_nan(asdict(box)) for box in result.boxes],
         "seconds": result.seconds,
         "timings": {part.replace(" ", "_"): seconds for part, seconds in result.timings.items()},
         "history": [_without_nan(vars(iteration)) for iteration in result.history],

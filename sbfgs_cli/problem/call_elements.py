@@ -17,9 +17,7 @@ from sbfgs_cli.simulation.differences import Differencer, Differences, Site
 
 _GRADIENT_TOLERANCE = 1e-3  # relative
 _STRETCH = 4.0  # of the second difference's step, by which the first one's error is told
-_FIRST_STEP = (
-    0.03  # scales from the start to the first samples of a box that is modelled from values
-)
+_FIRST_STEP = 0.03  # scales from the start to the first samples of a box without a gradient
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +37,12 @@ class CallElements:
         return np.concatenate([box.pattern.lengths for box in self.boxes])
 
     @cached_property
+    def outputs(self) -> list[slice]:
+        """Each site's elements."""
+        ends = offsets(np.array([box.pattern.shape[0] for box in self.boxes])).tolist()
+        return list(map(slice, ends[:-1], ends[1:]))
+
+    @cached_property
     def coordinate_rows(self) -> Ints:
         """The argument that each coordinate is."""
         pairs = zip(self.sites, self.boxes, strict=True)
@@ -48,22 +52,14 @@ class CallElements:
         inputs = inputs.copy()
         answers = self._answers(inputs, active)
         lacking = {i: answer for i, answer in answers.items() if not self.boxes[i].order}
-        found = self._difference(
-            {i: lacking[i] for i in lacking if i not in self.narrow}, inputs, Order.VALUE
-        )
+        wide = {i: answer for i, answer in lacking.items() if i not in self.narrow}
         # Kriging needs a sample along each input to begin with, and then gives the gradient itself.
-        stencils = {}
-        if first := [
-            i for i in lacking if i in self.narrow and not self.differencer.gateway.budget.has_point
-        ]:
-            coarse = self.differencer.coarse(
-                [self.sites[i] for i in first], [answers[i] for i in first], inputs, _FIRST_STEP
-            )
-            found |= dict(zip(first, coarse, strict=True))
-            stencils = {
-                i: [BoxSample(a[self._columns(i)], values) for a, values in found[i].samples]
-                for i in first
-            }
+        first = {} if self.differencer.gateway.budget.has_point else self._surround(lacking, inputs)
+        found = self._difference(wide, inputs, Order.VALUE) | first
+        stencils = {
+            i: [BoxSample(arguments[self._columns(i)], values) for arguments, values in own.samples]
+            for i, own in first.items()
+        }
         for index, answer in lacking.items():
             pattern = self.boxes[index].pattern
             dense = found[index].by_arguments() if index in found else np.zeros(pattern.shape)
@@ -85,19 +81,13 @@ class CallElements:
         )
 
     def narrow_calls(self) -> list[NarrowCall]:
-        ends = offsets(np.array([box.pattern.shape[0] for box in self.boxes])).tolist()
         return [
-            NarrowCall(
-                i,
-                slice(ends[i], ends[i + 1]),
-                bool(self.boxes[i].order),
-                partial(self._take_spare, i),
-            )
+            NarrowCall(i, self.outputs[i], bool(self.boxes[i].order), partial(self._take_spare, i))
             for i in sorted(self.narrow)
         ]
 
     def check_gradients(self, inputs: Floats, active: Bools) -> None:
-        """Refuse a box whose gradient is further from its differences than they are from each other."""
+        """Refuse a gradient that is further from the differences than they are from each other."""
         answers = {i: a for i, a in self._answers(inputs, active).items() if self.boxes[i].order}
         arguments = self.differencer.arguments.at(inputs).values
         try:
@@ -132,8 +122,7 @@ class CallElements:
 
     def _answers(self, inputs: Floats, active: Bools) -> dict[int, Answer]:
         arguments = self.differencer.arguments.at(inputs).values + 0.0  # -0 is the argument 0
-        outputs = offsets(np.array([box.pattern.shape[0] for box in self.boxes]))
-        needed = np.flatnonzero(active[outputs[:-1]]).tolist()
+        needed = [index for index, outputs in enumerate(self.outputs) if active[outputs.start]]
         calls = [
             Call(site.box, arguments[site.rows].tobytes(), min(self.order, self.boxes[index].order))
             for index in needed
@@ -150,6 +139,13 @@ class CallElements:
         found = self.differencer.fine(sites, list(answers.values()), inputs, order, stretch)
         return dict(zip(answers, found, strict=True))
 
+    def _surround(self, answers: dict[int, Answer], inputs: Floats) -> dict[int, Differences]:
+        if not (narrow := [index for index in answers if index in self.narrow]):
+            return {}
+        sites, own = [self.sites[i] for i in narrow], [answers[i] for i in narrow]
+        found = self.differencer.coarse(sites, own, inputs, _FIRST_STEP)
+        return dict(zip(narrow, found, strict=True))
+
     def _joined(self, parts: dict[int, Floats], power: int) -> Floats:
         """With zeros for the sites not called. An output with k arguments has k^power numbers."""
         return np.concatenate(
@@ -161,7 +157,7 @@ class CallElements:
 
 
 def _symmetric_blocks(box: Box, changes: Floats) -> Floats:
-    """`changes` has a row for each slope and a column for each argument."""
+    """`changes` has a row for each derivative and a column for each argument."""
     pattern = box.pattern
     spans = map(slice, pattern.indptr[:-1], pattern.indptr[1:])
     blocks = (changes[span][:, pattern.indices[span]] for span in spans)
@@ -176,9 +172,8 @@ def _compare(
     errors = near.by_arguments(near.of_results - stated @ near.of_arguments)
     measured = stated + errors
     sizes = np.abs(answer.values) + np.abs(stated) @ np.abs(arguments)
-    doubt = 3 * np.abs(near.of_results - far.of_results) + 30 * noise * np.outer(
-        sizes, 1 / near.steps
-    )
+    doubt = 3 * np.abs(near.of_results - far.of_results)
+    doubt += 30 * noise * np.outer(sizes, 1 / near.steps)
     doubt = doubt @ np.abs(near.by_arguments(np.eye(len(near.steps))))
     with np.errstate(all="ignore"):
         excess = np.nan_to_num(np.abs(errors) / (_GRADIENT_TOLERANCE * np.abs(measured) + doubt))

@@ -137,9 +137,6 @@ class StageBuilder:
             and (pattern.lengths == width).all()
         )
         if len(narrow) > _MOST_WITH_GRADIENTS:
-            narrow = frozenset(
-                index for index in narrow if not self.gateway.boxes[uses[index].box].order
-            )
-        return (
-            narrow if self.options.method == "auto" and len(narrow) <= _MOST_NARROW else frozenset()
-        )
+            narrow = frozenset(i for i in narrow if not self.gateway.boxes[uses[i].box].order)
+        is_affordable = len(narrow) <= _MOST_NARROW
+        return narrow if self.options.method == "auto" and is_affordable else frozenset()

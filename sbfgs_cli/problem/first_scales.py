@@ -112,7 +112,9 @@ def _corrected(guess: Floats, start: Point) -> Floats:
         others = np.maximum(np.where(rows > 0, sizes[rows], 0), rest)
         is_small = _largest(columns, changes / (others + changes), n) < _VANISHING
         is_small &= scales <= _VANISHING * reach
-        found = np.fmin(_geometric_mean(columns, np.maximum(sizes[rows], others) / entries, n), most)
+        found = np.fmin(
+            _geometric_mean(columns, np.maximum(sizes[rows], others) / entries, n), most
+        )
         if not (is_new := is_small & np.isfinite(found) & (found > 2 * scales)).any():
             break
         scales = np.where(is_new, found, scales)

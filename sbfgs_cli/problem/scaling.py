@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from sbfgs_cli.core.arrays import Bools, Floats, sum_by
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, sum_by
 from sbfgs_cli.problem.first_scales import (
     PER_WIDTH,
     POSITIVE_KNEE,
@@ -20,6 +22,18 @@ from sbfgs_cli.problem.problem import Point
 
 SHORT_STEP = 1e-2  # scales; over a shorter one, a kink or noise could pass for curvature
 _UNSEEN = 1e-5  # of its scale: the least size of a variable that has stayed at 0
+
+
+@dataclass(frozen=True, eq=False)
+class Poles:
+    """The origin and knee for which log(|z - origin| + knee) suits each coordinate z."""
+
+    origin: Floats
+    knee: Floats
+    is_proportional: Bools  # such a coordinate may well span decades
+
+    def part(self, chosen: Ints) -> Poles:
+        return Poles(self.origin[chosen], self.knee[chosen], self.is_proportional[chosen])
 
 
 class Scaling:
@@ -82,11 +96,7 @@ class Scaling:
         """From where a logarithmic variable's logarithm is taken to the variable; else infinity."""
         return np.where(self._is_logarithmic, self.x + np.sign(self._start) * self._knee, np.inf)
 
-    def poles(self, point: Point, stage: int) -> tuple[Floats, Floats, Bools]:
-        """The origin and knee for which log(|z - origin| + knee) suits each coordinate z.
-
-        The third array says which of them are proportional, and so may well span decades.
-        """
+    def poles(self, point: Point, stage: int) -> Poles:
         at, scales = point.stages_at[stage].coordinates, self.of_coordinates(point, point.x)[stage]
         others, knees = np.ones(len(point.inputs)), np.zeros(len(point.inputs))
         others[: len(point.x)] = ~self._is_proportional
@@ -94,7 +104,7 @@ class Scaling:
         knee = at.jacobian().absolute_dot(knees)
         is_proportional = (at.jacobian().absolute_dot(others) == 0) & (knee > 0)
         origin = np.where(is_proportional, 0.0, at.values - PER_WIDTH * scales)
-        return origin, np.where(is_proportional, knee, scales), is_proportional
+        return Poles(origin, np.where(is_proportional, knee, scales), is_proportional)
 
     def of_coordinates(self, point: Point, centre: Floats) -> list[Floats]:
         """The scales of each stage's coordinates, by the chain rule."""
@@ -123,5 +133,5 @@ class Scaling:
 
 def _row_sizes(point: Point, scales: Floats) -> Floats:
     objective = (np.abs(point.objective_adjoints.gradient) * scales).max(initial=0.0)
-    rows = point.jacobian().absolute_dot(scales)[1:] if len(point.constraints) else []
+    rows = point.jacobian().absolute_dot(scales)[1:] if len(point.constraints) else np.zeros(0)
     return np.append(objective, rows)

@@ -1,4 +1,4 @@
-"""The unknown part, as elements: functions of a few coordinates that give a value and a gradient."""
+"""The unknown part, as elements: functions of a few coordinates, with values and gradients."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

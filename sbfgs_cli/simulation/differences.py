@@ -29,6 +29,8 @@ _ROUNDS = 8  # of revising the steps
 _MOST_SENSITIVITY, _MOST_CHANGE = 1e3, 0.7
 _NOISE_POINTS, _NOISE_ORDER, _NOISE_STEPS = 6, 4, (1e-5, 1e-3, 3e-2)
 
+_Key = tuple[int, Order]  # a site's first argument, and what is differenced
+
 
 @dataclass(frozen=True)
 class Site:
@@ -57,6 +59,18 @@ class Differences:
 
 
 @dataclass(frozen=True, eq=False)
+class _Search:
+    """For the differences of one site."""
+
+    site: Site
+    key: _Key
+    results: Floats
+    most: float  # a larger change in them suggests too long a step
+    of_arguments: Floats
+    stencils: dict[int, Stencil]  # by input
+
+
+@dataclass(frozen=True, eq=False)
 class Differencer:
     gateway: Gateway
     arguments: Evaluator
@@ -66,10 +80,8 @@ class Differencer:
     guards: Evaluator | None = None
     stated_noise: float | None = None  # relative
     _noise: dict[int, float] = field(default_factory=dict)  # relative, by box
-    _sizes: dict[tuple[int, Order], float] = field(
-        default_factory=dict
-    )  # of a site's first results
-    _factors: dict[tuple[int, int, Order], float] = field(default_factory=dict)  # on earlier steps
+    _sizes: dict[_Key, float] = field(default_factory=dict)  # of a site's first results
+    _factors: dict[tuple[_Key, int], float] = field(default_factory=dict)  # on steps too long
 
     def fine(
         self,
@@ -79,18 +91,17 @@ class Differencer:
         order: Order,
         stretch: float = 1.0,
     ) -> list[Differences]:
-        """Central differences of the values that these sites gave, or forward ones of the gradients.
+        """Central differences of these sites' values, or forward ones of their gradients.
 
         The steps balance truncation against noise (Moré and Wild 2012).
         """
         if order == Order.GRADIENT:
             return self._along(sites, answers, inputs, order, [_EPSILON ** (1 / 2)] * len(sites), 1)
-        noises = (
-            self.noise(site, answer, inputs) for site, answer in zip(sites, answers, strict=True)
-        )
-        return self._along(
-            sites, answers, inputs, order, [stretch * noise ** (1 / 3) for noise in noises], 2
-        )
+        steps = [
+            stretch * self.noise(site, answer, inputs) ** (1 / 3)
+            for site, answer in zip(sites, answers, strict=True)
+        ]
+        return self._along(sites, answers, inputs, order, steps, 2)
 
     def coarse(
         self, sites: Sequence[Site], answers: Sequence[Answer], inputs: Floats, step: float
@@ -99,7 +110,7 @@ class Differencer:
         return self._along(sites, answers, inputs, Order.VALUE, [step] * len(sites), 1)
 
     def noise(self, site: Site, answer: Answer, inputs: Floats) -> float:
-        """The relative noise of a box's values, from a table of differences (Moré and Wild 2011)."""
+        """The relative noise of a box's values, from a difference table (Moré and Wild 2011)."""
         if self.stated_noise is not None:
             return max(self.stated_noise, _EPSILON)
         if site.box not in self._noise:
@@ -113,29 +124,17 @@ class Differencer:
         way = np.where(scales > 0, scales, 1.0) * (1.5 + patternless(len(inputs))) / 2.5
         for step in _NOISE_STEPS:
             move = np.minimum(step * way, np.maximum(above, below) / (_NOISE_POINTS + 1))
-            line = [
-                inputs + k * np.where(above >= below, move, -move)
-                for k in range(1, _NOISE_POINTS + 1)
-            ]
+            move = np.where(above >= below, move, -move)
+            line = [inputs + k * move for k in range(1, _NOISE_POINTS + 1)]
             if any(self._leaves_branch(inputs, point) for point in line):
                 break
-            calls = [
-                Call(site.box, self._arguments(site, point).tobytes(), Order.VALUE)
-                for point in line
-            ]
-            table = np.array(
-                [a.values for a in (answer, *self.gateway.answer(calls, range(len(calls))))]
-            )
-            if (
-                np.diff(table, axis=0).any(axis=1).sum() > _NOISE_POINTS / 2
-                or step == _NOISE_STEPS[-1]
-            ):
-                highest = np.diff(table, _NOISE_ORDER, axis=0)
-                variance = (highest**2).mean(axis=0).sum() / math.comb(
-                    2 * _NOISE_ORDER, _NOISE_ORDER
-                )
-                size = max(np.linalg.norm(table[0]), np.linalg.norm(np.ptp(table, axis=0)) / step)
-                return float(variance**0.5 / size) if size else 0.0
+            calls = [self._call(site, point, Order.VALUE) for point in line]
+            others = self.gateway.answer(calls, range(len(calls)))
+            table = np.array([own.values for own in (answer, *others)])
+            # Values that are rounded show their noise only over steps that change them.
+            changes = np.diff(table, axis=0).any(axis=1).sum()
+            if changes > _NOISE_POINTS / 2 or step == _NOISE_STEPS[-1]:
+                return _relative_noise(table, step)
         return 0.0
 
     def _along(
@@ -148,81 +147,68 @@ class Differencer:
         n_points: int,
     ) -> list[Differences]:
         jacobian, scales = self.arguments.at(inputs).jacobian(), self.scales(inputs)
-        directions = [self._directions(jacobian.row_range(site.rows)) for site in sites]
-        results = [answer.slopes if order else answer.values for answer in answers]
-        stencils, most = {}, []
-        for i, (site, step) in enumerate(zip(sites, steps, strict=True)):
-            size = self._sizes.setdefault(
-                (site.rows.start, order), float(np.linalg.norm(results[i]))
-            )
-            most.append(min(_MOST_CHANGE, _MOST_SENSITIVITY * step) * size or np.inf)
-            for column in directions[i][0].tolist():
-                length = (
-                    step
-                    * (scales[column] or 1.0)
-                    * self._factors.get((site.rows.start, column, order), 1.0)
-                )
-                stencils[i, column] = self._stencil(
-                    inputs, column, scales[column], length, n_points
-                )
+        found = []
+        for site, answer, step in zip(sites, answers, steps, strict=True):
+            key, results = (site.rows.start, order), answer.slopes if order else answer.values
+            size = self._sizes.setdefault(key, float(np.linalg.norm(results)))
+            most = min(_MOST_CHANGE, _MOST_SENSITIVITY * step) * size or np.inf
+            columns, of_arguments = self._directions(jacobian.row_range(site.rows))
+            stencils = {}
+            for column in columns.tolist():
+                length = step * (scales[column] or 1.0) * self._factors.get((key, column), 1.0)
+                stencils[column] = self._stencil(inputs, column, scales[column], length, n_points)
+            found.append(_Search(site, key, results, most, of_arguments, stencils))
+        self._settle(found, inputs, order)
+        for search in found:
+            for column, stencil in search.stencils.items():
+                if stencil.was_too_long:
+                    factor = self._factors.get((search.key, column), 1.0)
+                    self._factors[search.key, column] = factor * stencil.step / stencil.first_step
+        return [self._differences(search, inputs) for search in found]
 
-        pending, failure = dict(stencils), None
+    def _settle(self, searches: Sequence[_Search], inputs: Floats, order: Order) -> None:
+        """Each round's calls go out together, so that workers can share them."""
+        pending = [(own, *entry) for own in searches for entry in own.stencils.items()]
+        failure = None
         for _ in range(_ROUNDS):
+            places = [stencil.places() for _, _, stencil in pending]
             wanted = [
-                (i, column, place) for (i, column), s in pending.items() for place in s.places()
+                (own.site, _moved(inputs, column, place))
+                for (own, column, _), own_places in zip(pending, places, strict=True)
+                for place in own_places
             ]
-            calls = [
-                Call(
-                    sites[i].box,
-                    self._arguments(sites[i], _moved(inputs, column, place)).tobytes(),
-                    order,
-                )
-                for i, column, place in wanted
-            ]
-            changes: dict[tuple[int, int], dict[float, Floats | None]] = {
-                key: {} for key in pending
-            }
-            for (i, column, place), found in zip(
-                wanted,
-                self.gateway.outcomes(calls, _numbered([i for i, _, _ in wanted])),
-                strict=True,
-            ):
-                if isinstance(found, EvaluationError):
-                    changes[i, column][place], failure = None, found
-                else:
-                    changes[i, column][place] = (found.slopes if order else found.values) - results[
-                        i
-                    ]
-            if not (
-                pending := {
-                    key: s
-                    for key, s in pending.items()
-                    if not s.is_settled_by(changes[key], most[key[0]])
-                }
-            ):
+            calls = [self._call(site, point, order) for site, point in wanted]
+            numbers = _numbered([site.rows.start for site, _ in wanted])
+            outcomes, unsettled = iter(self.gateway.outcomes(calls, numbers)), []
+            for (own, column, stencil), own_places in zip(pending, places, strict=True):
+                changes: dict[float, Floats | None] = {}
+                for place, found in zip(own_places, outcomes, strict=False):
+                    if isinstance(found, EvaluationError):
+                        changes[place], failure = None, found
+                    else:
+                        changes[place] = (found.slopes if order else found.values) - own.results
+                if not stencil.is_settled_by(changes, own.most):
+                    unsettled.append((own, column, stencil))
+            if not (pending := unsettled):
                 break
-        if failure and any(not stencil.changes for stencil in pending.values()):
+        if failure and any(not stencil.changes for _, _, stencil in pending):
             raise failure
 
-        found_by_site = []
-        for i, (site, (columns, of_arguments)) in enumerate(zip(sites, directions, strict=True)):
-            of_results, lengths, samples = np.zeros((len(results[i]), len(columns))), [], []
-            for derivative, column in zip(of_results.T, columns.tolist(), strict=True):
-                stencil = stencils[i, column]
-                derivative += stencil.derivative()
-                lengths.append(
-                    min((abs(place - stencil.x) for place in stencil.changes), default=stencil.step)
-                )
-                if stencil.was_too_long:
-                    self._factors[site.rows.start, column, order] = stencil.step / (
-                        steps[i] * (scales[column] or 1.0)
-                    )
-                samples += [
-                    (self._arguments(site, _moved(inputs, column, place)), results[i] + change)
-                    for place, change in stencil.changes.items()
-                ]
-            found_by_site.append(Differences(of_results, of_arguments, np.array(lengths), samples))
-        return found_by_site
+    def _differences(self, search: _Search, inputs: Floats) -> Differences:
+        stencils, results = search.stencils, search.results
+        of_results = np.zeros((len(results), len(stencils)))
+        for derivative, stencil in zip(of_results.T, stencils.values(), strict=True):
+            derivative += stencil.derivative()
+        samples = [
+            (self._arguments(search.site, _moved(inputs, column, place)), results + change)
+            for column, stencil in stencils.items()
+            for place, change in stencil.changes.items()
+        ]
+        steps = np.array([stencil.shortest for stencil in stencils.values()])
+        return Differences(of_results, search.of_arguments, steps, samples)
+
+    def _call(self, site: Site, inputs: Floats, order: Order) -> Call:
+        return Call(site.box, self._arguments(site, inputs).tobytes(), order)
 
     def _arguments(self, site: Site, inputs: Floats) -> Floats:
         return self.arguments.at(inputs).values[site.rows] + 0.0
@@ -235,9 +221,8 @@ class Differencer:
         chosen = np.flatnonzero(changes.any(axis=0))
         if len(chosen) > (count := int(changes.any(axis=1).sum())):
             sizes = np.abs(changes).max(axis=1, keepdims=True)
-            chosen = np.sort(
-                qr(changes / np.where(sizes > 0, sizes, 1), mode="r", pivoting=True)[1][:count]
-            )
+            pivots = qr(changes / np.where(sizes > 0, sizes, 1), mode="r", pivoting=True)[1]
+            chosen = np.sort(pivots[:count])
         return columns[chosen], changes[:, chosen]
 
     def _stencil(
@@ -258,6 +243,14 @@ class Differencer:
             return False
         here, there = (self.guards.at(at).values != 0 for at in (inputs, moved))
         return bool((here & ~there).any())
+
+
+def _relative_noise(table: Floats, step: float) -> float:
+    """Of values at equal steps: their high differences are noise alone."""
+    highest = np.diff(table, _NOISE_ORDER, axis=0)
+    variance = (highest**2).mean(axis=0).sum() / math.comb(2 * _NOISE_ORDER, _NOISE_ORDER)
+    size = max(np.linalg.norm(table[0]), np.linalg.norm(np.ptp(table, axis=0)) / step)
+    return float(variance**0.5 / size) if size else 0.0
 
 
 def _numbered(sites: Sequence[int]) -> list[int]:

@@ -25,6 +25,9 @@ class Stencil:
     changes: dict[float, Floats] = field(default_factory=dict)  # of the results, at each place
     _last_size: float = 0.0  # of the changes at the step before, if they were too large
 
+    def __post_init__(self) -> None:
+        self.first_step = self.step
+
     def places(self) -> list[float]:
         x, step = self.x, max(self.step, 4 * float(np.spacing(abs(self.x))))
         if self.n_points == 2 and self.lower <= x - step and x + step <= self.upper:
@@ -59,6 +62,10 @@ class Stencil:
     @property
     def was_too_long(self) -> bool:
         return bool(self._last_size)
+
+    @property
+    def shortest(self) -> float:
+        return min((abs(place - self.x) for place in self.changes), default=self.step)
 
     def derivative(self) -> Floats | float:
         """Of the line or the parabola through the results at x and at the places."""

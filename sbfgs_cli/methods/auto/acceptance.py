@@ -10,7 +10,6 @@ from sbfgs_cli.methods.auto.step import Step
 from sbfgs_cli.methods.optimality import Iterate, excesses, violations
 from sbfgs_cli.methods.termination import Termination
 from sbfgs_cli.problem.problem import Point
-from sbfgs_cli.problem.scaling import Scaling
 
 
 class Merit:
@@ -24,7 +23,7 @@ class Merit:
         return point.objective + self.violation(point)
 
     def violation(self, point: Point) -> float:
-        """Noise does not count, or the vast multipliers of dependent constraints would magnify it."""
+        """Without the noise, which the vast multipliers of dependent constraints would magnify."""
         missed, termination = violations(point.constraints, point.problem.bounds), self._termination
         forgiven = termination.noise.constraints + P.FORGIVEN * termination.scaling.terms
         return float(self.penalties @ np.maximum(missed - forgiven, 0.0))
@@ -44,8 +43,10 @@ class Merit:
         if restored > 0:
             self.penalties *= max(1.0, rise / ((1 - P.FEASIBILITY_SHARE) * restored))
 
-    def judge(self, centre: Iterate, trial: Iterate, step: Step) -> tuple[float, float]:
+    def judge(self, centre: Iterate, trial: Iterate | None, step: Step) -> tuple[float, float]:
         """The gain, and its ratio to the prediction (Sun and Nocedal 2023, for the noise)."""
+        if trial is None:
+            return 0.0, -np.inf
         gain = self(centre.point) - self(trial.point)
         noise, predicted = self._termination.noise.objective, step.predicted
         if len(centre.duals):
@@ -58,7 +59,7 @@ class Merit:
         return gain, float(np.nan_to_num(np.float64(gain + noise) / (predicted + noise)))
 
     def errors(self, trial: Iterate, step: Step) -> Floats | None:
-        """Each variable's part in the error of the prediction: its step times its gradient's error."""
+        """Each variable's part in the prediction's error: its step times its gradient's error."""
         point = trial.point
         if step.end is None or not point.problem.has_gradients:
             return None

@@ -6,8 +6,6 @@ posterior instead, and the step of that model goes where knowing more would matt
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +19,7 @@ from sbfgs_cli.methods.auto.step import Step, Subproblem
 from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.optimality import Iterate, norm
 from sbfgs_cli.methods.progress import Progress
-from sbfgs_cli.methods.termination import Promise, Termination
+from sbfgs_cli.methods.termination import Termination
 
 
 class Exploration:
@@ -58,21 +56,9 @@ class Exploration:
             termination.noise = self._surrogate.noise_at(centre)
             step = self._subproblem.solve(centre)
         if termination.is_negligible(centre, step.promise) and termination.is_feasible(centre):
-            with self._radius(P.CHECK_RADIUS):
-                drawn = max(
-                    (self._draw(centre, P.CHECK_DEVIATIONS) for _ in range(P.CHECK_DRAWS)),
-                    key=lambda s: s.predicted,
-                )
-            return replace(
-                drawn,
-                promise=Promise(
-                    drawn.promise.gain / P.CHECK_MARGIN,
-                    drawn.promise.step / P.CHECK_MARGIN**0.5,
-                    drawn.promise.is_void,
-                ),
-            )
-        if self._failures and not self._has_explored and P.EXPLORE:
-            drawn = self._draw(centre, P.EXPLORE)
+            return self._check(centre)
+        if self._failures and not self._has_explored:
+            drawn = self._draw(centre, P.EXPLORING_DEVIATIONS)
             if not drawn.promise.is_void:
                 return replace(drawn, promise=step.promise)
         return step
@@ -86,60 +72,51 @@ class Exploration:
             for _, _, model in self._parts:
                 model.error = 0 * model.error
 
-    @contextmanager
-    def _radius(self, radius: float) -> Iterator[None]:
-        before, self._region.radii = self._region.radii, np.maximum(self._region.radii, radius)
-        yield
-        self._region.radii = before
+    def _check(self, centre: Iterate) -> Step:
+        """What is left to gain, should the gradients be as wrong as they may well be."""
+        region, radii = self._region, self._region.radii
+        region.radii = np.maximum(radii, P.CHECK_RADIUS)
+        steps = [self._draw(centre, P.CHECK_DEVIATIONS) for _ in range(P.CHECK_DRAWS)]
+        region.radii, step = radii, max(steps, key=lambda step: step.predicted)
+        gain, length = step.promise.gain / P.CHECK_MARGIN, step.promise.step / P.CHECK_MARGIN**0.5
+        return replace(step, promise=replace(step.promise, gain=gain, step=length))
 
     def _is_probe_due(self, centre: Iterate, step: Step) -> bool:
-        """Noise is measured once it may matter. The likelihood's own estimate stops solves early."""
+        """Noise is measured once it may matter. The likelihood's estimate stops solves early."""
         if self._progress.options.noise is not None or len(self._probes) >= P.MOST_PROBES:
             return False
-        weights = centre.adjoints.elements
-        suspected = norm(
-            np.concatenate(
-                [weights[i][part.elements] * model.fitted_noise for i, part, model in self._parts]
-            )
-        )
         if self._probes:
-            return (
-                self._failures >= 2 + len(self._probes)
-                and step.predicted <= 30 * self._termination.noise.objective
-            )
-        return step.predicted <= P.PROBE_AT * suspected or self._failures >= P.PROBE_FAILURES
+            is_near = step.predicted <= P.NEAR_NOISE * self._termination.noise.objective
+            return is_near and self._failures > 1 + len(self._probes)
+        weights = centre.adjoints.elements
+        errors = [weights[i][part.elements] * model.fitted_noise for i, part, model in self._parts]
+        return step.predicted <= norm(np.concatenate(errors)) or self._failures >= P.PROBE_FAILURES
 
     def _measure_noise(self, centre: Iterate) -> None:
-        """From the second difference, over two tiny steps, of the boxes' values less the models'."""
-        scaling, bounds = self._termination.scaling, centre.conditions.bounds
-        move = P.PROBE * scaling.variables * self._random.choice([-1.0, 1.0], len(centre.x))
-        move[(centre.x + 2 * move < bounds.lower) | (centre.x + 2 * move > bounds.upper)] *= -1
-        points = [np.clip(centre.x + k * move, bounds.lower, bounds.upper) for k in (1, 2)]
+        self._probes.append(self._probe(centre))
+        scales = self._termination.scaling.of_coordinates(centre.point, centre.x)
+        for (index, part, model), *found in zip(self._parts, *self._probes, strict=True):
+            levels = np.sqrt(np.mean(np.square(found), axis=0))
+            self._surrogate.stand_ins[index].noise[part.elements] = levels
+            model.refit(scales[index][part.coordinates], levels)
+
+    def _probe(self, centre: Iterate) -> list[Floats]:
+        """The second difference, over two tiny steps, of the boxes' values less the models'."""
+        x, bounds, scales = centre.x, centre.conditions.bounds, self._termination.scaling.variables
+        move = P.PROBE * scales * self._random.choice([-1.0, 1.0], len(x))
+        move[(x + 2 * move < bounds.lower) | (x + 2 * move > bounds.upper)] *= -1
+        places = [np.clip(x + k * move, bounds.lower, bounds.upper) for k in (1, 2)]
         try:
-            true = [self._progress.evaluate(x).point.stages_at for x in points]
-            modelled = [self._surrogate.at(x).point.stages_at for x in points]
+            true = [self._progress.evaluate(place).point for place in places]
+            modelled = [self._surrogate.at(place).point for place in places]
         except EvaluationError:
-            true = modelled = [centre.point.stages_at] * 2
-        found = []
+            true = modelled = [centre.point] * 2
+        found, points = [], [centre.point, *true, *modelled]
         for index, part, model in self._parts:
-            at_centre = centre.point.stages_at[index].sample.values[part.elements]
-            seen, expected = (
-                np.array([at[index].sample.values[part.elements] for at in side])
-                for side in (true, modelled)
-            )
+            values = np.array([p.stages_at[index].sample.values[part.elements] for p in points])
+            seen, expected = np.split(values[1:] - values[0], 2)
             near, far = seen - expected
             # Values that do not change at all are rounded, to about the least gap between samples.
-            is_rounded = (seen == at_centre).all(axis=0) & (expected != at_centre).any(axis=0)
-            found.append(
-                np.where(is_rounded, model.least_gaps() / 3, np.abs(far - 2 * near) / 6**0.5)
-            )
-        self._probes.append(found)
-        for (index, part, model), history in zip(
-            self._parts, zip(*self._probes, strict=True), strict=True
-        ):
-            part.noise.levels = P.NOISE_BOUND * np.sqrt(np.mean(np.square(history), axis=0))
-            self._surrogate.stand_ins[index].noise[part.elements] = part.noise.levels
-            model.refit(
-                scaling.of_coordinates(centre.point, centre.x)[index][part.coordinates],
-                part.noise.levels,
-            )
+            is_rounded = ~seen.any(axis=0) & expected.any(axis=0)
+            found.append(np.where(is_rounded, model.least_gaps() / 3, abs(far - 2 * near) / 6**0.5))
+        return found

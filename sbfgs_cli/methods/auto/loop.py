@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+from typing import TYPE_CHECKING
 
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto import parameters as P
@@ -17,6 +17,9 @@ from sbfgs_cli.methods.optimality import Iterate, assess, norm
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.methods.termination import Outcome, Termination
 
+if TYPE_CHECKING:
+    from sbfgs_cli.methods.auto.exploration import Exploration
+
 
 def minimise(progress: Progress, termination: Termination) -> Outcome:
     return _TrustRegion(progress, termination).run()
@@ -27,28 +30,15 @@ class _TrustRegion:
         self._progress, self._termination, scaling = progress, termination, termination.scaling
         self._centre = start = termination.best
         self._merit = Merit(start, termination)
-        self._surrogate = Surrogate(
-            start.point, self._merit.element_weights(start), scaling, progress.options
-        )
-        is_regularised = all(part.regularisation for part in self._surrogate.parts)
-        self._region = Region(
-            progress.problem, scaling, P.REGULARISED_RADIUS if is_regularised else P.FIRST_RADIUS
-        )
+        weights = self._merit.element_weights(start)
+        self._surrogate = surrogate = Surrogate(start.point, weights, scaling, progress.options)
+        progress.noise = [stand_in.noise for stand_in in surrogate.stand_ins]
+        is_regularised = all(part.regularisation for part in surrogate.parts)
+        radius = P.REGULARISED_RADIUS if is_regularised else P.FIRST_RADIUS
+        self._region = Region(progress.problem, scaling, radius)
         self._subproblem = self._choose_subproblem()
-        self._restoration = Restoration(
-            self._surrogate, self._subproblem, self._region, termination
-        )
-        self._exploration = None
-        if any(
-            not call.has_gradients
-            for stage in progress.problem.stages
-            for call in stage.narrow_calls
-        ):
-            from sbfgs_cli.methods.auto.exploration import Exploration
-
-            self._exploration = Exploration(
-                self._surrogate, self._subproblem, self._region, termination, progress
-            )
+        self._restoration = Restoration(surrogate, self._subproblem, self._region, termination)
+        self._exploration = self._choose_exploration()
 
     def run(self) -> Outcome:
         while True:
@@ -59,7 +49,7 @@ class _TrustRegion:
                     return opinion
                 step = opinion
             trial = self._evaluate(step)
-            gain, ratio = self._judge(trial, step)
+            gain, ratio = self._merit.judge(self._centre, trial, step)
             self._learn(trial, step, gain, ratio)
 
     def _minimise_surrogate(self) -> Step:
@@ -90,29 +80,21 @@ class _TrustRegion:
         except EvaluationError:
             return None
 
-    def _judge(self, trial: Iterate | None, step: Step) -> tuple[float, float]:
-        if trial is None:
-            return 0.0, -math.inf
-        return self._merit.judge(self._centre, trial, step)
-
     def _learn(self, trial: Iterate | None, step: Step, gain: float, ratio: float) -> None:
         """Update the models, accept or reject the trial, and resize the region."""
         old, termination, is_accepted = self._centre, self._termination, ratio > P.ACCEPTED
         if not step.is_exploring or trial is None:
-            self._region.resize(
-                step.x, ratio, self._merit.errors(trial, step) if trial and ratio < P.POOR else None
-            )
+            errors = self._merit.errors(trial, step) if trial and ratio < P.POOR else None
+            self._region.resize(step.x, ratio, errors)
         if self._exploration:
             self._exploration.note(step, ratio)
         if trial:
-            self._surrogate.learn(
-                trial.point, self._merit.element_weights(trial), step.predicted, ratio
-            )
+            weights = self._merit.element_weights(trial)
+            self._surrogate.learn(trial.point, weights, step.predicted, ratio)
             self._centre = self._surrogate.completed(trial if is_accepted else old)
             termination.consider(trial if self._progress.problem.has_gradients else self._centre)
-        termination.move_to(
-            self._centre, gain * is_accepted, self._surrogate.noise_at(self._centre)
-        )
+        noise = self._surrogate.noise_at(self._centre)
+        termination.move_to(self._centre, gain * is_accepted, noise)
         if not self._is_logged(step):
             self._progress.record(
                 self._centre,
@@ -134,3 +116,12 @@ class _TrustRegion:
         from sbfgs_cli.methods.auto.subproblem.interior_point import InteriorPoint
 
         return InteriorPoint(*parts, self._merit, self._progress)
+
+    def _choose_exploration(self) -> Exploration | None:
+        calls = (call for stage in self._progress.problem.stages for call in stage.narrow_calls)
+        if all(call.has_gradients for call in calls):
+            return None
+        from sbfgs_cli.methods.auto.exploration import Exploration
+
+        parts = self._surrogate, self._subproblem, self._region, self._termination
+        return Exploration(*parts, self._progress)

@@ -1,67 +1,134 @@
-"""The constants of the default method."""
+"""The constants of the default method. Lengths are in scales; "shares" are relative."""
 
-ACCEPTED = 1e-4
-POOR, GOOD, EXACT = 0.1, 0.6, 0.05
-AFTER_FAILURE, AFTER_POOR, AFTER_GOOD, AFTER_EXACT = 0.25, 0.5, 2.0, 4.0
-FIRST_RADIUS, REGULARISED_RADIUS, RESTART_RADIUS = 0.5, 5.0, 0.1
-MOST_FOLDS = 6.0
-MISLEADING = 1e3
-SHORT_STEP = 1e-2
-MOST_NOISE, NOISE_DECAY, MOST_CANCELLATION = 1e-4, 0.5, 1e-6
-LEAST_PENALTY, ABOVE_DUAL, PENALTY_DECAY, FEASIBILITY_SHARE = 0.1, 2.0, 0.5, 0.3
-ESCAPES, LEAST_ESCAPE = 3, 1e-6
-SADDLE_CUTS, SADDLE_STEP, LEAST_MULTIPLIER, LEAST_CURVATURE, STIFFNESS, INVERSE_ITERATIONS = (
-    10,
-    0.5,
-    1e-6,
-    1e-7,
-    1e4,
-    25,
-)
-STALE = 0.3
-PLAIN_COSINE, ROOT_COSINE = 0.02, 0.5
-CROWD, CROWDED_COSINE, CROWDED_EVIDENCE = 20, 0.1, 0.0
-TAME, FORGETTING, MAX_EVIDENCE = 1e6, 0.5, 3.0
-WIDEST_DENSE_BOX, WIDEST_DENSE_TERM, MOST_ENTRIES = 100, 400, 20_000_000
-MEMORY, MOST_PAIRS = 30, 60
-FIRST_REACH, NEGLIGIBLE_SHARE, FASTEST_FALL, CAUTION = 1.0, 1e-5, 0.02, 0.3
-LEAST_REGULARISED, MOST_REGULARISED = 0.2, 30.0
-KERNEL_POWER, SATURATION, NUGGET, RELATIVE_NUGGET = -0.5, 2.0, 1e-12, 1e-13
-LINEAR_PRIOR, REMAINDER_PRIOR, NOISE_PRIOR, COMMON_PRIOR = (
-    (0.0, 2.0),
-    (-7.0, 3.0),
-    (-27.0, 6.0),
-    (0.0, 1.5),
-)
-MEASURED_NOISE_SPREAD = 2.0
-POWER_PRIOR, POWER_SPREAD, LENGTH_SPREAD, MIXING_SPREAD, RATE_SPREAD = 0.5, 0.7, 0.7, 1.0, 2.0
-INDEPENDENT_OUTPUTS, MOST_SCORE, FIT_CALLS = 2, 4.0, 25
-FIRST_PLAIN, POOL = False, True
-MOST_SAMPLES, MOST_ROWS, MOST_VALUES, EXTRA_VALUES, HISTORY, WILD = 20, 260, 120, 3, 500, 100.0
-SHIFT_GROWTH, MOST_SHIFTS, RELATIVE_SHIFT = 4.0, 300, 1e-15
-MOST_BACKTRACKS, MOST_EXTENSIONS, EXTENSION, STILL_FALLING, QUADRATIC = 40, 12, 3.0, 0.7, 0.02
-COSTLY_STEPS, CHEAP_STEPS, HIDDEN_STEPS, HEAVY_ENTRIES, HEAVY_WIDTH = 200, 4, 3, 500_000, 20
-COSTLY_GAIN, CHEAP_GAIN, WITHIN_DOUBT = 1e-9, 0.05, 3e-4
-IDLE, HAIR = 10, 1e-7
-USABLE, MARGIN, GRACE, INNER_PATIENCE = 1e-6, 30.0, 3, 500
-DAMPING, NEARLY_FEASIBLE, RAY_INTERVAL, LARGE_MULTIPLIER = 1e-9, 1e-5, 15, 100.0
-HUNG, LEEWAY, SECONDS_PER_ENTRY = 20.0, 50, 2e-6
-INNER_TOLERANCES = (1e-16, 1e-11)
-INNER_ITERATIONS, FIRST_ITERATIONS, EXACT_ITERATIONS, RESTORING_ITERATIONS = (
-    (80, 250),
-    1000,
-    1000,
-    50,
-)
-ELASTIC, LEAST_RESTORED = 1e3, 1e-6
-FARTHEST, OFFSET, ROW_SIZE, OBJECTIVE_SIZE = 100.0, 100.0, 1.0, 10.0
-CHECK_RADIUS, CHECK_DEVIATIONS, CHECK_DRAWS, CHECK_MARGIN, EXPLORE = 0.1, 2.0, 2, 3.0, 1.0
-MOST_PROBES, PROBE, PROBE_AT, PROBE_FAILURES, NOISE_BOUND = 3, 1e-6, 1.0, 6, 1.0
-RELAXATION = 1e-10
-RESCALE, MARGIN, GRACE = 1e3, 3.0, 4
-NARROWINGS, WILD_MULTIPLIER, LEAST_TERMS, FORGIVEN, SMALL_RADIUS = 3, 1e6, 1e-4, 1e-11, 1e-3
-ELASTIC_COSTS, AMPLE, RELAX_ALL, MOST_BIAS, STEEPEST = (1e3, 1e7), 0.1, False, 1e-7, 1e3
-REGULARISED_RADIUS, MOST_FOLDS = 1e3, 20.0
-BLAME, SPARED, NARROWED = 0.1, 10.0, 5.0
-SHARED, RESTORING = True, 1e4
-WIDEN,TO_BOUNDARY,PROXIMITY,MOST_GAP,MOST_ITERATIONS,TOL_MARGIN=True,0.9,1e-3,1e-7,1000,3.0
+# Acceptance and the region (Conn, Gould and Toint 2000, chapter 17, for the customary values).
+ACCEPTED = 1e-4  # of the predicted gain; a call is costly, so almost any gain is kept
+POOR, GOOD = 0.1, 0.6  # ratios below which the region shrinks, and above which it grows
+EXACT = 0.05  # a ratio this near to 1 shows that the region held back a sound model
+MISLEADING = 1e3  # a loss of so many predicted gains is as good as a failed call
+AFTER_FAILURE, AFTER_POOR, AFTER_GOOD, AFTER_EXACT = 0.25, 0.5, 2.0, 4.0  # factors on the radius
+FIRST_RADIUS = 0.5  # a first model is linear, so its step always reaches the edge
+REGULARISED_RADIUS = 1e3  # where the regularisation holds the steps back, the region is a backstop
+SMALL_RADIUS = 1e-3  # one failure leaves at least a quarter of this
+MOST_FOLDS = 20.0  # e-folds of a positive variable in one step, to keep clear of overflow
+BLAME = 0.1  # of the largest part in a model's error: a variable with so much shares the blame
+SPARED = 10.0  # times the step: the most that the other variables keep of their radii
+
+# The merit function.
+ABOVE_DUAL = 2.0  # a penalty must exceed its multiplier
+LEAST_PENALTY = 0.1  # of the objective's scale for each row's, before any multiplier is known
+PENALTY_DECAY = 0.5  # early multipliers are often far too large
+FEASIBILITY_SHARE = 0.3  # of the violation removed, counts as gain (Byrd, Hribar and Nocedal 1999)
+FORGIVEN = 1e-11  # of a row's terms: the subproblem is solved no better
+
+# Noise.
+MOST_NOISE = 1e-4  # of a value: a larger defect is taken for a kink or a wrong gradient
+NOISE_DECAY = 0.5  # after a short step that shows less noise
+MOST_CANCELLATION = 1e-6  # of the objective's terms: a smaller change may be their rounding
+
+# Second opinions on a verdict.
+ESCAPES = 3  # from saddles, in one solve
+LEAST_ESCAPE = 1e-6  # of the objective's scale: a smaller gain is not worth a call
+SADDLE_STEP, SADDLE_CUTS = 0.5, 10  # the first step along negative curvature, and its cuts
+LEAST_MULTIPLIER = 1e-6  # scaled; a bound with less is not active
+LEAST_CURVATURE = 1e-7  # of the diagonal: less negative curvature may be the solution's error
+STIFFNESS = 1e4  # scaled curvature that holds a direction to the active constraints
+INVERSE_ITERATIONS = 25  # any direction of negative curvature will do
+RESTART_RADIUS = 0.1  # a restart is meant to avoid the long step that went astray
+
+# Secant models.
+PLAIN_COSINE = 0.02  # between step and residual: below it, SR1's update would be vast
+ROOT_COSINE = 0.5  # the same for a square root, whose errors are squared
+CROWD, CROWDED_COSINE = 20, 0.1  # among so many elements, some SR1 update is always nearly singular
+STALE = 0.3  # of the predicted turn of a gradient: less shows the whole matrix to be too large
+FORGETTING, MOST_EVIDENCE = 0.5, 3.0  # of the log-ratio of two models' errors, at each trial
+TAME = 1e6  # times the steepest curvature seen: the most that a squared model may have
+WIDEST_DENSE_BOX = 100  # inputs; beyond, limited memory's guess at unseen directions saves calls
+WIDEST_DENSE_TERM = 400  # marked algebra is cheap to sample, so here only time counts
+MOST_ENTRIES = 20_000_000  # in all dense matrices, to bound the memory
+MEMORY, MOST_PAIRS = 30, 60  # for one wide element, and for all of them together
+
+# Cubic regularisation of the secant models.
+LEAST_FIRST_WEIGHT = 1e-2  # of the mean: an element that is flat at the start may yet be curved
+CAUTION = 0.3  # of the weight that would have explained the last error
+FASTEST_FALL = 0.02  # of a weight in one step, since one small error may be luck
+NEGLIGIBLE_SHARE = 1e-5  # of the longest step: an element that moved less has not been tested
+LEAST_REGULARISED, MOST_REGULARISED = 0.2, 30.0  # a rejected step's new cost, in predicted gains
+
+# Kriging: the kernel.
+KERNEL_POWER = -0.5  # the inverse multiquadric: smooth, yet far better conditioned than a Gaussian
+SATURATION = 2.0  # the power by which a far sample's own error stops growing like a remainder's
+NUGGET, RELATIVE_NUGGET = 1e-12, 1e-13  # keep the covariance definite in floating point
+# Kriging: the mean and spread of each logarithm's normal prior.
+LINEAR_PRIOR = 0.0, 2.0  # the linear kernel's variance: a box may be almost linear
+REMAINDER_PRIOR = -7.0, 3.0  # that of a far sample's own error
+NOISE_PRIOR = -27.0, 6.0  # that of the noise, which is presumed to be near the nugget
+MEASURED_NOISE_SPREAD = 2.0  # once it has been measured
+COMMON_PRIOR = 0.0, 1.5  # the inverse length, common to all inputs: about one scale
+LENGTH_SPREAD, MIXING_SPREAD = 0.7, 1.0  # each input's own, and the metric's other entries
+POWER_PRIOR, POWER_SPREAD = 0.5, 0.7  # an input's warp: between its logarithm (0) and itself (1)
+RATE_SPREAD = 2.0  # an output's warp, about the identity
+MOST_SCORE = 4.0  # spreads from a prior's mean
+INDEPENDENT_OUTPUTS = 2  # the outputs of one box are far from independent
+# Kriging: the effort, in counts so that a solve repeats exactly.
+FIT_CALLS = 25  # of the likelihood; each fit starts from the last
+MOST_SAMPLES, MOST_ROWS = 20, 260  # with gradients; the work is cubic in the rows
+MOST_VALUES, EXTRA_VALUES = 120, 3  # without: a quadratic's worth, and so many more for each input
+HISTORY = 500  # samples from which those are chosen
+WILD = 100.0  # times all changes so far: such a sample would flatten the rest
+
+# Boxes without gradients.
+EXPLORING_DEVIATIONS = 1.0  # of the gradient's error, drawn after a poor step
+CHECK_DEVIATIONS, CHECK_DRAWS = 2.0, 2  # the same before a verdict
+CHECK_RADIUS = 0.1  # a region that has collapsed must not vouch for a solution
+CHECK_MARGIN = 3.0  # a drawn error overstates the gain that is left
+PROBE = 1e-6  # a step so short that a model's smooth error does not show
+MOST_PROBES = 3  # of two calls each
+PROBE_FAILURES = 6  # poor steps in a row that make noise a suspect
+NEAR_NOISE = 30.0  # times the noise: at such gains, poor steps call for another probe
+
+# The subproblem without constraints.
+COSTLY_STEPS, COSTLY_GAIN = 200, 1e-9  # Newton steps beside a box, until one adds only this share
+CHEAP_STEPS, CHEAP_GAIN = 4, 0.05  # the same beside marked algebra
+HEAVY_ENTRIES, HEAVY_WIDTH = 500_000, 20  # with more in its matrices, a step outweighs a sample
+WITHIN_DOUBT = 3e-4  # of the regularisation: a smaller gain is lost in the models' error
+HIDDEN_STEPS = 3  # whose gain only the gradients show
+IDLE, HAIR = 10, 1e-7  # so many variables that the first step leaves alone are moved by this much
+SHIFT_GROWTH, MOST_SHIFTS = (
+    4.0,
+    300,
+)  # of the multiple of the identity that makes a Hessian definite
+RELATIVE_SHIFT = 1e-15  # of the diagonal, for a matrix that is singular but for rounding
+MOST_BACKTRACKS = 40  # each at least halves the step
+STILL_FALLING = 0.7  # of the slope: a step that gains so much is extended, as on exp(x)
+EXTENSION, MOST_EXTENSIONS = 3.0, 12  # the factor, and how often
+QUADRATIC = 0.02  # of the slope: a step whose gain is this near to Newton's has found the minimum
+
+# The subproblem with constraints: elastic forms.
+ELASTIC = 1e3  # times the merit's penalties, since feasibility comes first
+AMPLE = 0.1  # of the violation: a step that removes less calls for a more single-minded form
+LEAST_RESTORED = 1e-6  # of the violation: where no form removes this much, it is least
+TO_BOUNDARY = 0.9  # of the way to a bound, in one step towards feasibility
+PROXIMITY = 1e-3  # of the violation, for a squared scale (as in Ipopt's restoration phase)
+NARROWINGS, NARROWED = 3, 5.0  # tries in ever smaller regions, and the most radius before the cut
+# The subproblem with constraints: its scaling.
+OBJECTIVE_SIZE = 10.0  # so that the first barrier parameter, 0.1, is small beside the objective
+FLATTEST = 1e-6  # of the objective's scale: the least unit that its value and change may set
+STEEPEST = 1e3  # times its value or change: the largest unit
+FARTHEST = 100.0  # the largest scaled violation
+OFFSET = 100.0  # scales from 0, beyond which the origin moves to the centre
+LEAST_TERMS = 1e-4  # of a row's scale: a violation is never judged against less
+RESCALE = 1e3  # scales from its start, after which a run begins again in new scales
+LARGE_MULTIPLIER, WILD_MULTIPLIER = 100.0, 1e6  # scaled: they loosen the test; they are discarded
+DAMPING = 1e-9  # scaled curvature for directions in which the Lagrangian is flat
+RELAXATION = 1e-10  # of bounds that leave no interior
+# The subproblem with constraints: when a run ends.
+USABLE, NEARLY_FEASIBLE = 1e-6, 1e-5  # the scaled errors of a solution, and of a mere step
+MOST_GAP = 1e-7  # of the objective's scale: the most that the barrier may excuse
+TOL_MARGIN, GRACE = 3.0, 4  # aim so far below `tol`, for so many iterations without a halving
+INNER_TOLERANCES = 1e-16, 1e-11  # POUNCE's own, which set its least barrier parameter
+MOST_ITERATIONS, INNER_PATIENCE = 1000, 500  # in a first run, and without any progress
+INNER_ITERATIONS = 80, 250  # the range for later runs, which get twice what the first needed
+RESTORING_ITERATIONS = 50  # in POUNCE's own restoration; the elastic forms do that job better
+RAY_INTERVAL = 15  # iterations between looks for an unbounded ray
+HUNG, LEEWAY, SECONDS_PER_ENTRY = 20.0, 50, 2e-6  # a run far slower than its size explains has hung
+SHARED = True

@@ -29,10 +29,8 @@ class Region:
             return bounds
         poles = self._scaling.distances_to_poles()
         room = np.where(self._is_confined, self.radii * self._scaling.variables, np.inf)
-        folds, is_logarithmic = (
-            np.clip(room / poles, -P.MOST_FOLDS, P.MOST_FOLDS),
-            np.isfinite(poles * room),
-        )
+        folds = np.clip(room / poles, -P.MOST_FOLDS, P.MOST_FOLDS)
+        is_logarithmic = np.isfinite(poles * room)
         lower = x + np.where(is_logarithmic, poles * np.expm1(-folds), -room)
         upper = x + np.where(is_logarithmic, poles * np.expm1(folds), room)
         return replace(
@@ -45,7 +43,9 @@ class Region:
         own, bounds, x = self.bounds, self._bounds, self._scaling.x
         share = np.where(self._is_confined, P.TO_BOUNDARY, 1.0)
         lower = np.maximum(own.lower, x + share * (bounds.lower - x))
-        return replace(own, lower=lower, upper=np.minimum(own.upper, x + share * (bounds.upper - x)))
+        return replace(
+            own, lower=lower, upper=np.minimum(own.upper, x + share * (bounds.upper - x))
+        )
 
     def lengths(self, x: Floats) -> Floats:
         """The radii that reach x."""
@@ -75,12 +75,10 @@ class Region:
         elif ratio < P.POOR:
             factor = P.AFTER_FAILURE ** min(self._failures, 3) if self._failures else P.AFTER_POOR
             radii = np.minimum(self.radii, factor * length)
-            if errors is not None and errors.max() > 0 and P.BLAME:
-                # A variable with a wrong scale, or near a singularity, must not hold back the others.
+            if errors is not None and errors.max() > 0:
+                # A variable near a singularity must not hold back the others.
                 is_blamed = errors >= P.BLAME * errors.max()
-                spared = np.minimum(self.radii, P.SPARED * length)
-                radii = np.where(
-                    is_blamed, np.minimum(self.radii, factor * lengths[is_blamed].max()), spared
-                )
+                limits = np.where(is_blamed, factor * lengths[is_blamed].max(), P.SPARED * length)
+                radii = np.minimum(self.radii, limits)
             # A tiny step that fails says little, and a collapsed region is hard to recover from.
             self.radii = np.maximum(radii, P.AFTER_FAILURE * np.minimum(self.radii, P.SMALL_RADIUS))

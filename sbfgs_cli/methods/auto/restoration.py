@@ -67,7 +67,10 @@ class Restoration:
         Or a long step has led onto a plateau, and shorter ones from the start will not.
         """
         termination, bounds = self._termination, centre.conditions.bounds
-        places = [_downhill(centre, termination.scaling), nudged(self._start.x, self._first_scales, bounds)]
+        places = [
+            _downhill(centre, termination.scaling),
+            nudged(self._start.x, self._first_scales, bounds),
+        ]
         if termination.has_been_feasible:
             places[0] = termination.best.x
         if self._restarts == len(places):

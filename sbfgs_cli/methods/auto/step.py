@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from sbfgs_cli.core.arrays import Floats
-from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.surrogate import Estimate
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.termination import Promise
 from sbfgs_cli.problem.problem import Point
+from sbfgs_cli.problem.scaling import SHORT_STEP
 
 UNKNOWN = Promise(math.inf, math.inf)
 NO_STEP = Promise(math.inf, math.inf, is_void=True)
@@ -42,5 +42,5 @@ def extrapolation(gain: float, held_back: float, length: float) -> float:
     `held_back` is the rate at which the model still falls at the end of the step. A parabola
     through it is followed to its minimum, but no further than a short step.
     """
-    furthest = P.SHORT_STEP / length if length else 1.0
+    furthest = SHORT_STEP / length if length else 1.0
     return max(1.0, min(furthest, gain / (gain - held_back) if gain > held_back else furthest))

@@ -33,7 +33,7 @@ def minimise(
     while not (
         termination.meets_tol(site.iterate) and termination.is_stationary(site.iterate, NEAR)
     ):
-        if outcome := termination.unbounded(site.iterate):
+        if outcome := termination.unbounded(site.iterate) or termination.acceptable(site.iterate):
             return outcome
         progress.check_limits()
         ray = _Ray(progress, termination, site, model)

@@ -18,12 +18,8 @@ class Layout:
     """Where the blocks lie. An element that is not dense has only its diagonal."""
 
     def __init__(self, sizes: Ints, is_dense: Bools) -> None:
-        self.count, self.owner, self.sizes, self.is_dense = (
-            len(sizes),
-            owners(sizes),
-            sizes,
-            is_dense,
-        )
+        self.count, self.owner = len(sizes), owners(sizes)
+        self.sizes, self.is_dense = sizes, is_dense
         starts, width = offsets(sizes), len(self.owner)
         in_dense = self.is_dense[self.owner]
         lengths = np.where(in_dense, sizes[self.owner], 1)
@@ -92,9 +88,8 @@ class Layout:
     def _find_runs(self, sizes: Ints, starts: Ints) -> list[tuple[slice, int]] | None:
         """Runs of elements of one size, if their blocks are large enough to repay BLAS."""
         firsts = np.flatnonzero(run_starts(sizes))
-        if not self.is_dense.all() or self.pattern.size < _BATCHED * max(
-            len(firsts), len(sizes) / 20
-        ):
+        least = _BATCHED * max(len(firsts), len(sizes) / 20)
+        if not self.is_dense.all() or self.pattern.size < least:
             return None
         spans = map(slice, starts[firsts], starts[[*firsts[1:], len(sizes)]])
         return [(span, size) for span, size in zip(spans, sizes[firsts], strict=True) if size]

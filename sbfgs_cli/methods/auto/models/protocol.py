@@ -1,10 +1,12 @@
 """What the loop asks of a model of some elements."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.linalg.curvature import Curvature
 
 
@@ -14,6 +16,9 @@ class Jet:
 
     values: Floats
     gradients: Floats
+
+    def part(self, elements: Ints | slice, coordinates: Ints | slice) -> Jet:
+        return Jet(self.values[elements], self.gradients[coordinates])
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +30,16 @@ class Observation:
     step: Floats  # from the centre, in the coordinates
     rounding: Floats  # of each coordinate
     scales: Floats  # of each coordinate, at the next centre
-    weights: (
-        Floats  # what an error in each element costs, with the sign that it has in the objective
-    )
+    weights: Floats  # what an error in each element costs, with its sign in the objective
     noise: Floats  # of each element, as far as it is known
     hessians: Callable[[], Floats] | None  # where a box gives them
+
+    def part(self, elements: Ints | slice, coordinates: Ints | slice) -> Observation:
+        own = (self.coordinates, self.step, self.rounding, self.scales)
+        z, step, rounding, scales = (array[coordinates] for array in own)
+        jet, weights = self.jet.part(elements, coordinates), self.weights[elements]
+        noise = self.noise[elements]
+        return Observation(jet, z, step, rounding, scales, weights, noise, self.hessians)
 
 
 class Model(Protocol):

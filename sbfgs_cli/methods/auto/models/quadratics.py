@@ -37,10 +37,8 @@ class Quadratics:
         """
         layout, centre, s, scales = self.layout, self.centre, seen.step, seen.scales
         length, blur = layout.lengths(s / scales), layout.lengths(seen.rounding / scales)
-        residual, image = (
-            jet.gradients - predicted.gradients,
-            predicted.gradients - centre.gradients,
-        )
+        residual = jet.gradients - predicted.gradients
+        image = predicted.gradients - centre.gradients
         miss, size = layout.lengths(residual * scales), layout.lengths(jet.gradients * scales)
         turn = layout.lengths((jet.gradients - centre.gradients) * scales)
         chosen = layout.is_dense & (length > blur) & (miss > ROUNDING * size + turn * blur / length)
@@ -53,9 +51,8 @@ class Quadratics:
             residual += layout.spread(1 - kept) * image
             miss = layout.lengths(residual * scales)
 
-        cubic = 6 * (centre.values - jet.values) + 3 * layout.inner(
-            centre.gradients + jet.gradients, s
-        )
+        trapezoid = layout.inner(centre.gradients + jet.gradients, s) / 2
+        cubic = 6 * (centre.values - jet.values + trapezoid)
         noise = ROUNDING * (np.abs(jet.values) + np.abs(centre.values)) + size * blur
         cubic = np.where(
             np.abs(cubic) > 6 * noise, np.clip(cubic, -miss * length, miss * length), 0
@@ -76,8 +73,7 @@ class Quadratics:
         cosine = layout.inner(unit_r, unit_s)
         is_sr1 = layout.spread(np.abs(cosine) >= self._least_cosine)
         v = np.where(is_sr1, unit_r / layout.spread(cosine), unit_s)
-        w = (unit_r - layout.spread(cosine / 2) * v) * layout.spread(
-            np.where(chosen, miss / length, 0)
-        )
+        size = layout.spread(np.where(chosen, miss / length, 0))
+        w = (unit_r - layout.spread(cosine / 2) * v) * size
         v, w = v / scales, w / scales
         self.entries += layout.outers([w, v], [v, w])

@@ -22,17 +22,18 @@ class Regularisation:
     def __init__(self, layout: Layout, first: Observation, objective_scale: float) -> None:
         self._layout, self._scales = layout, first.scales
         # At first, an element's own gradient would carry each of its coordinates about a scale.
-        pull = np.abs(first.weights) * layout.lengths(first.jet.gradients * first.scales)
-        pull = np.maximum(pull, 1e-2 * (pull.mean() or objective_scale or 1.0))
-        self.sigma = pull / np.maximum(1, layout.sizes) / P.FIRST_REACH**2
+        changes = np.abs(first.weights) * layout.lengths(first.jet.gradients * first.scales)
+        least = P.LEAST_FIRST_WEIGHT * (changes.mean() or objective_scale or 1.0)
+        self.sigma = np.maximum(changes, least) / np.maximum(1, layout.sizes)
         self._cubes = self._errors = np.zeros(layout.count)  # of the latest trial
 
     def at(self, step: Floats) -> tuple[float, Floats]:
         """The value and the gradient."""
         s = step / self._scales
         lengths = self._layout.lengths(s)
-        pull = self.sigma * lengths
-        return float(pull @ (lengths * lengths)) / 3, self._layout.spread(pull) * s / self._scales
+        factors = self.sigma * lengths
+        gradient = self._layout.spread(factors) * s / self._scales
+        return float(factors @ (lengths * lengths)) / 3, gradient
 
     def curvature(self, step: Floats, weight: float) -> Curvature:
         layout, squares, sigma = self._layout, self._scales**2, weight * self.sigma
@@ -67,7 +68,7 @@ class Regularisation:
 
     @staticmethod
     def tighten(parts: Sequence[Regularisation], predicted: float) -> None:
-        """After a rejected trial: raise all weights, most of all those of the elements that erred."""
+        """After a rejected trial: raise all weights, and most those of the elements that erred."""
         raised = [np.fmax(p.sigma, np.where(p._cubes > 0, p._errors / p._cubes, 0)) for p in parts]
         before = sum(float(part.sigma @ part._cubes) for part in parts)
         after = sum(float(sigma @ part._cubes) for part, sigma in zip(parts, raised, strict=True))

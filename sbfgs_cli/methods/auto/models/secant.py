@@ -43,7 +43,6 @@ class Secant:
         self._layout, jet = layout, first.jet
         self._signs = np.where(jet.values < 0, -1.0, 1.0)
         is_crowd = layout.count > P.CROWD
-        self._convincing = P.CROWDED_EVIDENCE if is_crowd else 0.0
         self._plain = Quadratics(layout, jet, P.CROWDED_COSINE if is_crowd else P.PLAIN_COSINE)
         nothing = Jet(0 * jet.values, 0 * jet.gradients)
         self._root = Quadratics(layout, self._root_of(jet, nothing, first), P.ROOT_COSINE)
@@ -81,7 +80,7 @@ class Secant:
         if moves:
             self._plain.centre, self._root.centre = seen.jet, seen_root
         # A square that is subtracted falls as |s|⁴, which no cubic regularisation holds back.
-        self._is_square = (self._evidence > self._convincing) & (self._signs * seen.weights >= 0)
+        self._is_square = (self._evidence > 0) & (self._signs * seen.weights >= 0)
         if self._is_square.any():
             self._is_square &= self._is_root_tame(seen.scales)
 
@@ -94,7 +93,9 @@ class Secant:
             layout.lengths((gradients - jet.gradients) * scales) + rounding
             for jet in (plain, square)
         )
-        news = np.clip(np.nan_to_num(np.log(of_plain / of_square)), -P.MAX_EVIDENCE, P.MAX_EVIDENCE)
+        news = np.clip(
+            np.nan_to_num(np.log(of_plain / of_square)), -P.MOST_EVIDENCE, P.MOST_EVIDENCE
+        )
         self._evidence = np.where(has_moved, P.FORGETTING * self._evidence + news, self._evidence)
         self._evidence[seen.jet.values * self._signs < 0] = -np.inf  # a square keeps its sign
 

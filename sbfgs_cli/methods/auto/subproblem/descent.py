@@ -18,6 +18,7 @@ from sbfgs_cli.methods.auto.subproblem.kinks import Kinks
 from sbfgs_cli.methods.auto.surrogate import Estimate
 from sbfgs_cli.methods.optimality import norm, rounding
 from sbfgs_cli.problem.problem import Bounds
+from sbfgs_cli.problem.scaling import SHORT_STEP
 
 
 def decrease(old: Estimate, new: Estimate, scales: Floats) -> tuple[float, bool]:
@@ -29,9 +30,8 @@ def decrease(old: Estimate, new: Estimate, scales: Floats) -> tuple[float, bool]
     trapezoid = (least + most) / 2
     is_rounding = max(abs(difference), abs(trapezoid)) <= rounding(old.size)
     # Over a short step, a true difference lies between those that the two gradients give.
-    is_short = (np.abs(step) <= P.SHORT_STEP * scales).all() and abs(
-        trapezoid
-    ) <= P.MOST_CANCELLATION * old.size
+    is_small = abs(trapezoid) <= P.MOST_CANCELLATION * old.size
+    is_short = is_small and (np.abs(step) <= SHORT_STEP * scales).all()
     if is_rounding or (is_short and not least <= difference <= most):
         return trapezoid, True
     return difference, False
@@ -77,9 +77,8 @@ class Descent:
                 yield interior_step(system, here.gradient, *room, self.scales)
         diagonal = np.abs(system.diagonal)
         weights = self.scales**-2
-        floor = norm(here.gradient * ~fixed * self.scales) / (
-            self._reach or len(fixed) ** 0.5 or 1.0
-        )
+        reach = self._reach or len(fixed) ** 0.5 or 1.0
+        floor = norm(here.gradient * ~fixed * self.scales) / reach
         if not floor:
             return
         for uniform in _shifts(self._last_shift, floor):
@@ -116,9 +115,8 @@ class Descent:
             return None
         if length == 1 and gain > -P.STILL_FALLING * slope:
             for _ in range(P.MOST_EXTENSIONS):
-                further = self._try(
-                    moved(here.x, P.EXTENSION * length * direction, self.bounds), trial
-                )
+                x = moved(here.x, P.EXTENSION * length * direction, self.bounds)
+                further = self._try(x, trial)
                 if not (further and further.value < trial.value - rounding(trial.size)):
                     break
                 trial, length = further, P.EXTENSION * length

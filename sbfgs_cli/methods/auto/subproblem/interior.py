@@ -29,10 +29,8 @@ def interior_step(
     for _ in range(_MAX_ROUNDS):
         if not (complementarity := (gaps * duals).sum()) > _CONVERGED * first:
             break
-        pushes, stiffness = (
-            _CENTRING * complementarity / bounded.sum() * bounded / gaps,
-            duals / gaps,
-        )
+        pushes = _CENTRING * complementarity / bounded.sum() * bounded / gaps
+        stiffness = duals / gaps
         residual = gradient + system.dot(step) - (_SIDES * pushes).sum(axis=0)
         move = system.factor(stiffness.sum(axis=0), fixed)(-residual)
         widening = _SIDES * move * bounded

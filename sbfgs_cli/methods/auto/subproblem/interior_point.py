@@ -92,7 +92,9 @@ class InteriorPoint:
                 if P.SHARED:
                     yield Form.shared(point.constraints, bounds, penalties)
             yield Form.separate(point.constraints, bounds, penalties, rows)
-        yield replace(Form.separate(point.constraints, bounds, penalties, rows), is_restoration=True)
+        yield replace(
+            Form.separate(point.constraints, bounds, penalties, rows), is_restoration=True
+        )
 
     def _is_useful(self, centre: Iterate, found: Solution, is_elastic: bool) -> bool:
         """An interior point may end at a worse solution than the centre, or at none."""
@@ -146,9 +148,9 @@ class InteriorPoint:
             return None
         size = max(size, float((np.abs(centre.duals) * rows).max()) / P.LARGE_MULTIPLIER)
         error = centre.conditions.stationarity(self._scaling.variables, rows) / size
-        if error <= termination.tolerances.violation / P.OBJECTIVE_SIZE:
-            if termination.meets_tol(centre):
-                return Promise(is_void=True)
+        is_stationary = error <= termination.tolerances.violation / P.OBJECTIVE_SIZE
+        if is_stationary and termination.meets_tol(centre):
+            return Promise(is_void=True)
         allowed = np.maximum(termination.tol, termination.noise.constraints)
         if not (self._exact_solution and (centre.conditions.violations <= allowed).all()):
             return None

@@ -29,16 +29,12 @@ def below_saddle(
     if (direction := _direction(surrogate, centre, scaling)) is None:
         return None
     for cuts in range(P.SADDLE_CUTS):
+        x = centre.x + P.SADDLE_STEP * 0.25**cuts * direction
         with suppress(EvaluationError):
-            x = np.clip(
-                centre.x + P.SADDLE_STEP * 0.25**cuts * direction, bounds.lower, bounds.upper
-            )
-            ahead = surrogate.at(x)
+            ahead = surrogate.at(np.clip(x, bounds.lower, bounds.upper))
             change = centre.duals @ (ahead.point.constraints - centre.point.constraints)
-            if (
-                ahead.value - change < centre.objective - centre.rounding
-                and np.isfinite(ahead.gradient).all()
-            ):
+            is_lower = ahead.value - change < centre.objective - centre.rounding
+            if is_lower and np.isfinite(ahead.gradient).all():
                 return ahead
     return None
 
@@ -46,28 +42,22 @@ def below_saddle(
 def _direction(surrogate: Surrogate, centre: Iterate, scaling: Scaling) -> Floats | None:
     scales, (size, rows), conditions = scaling.variables, scaling.sizes, centre.conditions
     x, bounds = centre.x, conditions.bounds
-    # A bound or a constraint is active if its multiplier is larger than its gap, both in scales.
-    is_fixed = np.abs(centre.gradient) * scales / size > np.maximum(
-        conditions.gaps / scales, P.LEAST_MULTIPLIER
-    )
+    is_fixed = _is_active(centre.gradient * scales / size, conditions.gaps / scales)
     is_fixed |= bounds.lower == bounds.upper
     known = centre.hessian()
-    size = max(size, float((np.abs(known.diagonal()) * scales**2).max(initial=0.0)))
-    least = (
-        P.LEAST_CURVATURE * (np.abs(known.diagonal()) + scaling.rows[0] / scales**2)
-        + P.RELATIVE_SHIFT * size / scales**2
-    )
+    curvatures = np.abs(known.diagonal()) * scales**2
+    largest = max(size, float(curvatures.max(initial=0.0)))
+    least = P.LEAST_CURVATURE * (curvatures + scaling.rows[0]) + P.RELATIVE_SHIFT * largest
+    least /= scales**2
     if not len(x) or _is_definite(known, least, is_fixed):
         return None
 
     estimate = surrogate.at_centre(centre)
     hessian = estimate.hessian(estimate.adjoints(centre.adjoints.weights))
     if len(rows):
-        is_active = np.abs(centre.duals) * rows / scaling.sizes[0] > np.maximum(
-            conditions.slacks / rows, P.LEAST_MULTIPLIER
-        )
+        is_active = _is_active(centre.duals * rows / size, conditions.slacks / rows)
         is_active |= bounds.row_lower == bounds.row_upper
-        stiffness = diagonal(np.append(0.0, is_active * P.STIFFNESS * size / rows**2))
+        stiffness = diagonal(np.append(0.0, is_active * P.STIFFNESS * largest / rows**2))
         hessian = total([hessian, Curvature(stiffness).through(centre.point.jacobian())])
     if (direction := _lowest_mode(hessian, least, is_fixed, scales)) is None:
         return None
@@ -77,6 +67,11 @@ def _direction(surrogate: Surrogate, centre: Iterate, scaling: Scaling) -> Float
         if max(way @ hessian.dot(way), way @ known.dot(way)) < -least @ way**2 / 2:
             return way / scaling.length(way)
     return None
+
+
+def _is_active(multipliers: Floats, gaps: Floats) -> Bools:
+    """An interior point never reaches a bound, so the two are compared, both in scales."""
+    return np.abs(multipliers) > np.maximum(gaps, P.LEAST_MULTIPLIER)
 
 
 def _is_definite(hessian: Curvature, shift: Floats, is_fixed: Bools) -> bool:

@@ -33,7 +33,7 @@ _FIXED = {
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """POUNCE sees (x - origin) / variables, (rows - row_origin) / rows, and objective / objective."""
+    """POUNCE sees (x - origin) / variables, (c - row_origin) / rows, and f / objective."""
 
     origin: Floats
     variables: Floats

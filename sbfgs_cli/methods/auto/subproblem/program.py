@@ -63,7 +63,9 @@ class Program:
         self._goal = termination.tolerances.violation
         self._terms = np.clip(termination.scaling.terms, P.LEAST_TERMS * units.rows, units.rows)
         self._weight = float(not form.is_restoration)  # of the objective
-        self._proximity = form.is_restoration * P.PROXIMITY * (form.costs @ form.start) / self._scales**2
+        self._proximity = (
+            form.is_restoration * P.PROXIMITY * (form.costs @ form.start) / self._scales**2
+        )
         self._jacobians = Declared(self._jacobian_of(self._latest), lower_only=False)
         self.iterations = self._improved_at = 0
 
@@ -157,7 +159,9 @@ class Program:
         """Keep the best iterate: by its scaled error down to the goal, and then by the user's."""
         (new, violation), best, goal = self._measure(x, duals), self._best, self._goal
         estimate, lowest, tol = new.estimate, self._lowest_feasible, self._termination.tol
-        if is_lowest := violation <= P.NEARLY_FEASIBLE and (not lowest or estimate.value < lowest.value):
+        if is_lowest := violation <= P.NEARLY_FEASIBLE and (
+            not lowest or estimate.value < lowest.value
+        ):
             self._lowest_feasible = estimate
         if best.error <= goal:
             has_improved = new.raw_error < best.raw_error / 2

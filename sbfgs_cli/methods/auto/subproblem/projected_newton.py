@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.region import Region
@@ -21,13 +19,8 @@ class ProjectedNewton:
         self._surrogate, self._region, self._termination = surrogate, region, termination
         self._problem = problem = surrogate.problem
         self._descent = Descent(surrogate.at, problem.bounds, problem.has_kinks)
-        entries = sum(
-            float(
-                stage.sizes[stage.sizes <= P.WIDEST_DENSE_TERM] ** 2
-                @ np.ones((stage.sizes <= P.WIDEST_DENSE_TERM).sum())
-            )
-            for stage in problem.stages
-        )
+        dense = (stage.sizes[stage.sizes <= P.WIDEST_DENSE_TERM] for stage in problem.stages)
+        entries = sum(int(sizes @ sizes) for sizes in dense)
         width = sum(len(stage.owner) for stage in problem.stages)
         # With nothing unknown, each of Newton's steps is an iteration.
         is_heavy = surrogate.is_exact or entries > max(P.HEAVY_ENTRIES, P.HEAVY_WIDTH * width)

@@ -1,4 +1,4 @@
-"""How POUNCE is run on one form of the subproblem. A failure is often an accident of the barrier."""
+"""Runs of POUNCE on one form of the subproblem. A failure is often an accident of the barrier."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.methods.optimality import Iterate, assess, norm
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.methods.termination import Termination, curvature_size
+from sbfgs_cli.problem.scaling import SHORT_STEP
 
 _SCALED = {"nlp_scaling_method": "none"}  # POUNCE sees our units, and needs none of its own
 
@@ -80,10 +81,10 @@ class Strategies:
         size, rows = scaling.sizes
         rows = np.maximum(rows, centre.conditions.violations / P.FARTHEST)
         if not scaling.has_seen_curvature:
-            size = max(scaling.rows[0], P.SHORT_STEP * curvature_size(centre, scales)) or size
+            size = max(scaling.rows[0], SHORT_STEP * curvature_size(centre, scales)) or size
         if change:  # one steep variable must not hide the others
-            most = 1e3 * max(abs(centre.objective), change)
-            size = float(np.clip(most, size / 1e6, size))
+            most = P.STEEPEST * max(abs(centre.objective), change)
+            size = float(np.clip(most, P.FLATTEST * size, size))
         costliest = float((form.costs * form.scales).max(initial=0.0))
         return Units(
             # An origin at the centre would cost a variable that tends to 0 its digits.

@@ -69,7 +69,7 @@ class Prior:
         except np.linalg.LinAlgError:
             return _FAILED, 0 * scores
         gradient[self._rates] *= np.cosh((self._spread * scores)[self._rates]) / self._spans
-        loss = self._outputs * loss + self._precision @ scores**2 / 2
+        loss = self._outputs * loss + float(self._precision @ scores**2) / 2
         gradient = self._outputs * self._spread * gradient + self._precision * scores
         return (loss, gradient) if np.isfinite(loss + gradient.sum()) else (_FAILED, 0 * scores)
 
@@ -88,13 +88,15 @@ def fit(data: Data, prior: Prior, last: Hyperparameters | None) -> Likelihood | 
     if len(data.steps) > 1:
         starts = [mean] if last is None else [mean, prior.scores_of(last)]
         start = min([*starts, prior.unwarped(starts[-1])], key=lambda scores: prior.loss(scores)[0])
-        options = {"maxfun": P.FIT_CALLS, "maxiter": P.FIT_CALLS, "ftol": 1e-6, "maxls": 6}
         best = minimize(
-            prior.loss, start, jac=True, method="L-BFGS-B", bounds=prior.bounds, options=options
+            prior.loss,
+            start,
+            method="L-BFGS-B",
+            jac=True,
+            bounds=prior.bounds,
+            options={"maxfun": P.FIT_CALLS, "maxiter": P.FIT_CALLS, "ftol": 1e-6, "maxls": 6},
         )
         found = [best.x, start, mean]
-    elif P.FIRST_PLAIN:
-        found = [prior.unwarped(mean)]
     for scores in found:
         with suppress(np.linalg.LinAlgError):
             if np.isfinite((fitted := Likelihood(data, prior.at(scores))).coefficients).all():

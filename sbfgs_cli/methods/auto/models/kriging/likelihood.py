@@ -110,9 +110,8 @@ class Likelihood:
         by_metric -= np.tensordot(by_warped, self.gradients, axes=([0, 2], [0, 2]))
         by_lengths = (by_metric * self.metric).sum(axis=1)
         by_powers = (by_points @ self.metric.T * self._inputs.by_power).sum(axis=0)
-        by_powers += ((1 - (by_warped * self._warped).sum(axis=2)) * self._inputs.logs[:g]).sum(
-            axis=0
-        )
+        by_derivatives = 1 - (by_warped * self._warped).sum(axis=2)
+        by_powers += (by_derivatives * self._inputs.logs[:g]).sum(axis=0)
         by_logs = np.outer(rows, shares)
         by_logs[:g] -= (by_gradients * self.gradients).sum(axis=1)
         by_rates = (by_observed[: k - 1] * self._values_by_rate[1:]).sum(axis=0)

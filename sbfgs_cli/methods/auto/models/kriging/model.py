@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from sbfgs_cli.core.arrays import Bools, Floats, Ints
+from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Sparse
@@ -16,16 +14,8 @@ from sbfgs_cli.methods.auto.models.kriging.likelihood import Data
 from sbfgs_cli.methods.auto.models.kriging.posterior import Posterior
 from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp
 from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
+from sbfgs_cli.problem.scaling import Poles
 from sbfgs_cli.problem.stage import BoxSample, NarrowCall
-
-
-@dataclass(frozen=True, eq=False)
-class Poles:
-    """Where the inputs' warps are anchored."""
-
-    origin: Floats
-    knee: Floats
-    is_proportional: Bools
 
 
 class Kriging:
@@ -42,7 +32,7 @@ class Kriging:
         # Residuals, whose weights are their values, matter by their size in a common unit.
         weights, values = first.weights, first.jet.values
         cosine = abs(weights @ values) / (np.linalg.norm(weights) * np.linalg.norm(values))
-        self._is_pooled = len(values) > 1 and cosine > 1 - 1e-9 and P.POOL
+        self._is_pooled = len(values) > 1 and bool(cosine > 1 - 1e-9)
         self.refit(first.scales, first.noise)
 
     def predict(self, step: Floats) -> Jet:
@@ -85,12 +75,9 @@ class Kriging:
             is_pooled=self._is_pooled,
         )
         prior = Prior(data, poles.is_proportional, self._relative(noise))
-        fitted = (
-            fit(data, prior, last and last.fitted.theta)
-            if len(chosen) + len(gradients) > 1
-            else None
-        )
-        self._posterior = fitted and Posterior(fitted)
+        has_data = len(chosen) + len(gradients) > 1
+        fitted = fit(data, prior, last.fitted.theta if last else None) if has_data else None
+        self._posterior = Posterior(fitted) if fitted else None
         if self._posterior:
             self._jacobian = self._posterior.at(np.zeros(self._d))[1]
 
@@ -102,9 +89,8 @@ class Kriging:
         """The likelihood's estimate, which also takes in whatever the kernel cannot explain."""
         if not (posterior := self._posterior):
             return 0 * self._centre.values
-        return np.exp(posterior.fitted.theta.variances[2] / 2) * np.linalg.norm(
-            posterior.whitened(), axis=0
-        )
+        deviation = float(np.exp(posterior.fitted.theta.variances[2] / 2))
+        return deviation * np.linalg.norm(posterior.whitened(), axis=0)
 
     def least_gaps(self) -> Floats:
         """For each output, the least nonzero difference between two samples, or 0."""
@@ -120,7 +106,7 @@ class Kriging:
         return float(np.mean(noise**2 / variances, where=variances > 0)) / 3
 
     def _nearest(self, warp: InputWarp) -> list[BoxSample]:
-        """The newest sample, and then the nearest in the learnt metric that the matrix has room for."""
+        """The newest samples, and then the nearest in the learnt metric, as room allows."""
         steps = np.array([sample.coordinates for sample in self.samples]) - self._centre.coordinates
         points = warp.at(steps, np.where(self._poles.is_proportional, P.POWER_PRIOR, 1.0)).values
         if self._posterior:
@@ -136,9 +122,8 @@ class Kriging:
             room = min(P.MOST_VALUES, (d + 1) * (d + 2) // 2 + P.EXTRA_VALUES * d)
         # Samples that are far down the order will not be wanted again.
         kept = [self.samples[index] for index in order[:room]]
-        self.samples = [self.samples[index] for index in np.sort(order[: P.HISTORY])] + [
-            self._centre
-        ]
+        remembered = [self.samples[index] for index in np.sort(order[: P.HISTORY])]
+        self.samples = [*remembered, self._centre]
         return kept
 
     def _is_wild(self, sample: BoxSample) -> bool:

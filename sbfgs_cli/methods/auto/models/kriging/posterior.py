@@ -45,12 +45,8 @@ class Posterior:
         return box_cox(values, theta.rates)[0], jacobian
 
     def hessian(self, step: Floats, weights: Floats) -> Floats:
-        theta, metric, warp, g = (
-            self.fitted.theta,
-            self.fitted.metric,
-            self.fitted.data.warp,
-            self._g,
-        )
+        fitted, g = self.fitted, self._g
+        theta, metric, warp = fitted.theta, fitted.metric, fitted.data.warp
         inputs = warp.at(step, theta.powers)
         values, gradients = self._warped_at(u := inputs.values @ metric)
         weights = weights * np.exp(theta.rates * values)
@@ -58,17 +54,12 @@ class Posterior:
         _, first, second, third = radial((D * D).sum(axis=1) / 2)
         along, outer, crossed = (D[:g] * b).sum(axis=1), a * second, (D[:g].T * second[:g]) @ b
         outer[:g] -= third[:g] * along
-        H = (
-            (D.T * outer) @ D
-            - crossed
-            - crossed.T
-            + (gradients * weights * theta.rates) @ gradients.T
-        )
+        H = (D.T * outer) @ D - crossed - crossed.T
+        H += (gradients * weights * theta.rates) @ gradients.T
         H.flat[:: len(H) + 1] += a @ first - second[:g] @ along
         chain = inputs.derivatives[:, None] * metric
-        return chain @ H @ chain.T + np.diag(
-            chain @ gradients @ weights * warp.bending(step, theta.powers)
-        )
+        bending = chain @ gradients @ weights * warp.bending(step, theta.powers)
+        return chain @ H @ chain.T + np.diag(bending)
 
     def draw_error(self, random: np.random.Generator) -> Floats:
         """An error of the Jacobian at the centre, for a process that has seen only values."""
@@ -79,11 +70,8 @@ class Posterior:
             (fitted.linear + 1) * np.eye(U.shape[1]) - explained.T @ explained
         )
         outputs = self.whitened().T @ random.normal(size=(len(U), U.shape[1]))
-        return (
-            outputs
-            @ (fitted.metric @ axes * np.sqrt(np.abs(variances))).T
-            / fitted.data.warp.scales
-        )
+        inputs = fitted.metric @ axes * np.sqrt(np.abs(variances))
+        return outputs @ inputs.T / fitted.data.warp.scales
 
     def whitened(self) -> Floats:
         """R, such that R'R is the covariance of the outputs."""

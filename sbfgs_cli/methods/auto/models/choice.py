@@ -1,0 +1,93 @@
+"""Which model each element gets: kriging for narrow boxes, and secant matrices for the rest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Bools, Ints, offsets, ranges
+from sbfgs_cli.core.options import Options
+from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.models.blocks import Layout
+from sbfgs_cli.methods.auto.models.limited_memory import LimitedMemory
+from sbfgs_cli.methods.auto.models.noise import NoiseLevels
+from sbfgs_cli.methods.auto.models.protocol import Model, Observation
+from sbfgs_cli.methods.auto.models.regularisation import Regularisation
+from sbfgs_cli.methods.auto.models.secant import Secant, Taylor
+from sbfgs_cli.problem.problem import Point
+from sbfgs_cli.problem.scaling import Scaling
+from sbfgs_cli.problem.stage import NarrowCall
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some elements of a stage, and their model."""
+
+    elements: Ints | slice
+    coordinates: Ints | slice
+    selection: Sparse | None  # of those coordinates; None if they are all
+    model: Model
+    regularisation: Regularisation | None
+    noise: NoiseLevels | None
+
+
+def choose_models(
+    index: int, start: Point, first: Observation, scaling: Scaling, options: Options
+) -> list[Part]:
+    """For the elements of the stage with this index."""
+    stage, memory = start.problem.stages[index], options.memory
+    numbers, is_left = np.arange(len(stage.sizes)), np.ones(len(stage.sizes), bool)
+
+    def kriged(call: NarrowCall) -> Part:
+        from sbfgs_cli.methods.auto.models.kriging.model import Kriging
+
+        elements, coordinates, selection = _place(stage.sizes, numbers[call.elements])
+        sizes, stencils = stage.sizes[elements], start.stages_at[index].sample.stencils
+        poles = scaling.poles(start, index).part(
+            np.arange(len(first.step))[coordinates][: sizes[0]]
+        )
+        model = Kriging(
+            call, first.part(elements, coordinates), poles, stencils.get(call.number, [])
+        )
+        layout = Layout(sizes, np.zeros(len(sizes), bool))
+        noise = NoiseLevels(layout, options.noise, call.has_gradients)
+        return Part(elements, coordinates, selection, model, None, noise)
+
+    def secant(chosen: Ints, is_dense: Bools, pairs: int = 0) -> Part:
+        elements, coordinates, selection = _place(stage.sizes, chosen)
+        own, layout = (
+            first.part(elements, coordinates),
+            Layout(stage.sizes[chosen], is_dense[chosen]),
+        )
+        dense = Taylor if stage.is_exact else Secant
+        model = LimitedMemory(own, pairs) if pairs else dense(layout, own)
+        regularisation = Regularisation(layout, own, scaling.rows[0])
+        noise = NoiseLevels(layout, options.noise, True) if stage.is_costly else None
+        return Part(elements, coordinates, selection, model, regularisation, noise)
+
+    parts = [kriged(call) for call in stage.narrow_calls]
+    for call in stage.narrow_calls:
+        is_left[call.elements] = False
+    widest = memory or (P.WIDEST_DENSE_BOX if stage.is_costly else P.WIDEST_DENSE_TERM)
+    is_dense = (stage.sizes <= _affordable(stage.sizes[is_left], widest)) | stage.is_exact
+    wide = np.flatnonzero(is_left & ~is_dense)
+    if pairs := memory or min(P.MEMORY, P.MOST_PAIRS // max(1, len(wide))):
+        parts += [secant(wide[i : i + 1], is_dense, pairs) for i in range(len(wide))]
+        is_left[wide] = False
+    return [*parts, secant(numbers[is_left], is_dense)] if is_left.any() else parts
+
+
+def _place(sizes: Ints, elements: Ints) -> tuple[Ints | slice, Ints | slice, Sparse | None]:
+    if len(elements) == len(sizes):
+        return slice(None), slice(None), None
+    coordinates = ranges(offsets(sizes)[elements], sizes[elements])
+    return elements, coordinates, Sparse.selection(coordinates, int(sizes.sum()))
+
+
+def _affordable(sizes: Ints, widest: int) -> int:
+    """The narrowest elements are dense, as many as the memory allows."""
+    widths = np.arange(widest + 1)
+    counts = np.bincount(np.minimum(sizes, len(widths)), minlength=len(widths))[: len(widths)]
+    return int(widths[np.cumsum(counts * widths**2) <= max(P.MOST_ENTRIES, 3 * sizes.sum())][-1])
