@@ -143,7 +143,9 @@ def _shared(scales: Floats, is_inferred: Bools) -> Floats:
     low, middle, high = np.quantile(told, [0.25, 0.5, 0.75])
     is_field = len(scales) >= _FIELD and high - low <= np.log(_FIELD_SPREAD) / 2
     spread = np.log(_FIELD_SPREAD) if is_field else is_inferred * np.log(_ALIKE)
-    return np.where(np.abs(logs - middle) < spread, np.exp(middle), scales)
+    # A derivative that is 0 but for rounding makes a scale look vast.
+    is_rounding = is_field & is_inferred & (logs - middle > -np.log(_ZERO))
+    return np.where((np.abs(logs - middle) < spread) | is_rounding, np.exp(middle), scales)
 
 
 def _largest(groups: Ints, values: Floats, count: int) -> Floats:

@@ -63,14 +63,15 @@ class Scaling:
 
     def move_to(self, point: Point) -> None:
         self.x, self.variables = point.x, self.variables_at(point.x)
-        x, old_gradient, old_sizes = self._anchor
-        if (distance := self.length(point.x - x)) >= SHORT_STEP:
-            gradient, sizes = point.objective_adjoints.gradient, _row_sizes(point, self.variables)
-            self._gradient_turns = np.abs(gradient - old_gradient) * self.variables / distance
-            self._turns = np.abs(sizes - old_sizes) / distance
-            self._turns[0] = self._gradient_turns.max()
-            self._anchor = point.x, gradient, sizes
+        if self._measure_turns(point):
+            gradient = point.objective_adjoints.gradient
+            self._anchor = point.x, gradient, _row_sizes(point, self.variables)
         self._measure_rows(point)
+
+    def note_rejected(self, trial: Point, centre: Point) -> None:
+        """A start that is the solution has no gradient to tell the objective's scale."""
+        if self.x is self._start and self._measure_turns(trial):
+            self._measure_rows(centre)
 
     @property
     def has_seen_curvature(self) -> bool:
@@ -116,6 +117,16 @@ class Scaling:
             changes = np.abs(at.sample.gradients) * scales[-1]
             inputs[stage.results] = sum_by(stage.owner, changes, len(stage.sizes))
         return scales
+
+    def _measure_turns(self, point: Point) -> bool:
+        x, old_gradient, old_sizes = self._anchor
+        if (distance := self.length(point.x - x)) < SHORT_STEP:
+            return False
+        turn = np.abs(point.objective_adjoints.gradient - old_gradient)
+        self._gradient_turns = turn * self.variables / distance
+        self._turns = np.abs(_row_sizes(point, self.variables) - old_sizes) / distance
+        self._turns[0] = self._gradient_turns.max()
+        return True
 
     def _measure_rows(self, point: Point) -> None:
         given, self._first_order = self._problem.hints.row_scales, _row_sizes(point, self.variables)

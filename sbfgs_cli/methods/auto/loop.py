@@ -91,6 +91,8 @@ class _TrustRegion:
         if trial:
             weights = self._merit.element_weights(trial)
             self._surrogate.learn(trial.point, weights, step.predicted, ratio)
+            if not is_accepted and self._progress.problem.has_gradients:
+                termination.scaling.note_rejected(trial.point, old.point)
             self._centre = self._surrogate.completed(trial if is_accepted else old)
             termination.consider(trial if self._progress.problem.has_gradients else self._centre)
         noise = self._surrogate.noise_at(self._centre)

@@ -124,11 +124,11 @@ RELAXATION = 1e-10  # of bounds that leave no interior
 # The subproblem with constraints: when a run ends.
 USABLE, NEARLY_FEASIBLE = 1e-6, 1e-5  # the scaled errors of a solution, and of a mere step
 MOST_GAP = 1e-7  # of the objective's scale: the most that the barrier may excuse
-TOL_MARGIN, GRACE = 3.0, 4  # aim so far below `tol`, for so many iterations without a halving
+LAST_GAIN = 1e-6  # scaled: after a larger gain, another step will follow in any case
+TOL_MARGIN, GRACE = 3.0, 12  # aim so far below `tol`, for so many iterations without a halving
 INNER_TOLERANCES = 1e-16, 1e-11  # POUNCE's own, which set its least barrier parameter
 MOST_ITERATIONS, INNER_PATIENCE = 1000, 500  # in a first run, and without any progress
 INNER_ITERATIONS = 80, 250  # the range for later runs, which get twice what the first needed
 RESTORING_ITERATIONS = 50  # in POUNCE's own restoration; the elastic forms do that job better
 RAY_INTERVAL = 15  # iterations between looks for an unbounded ray
 HUNG, LEEWAY, SECONDS_PER_ENTRY = 20.0, 50, 2e-6  # a run far slower than its size explains has hung
-SHARED = True

@@ -82,9 +82,9 @@ class Restoration:
 
 
 def _downhill(centre: Iterate, scaling: Scaling) -> Floats:
-    """A whole scale down the violation's gradient, whose direction tells even on a plateau."""
+    """A long step down the violation's gradient, whose direction tells even on a plateau."""
     point, bounds, scales = centre.point, centre.conditions.bounds, scaling.variables
     signs = np.sign(excesses(point.constraints, bounds))
     gradient = scales * point.adjoints(np.append(0.0, signs / scaling.sizes[1])).gradient
-    x = centre.x - scales * gradient / (np.abs(gradient).max() or 1.0)
+    x = centre.x - P.FIRST_RADIUS * scales * gradient / (np.abs(gradient).max() or 1.0)
     return nudged(np.clip(x, bounds.lower, bounds.upper), scales, bounds)

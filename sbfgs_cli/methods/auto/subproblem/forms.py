@@ -29,18 +29,7 @@ class Form:
         return Form(region, Sparse.zeros((len(region.row_lower), 0)), none, none, none)
 
     @staticmethod
-    def shared(values: Floats, region: Bounds, penalties: Floats) -> Form:
-        """One slack: the share of every violation that stays (Powell 1978).
-
-        The step is then a part of Newton's, whatever the rows' scales.
-        """
-        excess = excesses(values, region)
-        rows, one = np.flatnonzero(excess), np.ones(1)
-        matrix = Sparse.from_coordinates((len(values), 1), rows, 0 * rows, -excess[rows])
-        return Form(region, matrix, one * (penalties @ np.abs(excess)), one, one)
-
-    @staticmethod
-    def separate(values: Floats, region: Bounds, penalties: Floats, row_scales: Floats) -> Form:
+    def elastic(values: Floats, region: Bounds, penalties: Floats, row_scales: Floats) -> Form:
         """A slack for each finite side of a constraint, so that their cost is the merit's."""
         below = np.flatnonzero(np.isfinite(region.row_lower))
         above = np.flatnonzero(np.isfinite(region.row_upper))

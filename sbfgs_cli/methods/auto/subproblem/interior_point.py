@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -66,7 +65,6 @@ class InteriorPoint:
         return self._step(centre, found, found.is_solved)
 
     def _elastic_step(self, centre: Iterate, first: Estimate) -> Step | None:
-        """Each form puts feasibility higher than the last, until one restores enough of it."""
         is_useful = partial(self._is_useful, centre, is_elastic=True)
         for form in self._elastic_forms(centre):
             found = self._strategies.solve(centre, first, form, is_useful)
@@ -83,18 +81,15 @@ class InteriorPoint:
         is_least = found.is_solved and self._is_elastic
         return Step(centre.x, centre.duals, promise=NO_STEP) if is_least else None
 
-    def _elastic_forms(self, centre: Iterate) -> Iterator[Form]:
-        point, bounds, rows = centre.point, self._region.bounds, self._scaling.sizes[1]
-        penalties = P.ELASTIC * self._merit.penalties
-        if not self._surrogate.is_exact:
-            if not self._termination.is_feasible(centre, NEAR):
-                bounds = self._region.interior_bounds
-                if P.SHARED:
-                    yield Form.shared(point.constraints, bounds, penalties)
-            yield Form.separate(point.constraints, bounds, penalties, rows)
-        yield replace(
-            Form.separate(point.constraints, bounds, penalties, rows), is_restoration=True
-        )
+    def _elastic_forms(self, centre: Iterate) -> list[Form]:
+        """With the objective, which makes good use of a call; then for feasibility alone."""
+        is_exact, region = self._surrogate.is_exact, self._region
+        is_feasible = self._termination.is_feasible(centre, NEAR)
+        bounds = region.bounds if is_exact or is_feasible else region.interior_bounds
+        penalties, rows = P.ELASTIC * self._merit.penalties, self._scaling.sizes[1]
+        form = Form.elastic(centre.point.constraints, bounds, penalties, rows)
+        restoration = replace(form, is_restoration=True)
+        return [restoration] if is_exact else [form, restoration]
 
     def _is_useful(self, centre: Iterate, found: Solution, is_elastic: bool) -> bool:
         """An interior point may end at a worse solution than the centre, or at none."""

@@ -85,10 +85,13 @@ class Program:
 
     @property
     def is_done(self) -> bool:
-        """Past the goal it aims at the user's `tol`, but only while that comes cheaply."""
+        """Past the goal it aims at the user's `tol`, if this may be the last step."""
         best, idle = self._best, self.iterations - self._improved_at
         if best.error > self._goal:
             return idle > P.INNER_PATIENCE or self._has_left_its_scales
+        gain = abs(best.estimate.value - self._first.value) / self._units.objective
+        if self._form.is_elastic or (gain > P.LAST_GAIN and not self._surrogate.is_exact):
+            return True
         return best.raw_error <= self._termination.tol / P.TOL_MARGIN or idle > P.GRACE
 
     @property

@@ -13,7 +13,7 @@ from sbfgs_cli.methods.auto.subproblem.forms import Form
 from sbfgs_cli.methods.auto.subproblem.pounce import Units, warm_start
 from sbfgs_cli.methods.auto.subproblem.program import Program, Solution
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
-from sbfgs_cli.methods.optimality import Iterate, assess, norm
+from sbfgs_cli.methods.optimality import EPSILON, Iterate, assess, norm
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.methods.termination import Termination, curvature_size
 from sbfgs_cli.problem.scaling import SHORT_STEP
@@ -56,7 +56,8 @@ class Strategies:
         """From the multipliers in hand; from none; and, with nothing unknown, in other ways too."""
         termination, is_exact = self._termination, self._surrogate.is_exact
         # Bounds that leave no interior need relaxing, but by less than `tol` can notice.
-        slight = np.clip(termination.tol / 10 / units.rows.max(), P.RELAXATION / 100, P.RELAXATION)
+        noticed = (units.rows * np.maximum(1, np.abs(centre.duals))).max()
+        slight = np.clip(termination.tol / 10 / noticed, EPSILON, P.RELAXATION)
         limits = {
             "max_iter": self._allowance or P.MOST_ITERATIONS,
             "max_resto_iter": P.RESTORING_ITERATIONS,
