@@ -20,6 +20,7 @@ _LOOSE = 10.0  # times the start: bounds further off than this say little
 _DOMINANT = 30.0  # times its row: a larger change shows a variable to have an offset
 _VANISHING = 1e-6  # of its row: a smaller change shows a start to stand for 0
 _ZERO = 1e-12  # of a row's terms: a smaller value is rounding, and no guide to the row's size
+_ROUNDING = 1e-14
 _SWEEPS = 5  # through the rows, to carry scales from variable to variable
 _FAR = 1e3  # scales: a longer way to the constraints shows a start to be a placeholder
 _FIELD, _FIELD_SPREAD = 30, 1e3  # so many variables, this near to their median, share a unit
@@ -52,14 +53,24 @@ def scales_before_derivatives(
     return np.append(given_or(hints.variable_scales, scales), np.abs(inputs[len(x) :]))
 
 
-def first_scales(start: Point) -> Floats:
-    problem = start.problem
+def first_scales(start: Point) -> tuple[Floats, Bools]:
+    """The scales, and those of them that nothing has told yet."""
+    problem, given = start.problem, start.problem.hints.variable_scales
     with np.errstate(all="ignore"):
-        scales = _corrected(first_guess(start.x, problem.bounds), start)
-        scales = given_or(problem.hints.variable_scales, _shared(scales, start.x == 0))
+        found = given_or(given, _corrected(first_guess(start.x, problem.bounds), start))
+        scales = given_or(given, _shared(filled(found), start.x == 0))
         if problem.stages and problem.n_constraints:
-            scales = given_or(problem.hints.variable_scales, _reaching(scales, start))
-    return scales
+            scales = given_or(given, _reaching(scales, start))
+    return scales, (found == 0) & (len(scales) < _FIELD)
+
+
+def told_later(scales: Floats, is_untold: Bools, point: Point, row_sizes: Floats) -> Floats:
+    """For variables that had no derivative at the start: the scale that they show now, or NaN."""
+    jacobian = _jacobian(point)
+    rows, columns = jacobian.pattern.rows, jacobian.pattern.indices
+    found = _geometric_mean(columns, row_sizes[rows] / np.abs(jacobian.data), len(scales))
+    is_alike = np.abs(np.log(found / scales)) < np.log(_ALIKE)
+    return np.where(is_untold, np.where(is_alike, scales, found), np.nan)
 
 
 def keeps_its_sign(x: Floats, bounds: Bounds) -> Bools:
@@ -85,13 +96,15 @@ def row_values(point: Point) -> Floats:
     return np.append(abs(point.objective), np.where(np.isfinite(gaps), gaps, 0))
 
 
+def _jacobian(point: Point) -> Sparse:
+    if len(point.constraints):
+        return point.jacobian()
+    return Sparse(Pattern.full((1, len(point.x))), point.objective_adjoints.gradient)
+
+
 def _corrected(guess: Floats, start: Point) -> Floats:
     """Compare the change that each guess makes in a row with the size of that row."""
-    problem, n, sizes = start.problem, len(guess), row_values(start)
-    if problem.n_constraints:
-        jacobian = start.jacobian()
-    else:
-        jacobian = Sparse(Pattern.full((1, n)), start.objective_adjoints.gradient)
+    problem, n, sizes, jacobian = start.problem, len(guess), row_values(start), _jacobian(start)
     rows, columns, entries = jacobian.pattern.rows, jacobian.pattern.indices, np.abs(jacobian.data)
     changes = entries * guess[columns]
     totals = sum_by(rows, changes, len(sizes))
@@ -101,8 +114,16 @@ def _corrected(guess: Floats, start: Point) -> Floats:
     rest = np.where(rows > 0, totals[rows] - changes, 0.0)
     room = _largest(columns, np.maximum(sizes[rows], rest) / entries, n)
     reach = np.sqrt(2 * sizes[0] / np.abs(start.hessian(start.objective_adjoints).diagonal()))
-    reach[~(reach > 0) | (problem.n_constraints > 0)] = np.inf
+    is_constrained = (
+        _largest(columns, 1.0 * rows, n) > 0
+    )  # and so may be moved against the objective
+    reach[~(reach > 0) | is_constrained] = np.inf
     scales = np.minimum(guess, _DOMINANT * np.minimum(np.where(room > 0, room, np.inf), reach))
+
+    # With constraints too they may all have offsets, but that takes stronger evidence.
+    is_in_objective = _largest(columns, (rows == 0) * sizes[0] / entries, n) > 0
+    room = _DOMINANT * _largest(columns, sizes[rows] / entries, n)
+    scales = np.where(is_in_objective & (scales > _FAR * room), room, scales)
 
     # A variable that has its scale gives a size to its rows, and they to their other variables.
     most = np.minimum(reach, (problem.bounds.upper - problem.bounds.lower) / PER_WIDTH)
@@ -110,7 +131,9 @@ def _corrected(guess: Floats, start: Point) -> Floats:
         changes = entries * scales[columns]
         rest = sum_by(rows, changes, len(sizes))[rows] - changes
         others = np.maximum(np.where(rows > 0, sizes[rows], 0), rest)
-        is_small = _largest(columns, changes / (others + changes), n) < _VANISHING
+        shares = _largest(columns, changes / (others + changes), n)
+        # A derivative that is 0 but for rounding would make the scale look vast.
+        is_small = (shares < _VANISHING) & ((shares > _ROUNDING) | (scales == 0))
         is_small &= scales <= _VANISHING * reach
         found = np.fmin(
             _geometric_mean(columns, np.maximum(sizes[rows], others) / entries, n), most
@@ -118,7 +141,7 @@ def _corrected(guess: Floats, start: Point) -> Floats:
         if not (is_new := is_small & np.isfinite(found) & (found > 2 * scales)).any():
             break
         scales = np.where(is_new, found, scales)
-    return filled(scales)
+    return scales
 
 
 def _reaching(scales: Floats, start: Point) -> Floats:
@@ -143,9 +166,7 @@ def _shared(scales: Floats, is_inferred: Bools) -> Floats:
     low, middle, high = np.quantile(told, [0.25, 0.5, 0.75])
     is_field = len(scales) >= _FIELD and high - low <= np.log(_FIELD_SPREAD) / 2
     spread = np.log(_FIELD_SPREAD) if is_field else is_inferred * np.log(_ALIKE)
-    # A derivative that is 0 but for rounding makes a scale look vast.
-    is_rounding = is_field & is_inferred & (logs - middle > -np.log(_ZERO))
-    return np.where((np.abs(logs - middle) < spread) | is_rounding, np.exp(middle), scales)
+    return np.where(np.abs(logs - middle) < spread, np.exp(middle), scales)
 
 
 def _largest(groups: Ints, values: Floats, count: int) -> Floats:

@@ -17,6 +17,7 @@ from sbfgs_cli.problem.first_scales import (
     given_or,
     keeps_its_sign,
     row_values,
+    told_later,
 )
 from sbfgs_cli.problem.problem import Point
 
@@ -46,7 +47,8 @@ class Scaling:
 
     def __init__(self, start: Point) -> None:
         problem, x, bounds = start.problem, start.x, start.problem.bounds
-        self._problem, self._start, self._first = problem, x, first_scales(start)
+        self._problem, self._start = problem, x
+        self._first, self._is_untold = first_scales(start)
         self._widest = np.maximum(self._first, (bounds.upper - bounds.lower) / PER_WIDTH)
         is_signed, is_guessed = ~keeps_its_sign(x, bounds), self._first == first_guess(x, bounds)
         self._is_proportional = is_guessed & ~(is_signed & np.isfinite(self._widest))
@@ -62,6 +64,13 @@ class Scaling:
         self._measure_rows(start)
 
     def move_to(self, point: Point) -> None:
+        if self._is_untold.any():
+            sizes = _row_sizes(point, self.variables * ~self._is_untold)
+            found = told_later(self._first, self._is_untold, point, sizes)
+            self._first, self._is_untold = (
+                given_or(found, self._first),
+                self._is_untold & np.isnan(found),
+            )
         self.x, self.variables = point.x, self.variables_at(point.x)
         if self._measure_turns(point):
             gradient = point.objective_adjoints.gradient
@@ -70,8 +79,27 @@ class Scaling:
 
     def note_rejected(self, trial: Point, centre: Point) -> None:
         """A start that is the solution has no gradient to tell the objective's scale."""
-        if self.x is self._start and self._measure_turns(trial):
+        if self.is_at_start:
+            self._measure_turns(trial)
             self._measure_rows(centre)
+
+    @property
+    def is_at_start(self) -> bool:
+        return self.x is self._start
+
+    def shrink(self, factors: Floats, start: Point) -> None:
+        """For when a first step shows scales to be far too large. The user's stay."""
+        self._first = given_or(self._problem.hints.variable_scales, factors * self._first)
+        is_kept = self._first == self.variables
+        self._is_proportional &= is_kept
+        self._is_logarithmic &= is_kept
+        self.variables, self._turns, self._gradient_turns = (
+            self._first,
+            0 * self._turns,
+            0 * self._first,
+        )
+        self._anchor = self.x, self._anchor[1], _row_sizes(start, self._first)
+        self._measure_rows(start)
 
     @property
     def has_seen_curvature(self) -> bool:
@@ -119,14 +147,19 @@ class Scaling:
         return scales
 
     def _measure_turns(self, point: Point) -> bool:
+        """Whether the point is far enough from the anchor. If not, it may only lower the turns."""
         x, old_gradient, old_sizes = self._anchor
-        if (distance := self.length(point.x - x)) < SHORT_STEP:
+        distance = self.length(point.x - x)
+        if not distance or (distance < SHORT_STEP and x is not self._start):
             return False
-        turn = np.abs(point.objective_adjoints.gradient - old_gradient)
-        self._gradient_turns = turn * self.variables / distance
-        self._turns = np.abs(_row_sizes(point, self.variables) - old_sizes) / distance
-        self._turns[0] = self._gradient_turns.max()
-        return True
+        by_variables = np.abs(point.objective_adjoints.gradient - old_gradient) * self.variables
+        by_rows = np.abs(_row_sizes(point, self.variables) - old_sizes)
+        by_rows[0] = by_variables.max()
+        found = by_variables / distance, by_rows / distance
+        if distance < SHORT_STEP:
+            found = np.minimum(found[0], self._gradient_turns), np.minimum(found[1], self._turns)
+        self._gradient_turns, self._turns = found
+        return distance >= SHORT_STEP
 
     def _measure_rows(self, point: Point) -> None:
         given, self._first_order = self._problem.hints.row_scales, _row_sizes(point, self.variables)

@@ -25,13 +25,14 @@ from sbfgs_cli.simulation.adapters.vectors import Matrix, Outputs, Start
 from sbfgs_cli.simulation.box import Digest, Identifiable, Order, notice_failure, real_array
 from sbfgs_cli.simulation.survey import Request, Survey
 
+_MODULE = "pyomo.contrib.pynumero.interfaces.external_grey_box"
 # An external model keeps its inputs between methods, so threads take turns with it.
 _turns: dict[int, threading.Lock] = {}
 
 
 def find_grey_boxes(block: Any) -> list[Any]:
     # A model can have none unless its author has imported this.
-    module = sys.modules.get("pyomo.contrib.pynumero.interfaces.external_grey_box")
+    module = sys.modules.get(_MODULE)
     if module is None:
         return []
     found = list(block.component_data_objects(module.ExternalGreyBoxBlock, active=True))
@@ -62,6 +63,11 @@ class GreyFunction:
 
     @property
     def order(self) -> Order:
+        base = sys.modules[_MODULE].ExternalGreyBoxModel
+        for part in self.sizes:
+            name = "evaluate_grad_objective" if part == "objective" else f"evaluate_jacobian_{part}"
+            if getattr(getattr(self.external, name), "__func__", None) is getattr(base, name):
+                return Order.VALUE  # that method only raises
         is_exact = all(hasattr(self.external, f"evaluate_hessian_{part}") for part in self.sizes)
         return Order.HESSIAN if is_exact else Order.GRADIENT
 
@@ -193,7 +199,7 @@ class GreyBoxes:
             if count:
                 start = Start.among(variables, model.start, model.lower, model.upper)
                 is_exact = function.order == Order.HESSIAN if mark is None else mark
-                order = function.order if is_exact else Order.GRADIENT
+                order = function.order if is_exact else min(function.order, Order.GRADIENT)
                 requests.append(Request(function, order, start, count))
                 placements.append((variables, rows, is_exact))
         boxes = survey.boxes(requests, others)

@@ -27,6 +27,7 @@ _EPSILON = float(np.finfo(float).eps)
 _ROUNDS = 8  # of revising the steps
 # A step of h scales should change the results by about h of their size, and not by so much more.
 _MOST_SENSITIVITY, _MOST_CHANGE = 1e3, 0.7
+_LEAST_CHANGE = 1e-3  # of h² times their size, as at a stationary point
 _NOISE_POINTS, _NOISE_ORDER, _NOISE_STEPS = 6, 4, (1e-5, 1e-3, 3e-2)
 
 _Key = tuple[int, Order]  # a site's first argument, and what is differenced
@@ -65,7 +66,8 @@ class _Search:
     site: Site
     key: _Key
     results: Floats
-    most: float  # a larger change in them suggests too long a step
+    least: float  # a smaller change in them says little about an input of unknown scale
+    most: float  # a larger one suggests too long a step
     of_arguments: Floats
     stencils: dict[int, Stencil]  # by input
 
@@ -152,12 +154,13 @@ class Differencer:
             key, results = (site.rows.start, order), answer.slopes if order else answer.values
             size = self._sizes.setdefault(key, float(np.linalg.norm(results)))
             most = min(_MOST_CHANGE, _MOST_SENSITIVITY * step) * size or np.inf
+            least = _LEAST_CHANGE * step**2 * size
             columns, of_arguments = self._directions(jacobian.row_range(site.rows))
             stencils = {}
             for column in columns.tolist():
                 length = step * (scales[column] or 1.0) * self._factors.get((key, column), 1.0)
                 stencils[column] = self._stencil(inputs, column, scales[column], length, n_points)
-            found.append(_Search(site, key, results, most, of_arguments, stencils))
+            found.append(_Search(site, key, results, least, most, of_arguments, stencils))
         self._settle(found, inputs, order)
         for search in found:
             for column, stencil in search.stencils.items():
@@ -187,7 +190,9 @@ class Differencer:
                         changes[place], failure = None, found
                     else:
                         changes[place] = (found.slopes if order else found.values) - own.results
-                if not stencil.is_settled_by(changes, own.most):
+                if not stencil.is_settled_by(
+                    changes, 0.0 if stencil.scale else own.least, own.most
+                ):
                     unsettled.append((own, column, stencil))
             if not (pending := unsettled):
                 break

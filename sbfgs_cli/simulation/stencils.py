@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats
 
 _LARGER, _SMALLER = 30.0, 1 / 30  # factors on a step that showed nothing, and on one that overshot
+_LINEAR = 1e-2  # of a change: what may be left of the curvature in a fine difference
 _LONGEST = 0.5  # scales, where the scale is known
 
 
@@ -40,20 +42,22 @@ class Stencil:
         )
         return [place for place in dict.fromkeys(places) if place != x]
 
-    def is_settled_by(self, changes: dict[float, Floats | None], most: float) -> bool:
-        """A change of None is a failure. One larger than `most` suggests too long a step."""
+    def is_settled_by(self, changes: dict[float, Floats | None], least: float, most: float) -> bool:
+        """A change of None is a failure. One beyond these limits suggests another step."""
         self.changes = {place: change for place, change in changes.items() if change is not None}
         if failed := changes.keys() - self.changes.keys():
             self._avoid(failed)
             self.changes = {}
             return False
-        size = max((float(np.linalg.norm(change)) for change in self.changes.values()), default=0.0)
-        if not size:
+        size = max((math.hypot(*change) for change in self.changes.values()), default=0.0)
+        if size <= least:
             longest = min(_LONGEST * self.scale or np.inf, self.upper - self.lower)
             last, self.step = self.step, min(_LARGER * self.step, longest)
             return self.step <= last or self.was_too_long
         # Changes that shrink in proportion to the step were large, but not misleading.
-        is_linear = abs(size - _SMALLER * self._last_size) <= size / 2
+        is_linear = abs(size - _SMALLER * self._last_size) <= size * (
+            _LINEAR if self.n_points == 2 else 0.5
+        )
         if size <= most or is_linear:
             return True
         self.step, self._last_size = _SMALLER * self.step, size

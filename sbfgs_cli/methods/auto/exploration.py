@@ -41,7 +41,8 @@ class Exploration:
         ]
         self._random = np.random.default_rng(0)
         self._probes: list[list[Floats]] = []
-        self._failures, self._has_explored = 0, False
+        self._failures = self._checks = 0  # in a row
+        self._has_explored = False
 
     def note(self, step: Step, ratio: float) -> None:
         self._has_explored = step.is_exploring
@@ -56,7 +57,9 @@ class Exploration:
             termination.noise = self._surrogate.noise_at(centre)
             step = self._subproblem.solve(centre)
         if termination.is_negligible(centre, step.promise) and termination.is_feasible(centre):
-            return self._check(centre)
+            self._checks += 1
+            return step if self._checks > P.CHECKS else self._check(centre)
+        self._checks = 0
         if self._failures and not self._has_explored:
             drawn = self._draw(centre, P.EXPLORING_DEVIATIONS)
             if not drawn.promise.is_void:
@@ -103,7 +106,11 @@ class Exploration:
     def _probe(self, centre: Iterate) -> list[Floats]:
         """The second difference, over two tiny steps, of the boxes' values less the models'."""
         x, bounds, scales = centre.x, centre.conditions.bounds, self._termination.scaling.variables
-        move = P.PROBE * scales * self._random.choice([-1.0, 1.0], len(x))
+        move = (
+            np.clip(P.PROBE_SHARE * self._region.radii, *P.PROBE)
+            * scales
+            * self._random.choice([-1.0, 1.0], len(x))
+        )
         move[(x + 2 * move < bounds.lower) | (x + 2 * move > bounds.upper)] *= -1
         places = [np.clip(x + k * move, bounds.lower, bounds.upper) for k in (1, 2)]
         try:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.acceptance import Merit
 from sbfgs_cli.methods.auto.models.stand_in import Unexplored
-from sbfgs_cli.methods.auto.region import Region
+from sbfgs_cli.methods.auto.region import Region, blamed
 from sbfgs_cli.methods.auto.restoration import Restoration
 from sbfgs_cli.methods.auto.step import Step, Subproblem
 from sbfgs_cli.methods.auto.subproblem.projected_newton import ProjectedNewton
@@ -33,8 +35,8 @@ class _TrustRegion:
         weights = self._merit.element_weights(start)
         self._surrogate = surrogate = Surrogate(start.point, weights, scaling, progress.options)
         progress.noise = [stand_in.noise for stand_in in surrogate.stand_ins]
-        is_regularised = all(part.regularisation for part in surrogate.parts)
-        radius = P.REGULARISED_RADIUS if is_regularised else P.FIRST_RADIUS
+        self._is_kriged = not all(part.regularisation for part in surrogate.parts)
+        radius = P.FIRST_RADIUS if self._is_kriged else P.REGULARISED_RADIUS
         self._region = Region(progress.problem, scaling, radius)
         self._subproblem = self._choose_subproblem()
         self._restoration = Restoration(surrogate, self._subproblem, self._region, termination)
@@ -84,15 +86,12 @@ class _TrustRegion:
         """Update the models, accept or reject the trial, and resize the region."""
         old, termination, is_accepted = self._centre, self._termination, ratio > P.ACCEPTED
         if not step.is_exploring or trial is None:
-            errors = self._merit.errors(trial, step) if trial and ratio < P.POOR else None
-            self._region.resize(step.x, ratio, errors)
+            self._resize(trial, step, gain, ratio)
         if self._exploration:
             self._exploration.note(step, ratio)
         if trial:
             weights = self._merit.element_weights(trial)
             self._surrogate.learn(trial.point, weights, step.predicted, ratio)
-            if not is_accepted and self._progress.problem.has_gradients:
-                termination.scaling.note_rejected(trial.point, old.point)
             self._centre = self._surrogate.completed(trial if is_accepted else old)
             termination.consider(trial if self._progress.problem.has_gradients else self._centre)
         noise = self._surrogate.noise_at(self._centre)
@@ -106,6 +105,22 @@ class _TrustRegion:
                 trials=step.inner_steps,
                 accepted=is_accepted,
             )
+
+    def _resize(self, trial: Iterate | None, step: Step, gain: float, ratio: float) -> None:
+        """A first trial that is wildly off blames the scales, and any other the region."""
+        centre, scaling = self._centre, self._termination.scaling
+        errors = self._merit.errors(trial, step) if trial and ratio < P.POOR else None
+        if trial and ratio <= P.ACCEPTED and scaling.is_at_start:
+            size = max(abs(self._merit(centre.point)), step.predicted)
+            if self._is_kriged and -gain > P.WILD_RISE * size > 0:
+                factor = max(P.MOST_SHRINKING, (size / -gain) ** 0.5)
+                scaling.shrink(
+                    np.where(blamed(errors, step.x != centre.x), factor, 1.0), centre.point
+                )
+                return
+            if self._progress.problem.has_gradients:
+                scaling.note_rejected(trial.point, centre.point)
+        self._region.resize(step.x, ratio, errors)
 
     def _is_logged(self, step: Step) -> bool:
         """With constraints and nothing unknown, the subproblem's iterates are the log's lines."""

@@ -12,6 +12,8 @@ SMALL_RADIUS = 1e-3  # one failure leaves at least a quarter of this
 MOST_FOLDS = 20.0  # e-folds of a positive variable in one step, to keep clear of overflow
 BLAME = 0.1  # of the largest part in a model's error: a variable with so much shares the blame
 SPARED = 10.0  # times the step: the most that the other variables keep of their radii
+WILD_RISE = 30.0  # times the merit: a first trial that rises by more shows scales to be too large
+MOST_SHRINKING = 1 / 30  # of those scales at one trial, since an exponential overstates it
 
 # The merit function.
 ABOVE_DUAL = 2.0  # a penalty must exceed its multiplier
@@ -81,7 +83,8 @@ EXPLORING_DEVIATIONS = 1.0  # of the gradient's error, drawn after a poor step
 CHECK_DEVIATIONS, CHECK_DRAWS = 2.0, 2  # the same before a verdict
 CHECK_RADIUS = 0.1  # a region that has collapsed must not vouch for a solution
 CHECK_MARGIN = 3.0  # a drawn error overstates the gain that is left
-PROBE = 1e-6  # a step so short that a model's smooth error does not show
+CHECKS = 3  # in a row that find nothing: the models' doubt is then overruled
+PROBE_SHARE, PROBE = 1e-3, (1e-9, 1e-6)  # of the radius, and its range: too short for smooth error
 MOST_PROBES = 3  # of two calls each
 PROBE_FAILURES = 6  # poor steps in a row that make noise a suspect
 NEAR_NOISE = 30.0  # times the noise: at such gains, poor steps call for another probe

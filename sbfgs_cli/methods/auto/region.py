@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.problem.problem import Bounds, Problem
 from sbfgs_cli.problem.scaling import Scaling
@@ -74,11 +74,15 @@ class Region:
             self.radii = np.maximum(self.radii, growth * np.minimum(self.radii, length))
         elif ratio < P.POOR:
             factor = P.AFTER_FAILURE ** min(self._failures, 3) if self._failures else P.AFTER_POOR
-            radii = np.minimum(self.radii, factor * length)
-            if errors is not None and errors.max() > 0:
-                # A variable near a singularity must not hold back the others.
-                is_blamed = errors >= P.BLAME * errors.max()
-                limits = np.where(is_blamed, factor * lengths[is_blamed].max(), P.SPARED * length)
-                radii = np.minimum(self.radii, limits)
+            is_blamed = blamed(errors, np.ones(len(x), bool))
+            limits = np.where(is_blamed, factor * lengths[is_blamed].max(), P.SPARED * length)
+            radii = np.minimum(self.radii, limits)
             # A tiny step that fails says little, and a collapsed region is hard to recover from.
             self.radii = np.maximum(radii, P.AFTER_FAILURE * np.minimum(self.radii, P.SMALL_RADIUS))
+
+
+def blamed(errors: Floats | None, suspects: Bools) -> Bools:
+    """A variable with a wrong scale, or near a singularity, must not hold back the others."""
+    if errors is None or not errors.max() > 0:
+        return suspects
+    return errors >= P.BLAME * errors.max()

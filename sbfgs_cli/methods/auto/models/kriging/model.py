@@ -53,6 +53,8 @@ class Kriging:
 
     def learn(self, seen: Observation, moves: bool) -> None:
         sample = self._sample_of(seen)
+        if not (self.has_gradients or self._posterior):
+            self._jacobian = self._by_broyden(sample, seen.scales[: self._d])
         if moves or not self._is_wild(sample):
             self.samples.append(sample)
         if moves:
@@ -77,9 +79,11 @@ class Kriging:
         prior = Prior(data, poles.is_proportional, self._relative(noise))
         has_data = len(chosen) + len(gradients) > 1
         fitted = fit(data, prior, last.fitted.theta if last else None) if has_data else None
-        self._posterior = Posterior(fitted) if fitted else None
-        if self._posterior:
-            self._jacobian = self._posterior.at(np.zeros(self._d))[1]
+        self._posterior = None
+        if fitted:
+            posterior = Posterior(fitted)
+            if np.isfinite(jacobian := posterior.at(np.zeros(self._d))[1]).all():
+                self._posterior, self._jacobian = posterior, jacobian
 
     def draw_error(self, random: np.random.Generator) -> Floats:
         return self._posterior.draw_error(random) if self._posterior else 0 * self.error
@@ -125,6 +129,12 @@ class Kriging:
         remembered = [self.samples[index] for index in np.sort(order[: P.HISTORY])]
         self.samples = [*remembered, self._centre]
         return kept
+
+    def _by_broyden(self, sample: BoxSample, scales: Floats) -> Floats:
+        """The least change to the tangent plane that takes it through the sample."""
+        step = sample.coordinates - self._centre.coordinates
+        missed, v = sample.values - self._centre.values - self._jacobian @ step, step / scales**2
+        return self._jacobian + np.outer(missed, v) / (v @ step or 1.0)
 
     def _is_wild(self, sample: BoxSample) -> bool:
         """A value far beyond all others would set the variance, and flatten the rest."""
