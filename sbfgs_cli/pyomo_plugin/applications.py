@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from copy import deepcopy
 from numbers import Integral, Real
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -80,6 +81,10 @@ class Application:
         expression = callback(*self._arguments)
         is_numbers = all(isinstance(argument, float) for argument in self._arguments)
         return expression() if is_numbers else expression
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Application:
+        """Where a model keeps this as an attribute, its clone has the same simulation."""
+        return Application(self._function.simulation, deepcopy(self._arguments, memo))
 
     def __len__(self) -> int:
         return len(self._labels)

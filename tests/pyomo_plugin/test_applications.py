@@ -141,6 +141,14 @@ def test_clones_pickles_and_the_other_factory():
     assert at(m) == [2, 1]
 
 
+def test_a_clone_of_a_model_that_keeps_the_outputs():
+    tank, points = logged_tank()
+    m = model_of(tank)
+    m.y = tank(m.x)
+    figures = solve(clone := m.clone())
+    assert (pyo.value(clone.y["size"]), len(points)) == (pytest.approx(10), figures.calls)
+
+
 def test_workers_and_the_journal():
     tank, points = logged_tank()
     first = solve(m := model_of(tank), workers=2, journal="runs.db")

@@ -45,7 +45,8 @@ class Gathering:
         self.constraint_rows: list[slice] = []  # of each constraint, among the duals
 
     def add_simulation(self, function: UserFunction) -> None:
-        assert function.simulation
+        if not function.simulation:
+            raise Refusal(f"{function.name} should be a Simulation(fun, outputs=...)")
         self._simulations.append(function)
         self.n_outputs += function.simulation.n_outputs
 

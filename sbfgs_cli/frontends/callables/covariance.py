@@ -18,6 +18,7 @@ _DEPENDENT = 1e-10  # constraints' gradients that differ by less are one
 class Covariance:
     matrix: Floats
     is_unidentifiable: Bools
+    is_held: Bools  # wholly, by the constraints
     degrees_of_freedom: int
     has_variance: bool  # whether the residuals tell the data's
 
@@ -55,7 +56,10 @@ def estimate_covariance(
     matrix = variance * (root @ root.T)
     matrix[is_unidentifiable, :] = matrix[:, is_unidentifiable] = np.nan
     matrix[is_unidentifiable, is_unidentifiable] = np.inf
-    return Covariance(matrix, is_unidentifiable, len(residuals) - rank, not np.isnan(variance))
+    is_held = np.linalg.norm(basis, axis=1) < _DEPENDENT
+    matrix[is_held, :] = matrix[:, is_held] = np.nan
+    freedom = len(residuals) - rank
+    return Covariance(matrix, is_unidentifiable, is_held, freedom, not np.isnan(variance))
 
 
 def _variance(residuals: Floats, rank: int, loss: Loss) -> float:

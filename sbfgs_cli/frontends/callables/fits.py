@@ -32,14 +32,10 @@ class Fit:
         self._errors = np.full(n, np.nan)
         self._at_bound, self._unidentifiable = np.zeros(n, bool), np.zeros(n, bool)
         self._notes = ["no standard errors: the solve has no point"]
-        self.caveats: list[str] = []  # the notes that name parameters
+        self._is_coarse = False
 
     def conclude(self, ending: Ending) -> None:
-        point = ending.point
-        self._residuals = point.inputs[self._indices]
-        bounds = point.problem.bounds
-        gaps = np.minimum(point.x - bounds.lower, bounds.upper - point.x)
-        self._at_bound = gaps <= _ACTIVE * ending.scales
+        self._residuals = ending.point.inputs[self._indices]
         self._notes = []
         try:
             objection = self._objection_to(ending) or self._estimate(ending)
@@ -51,6 +47,16 @@ class Fit:
             objection = "interrupted while the residuals were differenced"
         if objection:
             self._notes.append(f"no standard errors: {objection}")
+
+    @property
+    def caveats(self) -> list[str]:
+        """The notes that name parameters."""
+        judge = "at the simulation's noise, " * self._is_coarse
+        notes = (
+            ("on a bound, so without a standard error:", self._at_bound),
+            (f"{judge}the data do not determine", self._unidentifiable),
+        )
+        return [f"{words} {_names(is_chosen)}" for words, is_chosen in notes if is_chosen.any()]
 
     def fields(self) -> dict[str, Any]:
         return {
@@ -70,11 +76,9 @@ class Fit:
         return self._objection
 
     def _estimate(self, ending: Ending) -> str:
+        x, bounds = ending.point.x, ending.point.problem.bounds
+        self._at_bound = np.minimum(x - bounds.lower, bounds.upper - x) <= _ACTIVE * ending.scales
         free = np.flatnonzero(~self._at_bound)
-        if self._at_bound.any():
-            self.caveats.append(
-                f"on a bound, so without a standard error: {_names(self._at_bound)}"
-            )
         if not len(free):
             return ""
         jacobian = residual_jacobian(ending, self._indices, free, self._noise)
@@ -83,11 +87,8 @@ class Fit:
         self._covariance[np.ix_(free, free)] = found.matrix
         self._errors = np.sqrt(np.diag(self._covariance))
         self._unidentifiable[free] = found.is_unidentifiable
-        if self._unidentifiable.any():
-            judge = (
-                "the data" if jacobian.error < _COARSE else "at the simulation's noise, the data"
-            )
-            self.caveats.append(f"{judge} do not determine {_names(self._unidentifiable)}")
+        self._at_bound[free] = found.is_held
+        self._is_coarse = jacobian.error > _COARSE
         if len(rows):
             names = listed(tuple(map(ending.point.problem.names.constraint, rows.tolist())))
             self._notes.append(f"the covariance takes these to hold as equalities: {names}")

@@ -1,6 +1,5 @@
 """`sbfgs_cli.minimize`, the front end for plain callables."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -9,44 +8,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
-from scipy.sparse.linalg import LinearOperator
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Budget
-from sbfgs_cli.core.errors import EvaluationError, Refusal
-from sbfgs_cli.core.options import Options
-from sbfgs_cli.core.result import Iteration, Listener, Result
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.result import Listener
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.frontends.callables.building import Gathering
 from sbfgs_cli.frontends.callables.fits import Fit
 from sbfgs_cli.frontends.callables.functions import UserFunction
-from sbfgs_cli.frontends.callables.hessian_products import is_affordable
-from sbfgs_cli.frontends.callables.known import caught
 from sbfgs_cli.frontends.callables.limits import exact_hessian, read_bounds, read_constraints
 from sbfgs_cli.frontends.callables.losses import Loss
+from sbfgs_cli.frontends.callables.scipy_forms import (
+    Callback,
+    is_vast,
+    read_options,
+    scipy_result,
+    with_jac,
+    with_products,
+)
 from sbfgs_cli.frontends.in_process import solve_in_process
 from sbfgs_cli.output.log import Log
 from sbfgs_cli.problem.builder import Ending
 from sbfgs_cli.problem.problem import Hints
 from sbfgs_cli.simulation.adapters.simulations import Simulation
-from sbfgs_cli.simulation.box import real_array
 
 Part = Callable[..., Any] | Mapping[str, Any]
-
-_SCIPY_OPTIONS = {
-    "maxiter": "max_iter",
-    **dict.fromkeys(("maxfun", "maxfev", "max_nfev"), "max_evals"),
-    "gtol": "tol",
-    **dict.fromkeys(("disp", "verbose"), "outlev"),
-}
-_ALWAYS_FORMED = 1000  # variables, up to which even a dense Hessian is formed from its products
-_NEEDS_ALGEBRA = (
-    "suffix_file",
-    "objno",
-    "least_squares",
-    "hessian_approximation",
-    "obj_scaling_factor",
-)
 
 
 def minimize(
@@ -97,7 +84,8 @@ def minimize(
     covariance
         False saves the calls that the covariance costs where residuals have no `jac`.
     constraints
-        A `NonlinearConstraint` with a callable `hess` is known, as a linear one is. Others are not.
+        A `NonlinearConstraint` with a callable `hess` is known, as a linear one is. Without
+        `simulations`, others are not.
     x_scale
         The size of a large change in each variable. By default sbfgs finds that out.
     method, options, **keywords
@@ -108,25 +96,18 @@ def minimize(
     ValueError
         For bad input, and where the start cannot be evaluated.
     """
-    settings = _read_options(method, tol, {**(options or {}), **keywords})
+    settings = read_options(method, tol, {**(options or {}), **keywords})
     start, fit_loss = _read_start(x0), Loss.of(loss, f_scale)
     n = len(start)
     lower, upper = read_bounds(bounds, n)
     parts = Gathering(start, lower, upper, Budget(settings.max_evals, settings.max_time))
     for name, given in _named("simulations", simulations):
-        function = UserFunction.of(name, given, (), n, n_outputs=parts.n_outputs)
-        if not function.simulation:
-            raise Refusal(f"{name} should be a Simulation: wrap it as Simulation(fun, outputs=...)")
-        parts.add_simulation(function)
+        parts.add_simulation(UserFunction.of(name, given, (), n, n_outputs=parts.n_outputs))
     width = n + parts.n_outputs
     if fun is not None:
-        function = UserFunction.of("fun", _with_jac(fun, jac), args, width)
-        hessian = exact_hessian(_with_products(hess, hessp), function)
-        if (
-            hessian
-            and not parts.n_outputs
-            and _is_vast(hessian, function, np.clip(start, lower, upper))
-        ):
+        function = UserFunction.of("fun", with_jac(fun, jac), args, width)
+        hessian = exact_hessian(with_products(hess, hessp), function)
+        if hessian and width == n and is_vast(hessian, function, np.clip(start, lower, upper)):
             hessian = None
         parts.add_objective(function, hessian)
     for name, given in _named("unknown", unknown):
@@ -141,13 +122,10 @@ def minimize(
         raise Refusal("loss applies to residuals, and there are none")
 
     listeners: list[Listener] = [Log()] if settings.outlev else []
-    listeners += [_Callback(callback)] if callback else []
+    listeners += [Callback(callback)] if callback else []
     job = parts.build(settings, Hints(variable_scales=_read_scales(x_scale, n)), fit_loss)
     outputs = np.full(parts.n_outputs, np.nan)
-    objection = (
-        "" if fun is None and not unknown else "the objective has terms beside the residuals"
-    )
-    objection = objection if covariance else "covariance=False"
+    objection = _objection_to_covariance(covariance, fun is not None or bool(unknown))
     fit = Fit(n, parts.residuals, fit_loss, settings.noise, objection) if residuals else None
 
     def conclude(ending: Ending) -> None:
@@ -158,7 +136,7 @@ def minimize(
     result = solve_in_process(replace(job, conclude=conclude), settings, listeners, "minimize")
     if result.status == Status.EVALUATION_ERROR:
         raise Refusal(result.message)
-    return _scipy_result(
+    return scipy_result(
         result,
         x=result.x,
         jac=result.gradient,
@@ -173,39 +151,10 @@ def minimize(
     )
 
 
-class _Callback(Listener):
-    """As in SciPy, its parameters say whether it wants a result, only x, or both."""
-
-    def __init__(self, callback: Callable[..., Any]) -> None:
-        self._callback = callback
-        try:
-            parameters = [*inspect.signature(callback).parameters.values()]
-        except (TypeError, ValueError):
-            parameters = []
-        self._wants_result = [p.name for p in parameters] == ["intermediate_result"]
-        places = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
-        self._wants_both = sum(p.default is p.empty for p in places) == 2
-
-    def iterated(self, iteration: Iteration, x: Floats) -> None:
-        if not iteration.number:
-            return
-        so_far = _scipy_result(iteration, x=x.copy(), nit=iteration.number)
-        if self._wants_result:
-            self._callback(intermediate_result=so_far)
-        elif not self._wants_both:
-            self._callback(x.copy())
-        elif self._callback(x.copy(), so_far):  # the form of trust-constr
-            raise StopIteration
-
-
-def _read_options(method: str | None, tol: float | None, options: Mapping[str, Any]) -> Options:
-    given = [(_SCIPY_OPTIONS.get(name, name), value) for name, value in options.items()]
-    given = [(name, value) for name, value in given if value is not None]
-    settings = Options.parse([("outlev", 0), ("method", method), ("tol", tol), *given])
-    for name in _NEEDS_ALGEBRA:
-        if getattr(settings, name) is not getattr(Options(), name):
-            raise Refusal(f"the option {name} is for .nl and Pyomo models, not for minimize")
-    return settings
+def _objection_to_covariance(is_wanted: bool, has_other_terms: bool) -> str:
+    if not is_wanted:
+        return "covariance=False"
+    return "the objective has terms beside the residuals" if has_other_terms else ""
 
 
 def _read_start(x0: ArrayLike) -> Floats:
@@ -227,38 +176,6 @@ def _read_scales(x_scale: ArrayLike | None, n: int) -> Floats | None:
     raise Refusal(f"x_scale should be one positive number, or {n}")
 
 
-def _with_jac(fun: Any, jac: Any) -> dict[str, Any]:
-    """For jac=True, SciPy hands its method a wrapper with a cache, which threads would share."""
-    if type(fun).__name__ == "MemoizeJac" and jac == fun.derivative:
-        return {"fun": fun.fun, "jac": True}
-    return {"fun": fun, "jac": jac}
-
-
-def _with_products(hess: Any, hessp: Any) -> Any:
-    """As in SciPy, `hessp` serves only where there is no `hess`."""
-    if hess is not None or hessp is None:
-        return hess
-    if not callable(hessp):
-        raise Refusal("hessp should be a callable or None")
-
-    def operator(x: Floats, *args: Any) -> Any:
-        def product(vector: Floats) -> Floats:
-            return real_array(hessp(x.copy(), vector.copy(), *args), len(x), "the result of hessp")
-
-        return LinearOperator((len(x), len(x)), product, dtype=np.float64)
-
-    return operator
-
-
-def _is_vast(hessian: Callable[..., Any], function: UserFunction, x: Floats) -> bool:
-    """Whether it is an operator that stands for a large dense matrix."""
-    if len(x) > _ALWAYS_FORMED:
-        with suppress(EvaluationError), caught(function.name), np.errstate(all="ignore"):
-            given = hessian(x, *function.args)
-            return hasattr(given, "matvec") and not is_affordable(given.matvec, len(x))
-    return False
-
-
 def _named(name: str, parts: Part | Sequence[Part]) -> list[tuple[str, Part]]:
     if isinstance(parts, tuple) and any(
         callable(p) and not isinstance(p, Simulation) for p in parts
@@ -268,16 +185,3 @@ def _named(name: str, parts: Part | Sequence[Part]) -> list[tuple[str, Part]]:
     if isinstance(parts, list | tuple):
         return [(f"{name}[{i}]", part) for i, part in enumerate(parts)]
     return [] if parts is None else [(name, parts)]  # type: ignore[list-item]
-
-
-def _scipy_result(record: Iteration | Result, **fields: Any) -> OptimizeResult:
-    measures = {
-        "fun": record.objective,
-        "nfev": record.evaluations,
-        "unknown_evaluations": record.unknown_evaluations,
-        "optimality": record.optimality,
-        "maxcv": record.infeasibility,
-    }
-    result = OptimizeResult()
-    result.update(fields | measures)
-    return result

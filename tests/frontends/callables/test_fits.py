@@ -111,6 +111,13 @@ def test_an_active_constraint_removes_a_degree_of_freedom(given):
     ]
 
 
+def test_a_bound_that_is_written_as_a_constraint():
+    limit = LinearConstraint([0, 0, 1], ub=0.2)
+    result = minimize(None, START, constraints=limit, residuals={"fun": misfit, "jac": jacobian})
+    assert result.at_bound.tolist() == [2]
+    assert np.isnan(result.standard_errors).tolist() == [False, False, True]
+
+
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [

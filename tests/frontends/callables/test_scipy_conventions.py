@@ -33,7 +33,7 @@ def test_as_scipys_method_with_args_jac_true_and_options():
         return np.cosh(x - shift).sum(), np.sinh(x - shift)
 
     given = {"args": 2.0, "jac": True, "method": minimize, "bounds": [(0, 1), (None, None)]}
-    result = optimize.minimize(both, [0, 0], tol=1e-8, options={"maxiter": 50}, **given)
+    result = optimize.minimize(both, [0, 0], tol=1e-8, options={"maxiter": np.inf}, **given)
     assert_allclose(result.x, [1, 2], atol=1e-7)
     assert len(points) == len(set(points)) == result.unknown_evaluations
     assert optimize.minimize(both, [0, 0], options={"maxfev": 2}, **given).status == 401
