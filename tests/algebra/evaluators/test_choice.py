@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -74,3 +76,12 @@ class TestWithTheLibrary:
         monkeypatch.setenv("AMPLFUNC", "absent.so")
         assert solved(valley(), method="sbfgs-p", evaluator="asl").status.code == 0
         assert os.environ["AMPLFUNC"] == "absent.so"
+
+    def test_a_solve_leaves_the_processors_precision_alone(self):
+        """ASL lowers the x87 unit's for good, which changes BLAS's norms and so later solves."""
+        valley().write()
+        script = (
+            "import numpy as np; from sbfgs_cli.frontends.command import main;"
+            "before = 1 / np.longdouble(3); main(); assert 1 / np.longdouble(3) == before"
+        )
+        subprocess.run([sys.executable, "-c", script, "model.nl", "evaluator=asl"], check=True)
