@@ -1,6 +1,6 @@
 """When a solve ends, and with which code: `ftol`, noise, and Ipopt's acceptable points."""
 
-import re
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -107,9 +107,11 @@ def test_a_bad_noise_level_is_refused(noise):
 
 def test_the_log_and_the_report_give_the_noise_that_was_found(capsys):
     noisy(PIPELINE, 1e-6).solve(has_gradients=False, options={"outlev": 1, "report": "report.json"})
-    for text in (capsys.readouterr().out, Path("report.json").read_text()):
-        assert "modelled from its values" in text
-        assert re.search(r"(?i)noise.*\de-0[678]", text)
+    log, [box] = capsys.readouterr().out, json.loads(Path("report.json").read_text())["boxes"]
+    assert box["gradient"] == "modelled"
+    assert 1e-8 < box["noise"] / PIPELINE.function(PIPELINE.solution) < 1e-5
+    assert "unknown has no gradient, so it is modelled from its values" in log
+    assert f"{box['noise']:.1e} in unknown" in log
 
 
 @pytest.mark.parametrize("rules", ["", "objective 1 unknown"])
