@@ -24,6 +24,7 @@ from sbfgs_cli.problem.scaling import Scaling
 _UNBOUNDED = 1e20  # times the objective's size at the start
 # A deep objective alone proves little: exp(x) passes that at x = 47, and may turn at 60.
 _FAR, _DEPTH_WHEN_FAR, _DEPTH_WHEN_NEAR = 1e19, 1e-5, 1e80
+_ENDLESS = 1e60  # scales: a fall that lasts so far is endless, however slow, as that of -log(x)
 _FAR_WITH_CONSTRAINTS = 1e15  # much further out, x - y = 1 has no solution in floating point
 # Iterations without progress after which `tol` is out of reach, and after which a solution is.
 _PURSUIT, _PATIENCE = 3, 25
@@ -209,7 +210,7 @@ class Termination:
         least = max(looseness * self.noise.objective, self._negligible_gain(iterate, tolerances))
         return (
             promise.gain <= least
-            or (promise.gain <= tolerances.gain * self.change and promise.step <= tolerances.step)
+            or (promise.gain <= tolerances.gain * self._extent and promise.step <= tolerances.step)
             or promise.step <= ROUNDING * float((np.abs(iterate.x) / scales).min(initial=np.inf))
         )
 
@@ -275,6 +276,8 @@ class Termination:
         return Outcome(Status.UNBOUNDED, iterate, f"it passed {value:.3g} and is still improving")
 
     def has_diverged(self, x: Floats, objective: float) -> bool:
+        if (np.abs(x - self._start.x) > _ENDLESS * self._first_scales).any():
+            return objective < self._start.objective
         if not objective < self._floor * _DEPTH_WHEN_FAR:
             return False
         far = _FAR_WITH_CONSTRAINTS if self._problem.n_constraints else _FAR
@@ -296,7 +299,12 @@ class Termination:
 
     def _negligible_gain(self, iterate: Iterate, tolerances: Tolerances) -> float:
         """The size alone would depend on an offset, and the change alone on a bad start."""
-        return tolerances.gain * min(abs(iterate.objective), self.change)
+        return tolerances.gain * min(abs(iterate.objective), self._extent)
+
+    @property
+    def _extent(self) -> float:
+        """The objective's change. From a start near the solution, its scale stands in."""
+        return self.change if self.scaling.has_gone_far else max(self.change, self.scaling.rows[0])
 
 
 def curvature_size(iterate: Iterate, scales: Floats) -> float:

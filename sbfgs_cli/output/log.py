@@ -76,7 +76,7 @@ def _summary(result: Result) -> Iterator[tuple[str, str]]:
     yield "Unknown evaluations", f"{result.unknown_evaluations}{calls}{replayed}{')' * bool(calls)}"
     if noisy := [f"{box.noise:.1e} in {box.name}" for box in result.boxes if box.noise]:
         more = f", and {len(noisy) - _NAMED} more" if len(noisy) > _NAMED else ""
-        yield "Noise found", ", ".join(noisy[:_NAMED]) + more
+        yield "Noise found", ", ".join(noisy[:_NAMED]) + more + " (absolute)"
     parts = ", ".join(f"{part} {seconds:.3f}" for part, seconds in result.timings.items())
     yield "Seconds", f"{result.seconds:.3f} ({parts})"
     yield "Status", f"{result.message} (code {result.status.code})"

@@ -20,7 +20,8 @@ _LOOSE = 10.0  # times the start: bounds further off than this say little
 _DOMINANT = 30.0  # times its row: a larger change shows a variable to have an offset
 _VANISHING = 1e-6  # of its row: a smaller change shows a start to stand for 0
 _ZERO = 1e-12  # of a row's terms: a smaller value is rounding, and no guide to the row's size
-_ROUNDING = 1e-14
+_TIGHT = 30.0
+_ROUNDING = 1e-14  # of its row: a smaller change may be that of a derivative that should be 0
 _SWEEPS = 5  # through the rows, to carry scales from variable to variable
 _FAR = 1e3  # scales: a longer way to the constraints shows a start to be a placeholder
 _FIELD, _FIELD_SPREAD = 30, 1e3  # so many variables, this near to their median, share a unit
@@ -50,15 +51,16 @@ def scales_before_derivatives(
     scales = np.maximum(first_guess(x, bounds), POSITIVE_KNEE * first)
     # A variable that started at 0 may still be near it by chance.
     scales[(first == 0) & (scales < 1)] = 0
-    return np.append(given_or(hints.variable_scales, scales), np.abs(inputs[len(x) :]))
+    return np.append(given_or(given_scales(hints, bounds), scales), np.abs(inputs[len(x) :]))
 
 
 def first_scales(start: Point) -> tuple[Floats, Bools]:
     """The scales, and those of them that nothing has told yet."""
-    problem, given = start.problem, start.problem.hints.variable_scales
+    problem, given = start.problem, given_scales(start.problem.hints, start.problem.bounds)
     with np.errstate(all="ignore"):
-        found = given_or(given, _corrected(first_guess(start.x, problem.bounds), start))
-        scales = given_or(given, _shared(filled(found), start.x == 0))
+        guess = first_guess(start.x, problem.bounds)
+        found = given_or(given, _corrected(guess, start))
+        scales = given_or(given, _shared(_with_untold(found, guess), start.x == 0))
         if problem.stages and problem.n_constraints:
             scales = given_or(given, _reaching(scales, start))
     return scales, (found == 0) & (len(scales) < _FIELD)
@@ -70,11 +72,21 @@ def told_later(scales: Floats, is_untold: Bools, point: Point, row_sizes: Floats
     rows, columns = jacobian.pattern.rows, jacobian.pattern.indices
     found = _geometric_mean(columns, row_sizes[rows] / np.abs(jacobian.data), len(scales))
     is_alike = np.abs(np.log(found / scales)) < np.log(_ALIKE)
-    return np.where(is_untold, np.where(is_alike, scales, found), np.nan)
+    widest = (point.problem.bounds.upper - point.problem.bounds.lower) / PER_WIDTH
+    found = np.where(is_alike | (widest == 0), scales, np.minimum(found, widest))
+    return np.where(is_untold, found, np.nan)
 
 
 def keeps_its_sign(x: Floats, bounds: Bounds) -> Bools:
     return ((bounds.lower >= 0) | (bounds.upper <= 0)) & (x != 0)
+
+
+def given_scales(hints: Hints, bounds: Bounds) -> Floats | None:
+    """The user's, or NaN. No change can be larger than the bounds allow."""
+    if hints.variable_scales is None:
+        return None
+    width = bounds.upper - bounds.lower
+    return np.minimum(hints.variable_scales, np.where(width > 0, width, np.inf))
 
 
 def given_or(given: Floats | None, scales: Floats) -> Floats:
@@ -108,7 +120,8 @@ def _corrected(guess: Floats, start: Point) -> Floats:
     rows, columns, entries = jacobian.pattern.rows, jacobian.pattern.indices, np.abs(jacobian.data)
     changes = entries * guess[columns]
     totals = sum_by(rows, changes, len(sizes))
-    sizes = np.where(sizes > _ZERO * totals, sizes, 0.0)
+    terms = sum_by(rows, changes * (start.x != 0)[columns], len(sizes))
+    sizes = np.where(sizes > _ZERO * terms, sizes, 0.0)
 
     # In the objective, all variables may have offsets at once. A constraint's terms balance.
     rest = np.where(rows > 0, totals[rows] - changes, 0.0)
@@ -123,7 +136,13 @@ def _corrected(guess: Floats, start: Point) -> Floats:
     # With constraints too they may all have offsets, but that takes stronger evidence.
     is_in_objective = _largest(columns, (rows == 0) * sizes[0] / entries, n) > 0
     room = _DOMINANT * _largest(columns, sizes[rows] / entries, n)
-    scales = np.where(is_in_objective & (scales > _FAR * room), room, scales)
+    is_far = (is_in_objective | (start.x == 0)) & (scales > _FAR * room) & (room > 0)
+    scales = np.where(is_far, room, scales)
+    # Bounds around 0 may be anything, and without a derivative nothing checks them.
+    scales[(start.x == 0) & (_largest(columns, entries, n) == 0)] = 0
+
+    if not (scales.any() or sizes[0]):  # the objective still tells their ratios
+        sizes[0] = np.nan_to_num(_geometric_mean(rows, entries, len(sizes))[0])
 
     # A variable that has its scale gives a size to its rows, and they to their other variables.
     most = np.minimum(reach, (problem.bounds.upper - problem.bounds.lower) / PER_WIDTH)
@@ -135,13 +154,27 @@ def _corrected(guess: Floats, start: Point) -> Floats:
         # A derivative that is 0 but for rounding would make the scale look vast.
         is_small = (shares < _VANISHING) & ((shares > _ROUNDING) | (scales == 0))
         is_small &= scales <= _VANISHING * reach
+        needed = np.maximum(sizes[rows], others) / entries
+        # A scale that is too small grows by itself, so the tightest row has the last word.
         found = np.fmin(
-            _geometric_mean(columns, np.maximum(sizes[rows], others) / entries, n), most
+            _geometric_mean(columns, needed, n), _TIGHT / _largest(columns, 1 / needed, n)
         )
+        found = np.fmin(found, most)
         if not (is_new := is_small & np.isfinite(found) & (found > 2 * scales)).any():
             break
         scales = np.where(is_new, found, scales)
     return scales
+
+
+def _with_untold(found: Floats, guess: Floats) -> Floats:
+    """Bounds are taken to be as loose as the other variables' have proved."""
+    is_told = (found > 0) & (guess > 0)
+    looseness = min(1.0, np.median(found[is_told] / guess[is_told])) if is_told.any() else 1.0
+    scales = np.where(found > 0, found, looseness * guess)
+    if len(scales) >= _FIELD:
+        return filled(scales)
+    # Among a few variables the unit is as good a guess as their median. The lesser does less harm.
+    return np.where(scales > 0, scales, np.minimum(filled(scales), 1.0))
 
 
 def _reaching(scales: Floats, start: Point) -> Floats:
@@ -165,8 +198,14 @@ def _shared(scales: Floats, is_inferred: Bools) -> Floats:
     told = logs if is_inferred.all() else logs[~is_inferred]
     low, middle, high = np.quantile(told, [0.25, 0.5, 0.75])
     is_field = len(scales) >= _FIELD and high - low <= np.log(_FIELD_SPREAD) / 2
-    spread = np.log(_FIELD_SPREAD) if is_field else is_inferred * np.log(_ALIKE)
-    return np.where(np.abs(logs - middle) < spread, np.exp(middle), scales)
+    distances = np.abs(logs - middle)
+    is_member = is_inferred & (distances < np.log(_ALIKE))
+    if is_field:
+        # A field that passes through 0 trails off below its median, with no wide gap.
+        below = np.sort(logs[logs <= middle])[::-1]
+        least = below[np.append(np.diff(below) < -np.log(_DOMINANT), True)][0]
+        is_member = (distances < np.log(_FIELD_SPREAD)) | ((least <= logs) & (logs <= middle))
+    return np.where(is_member, np.exp(middle), scales)
 
 
 def _largest(groups: Ints, values: Floats, count: int) -> Floats:

@@ -15,6 +15,7 @@ from sbfgs_cli.problem.first_scales import (
     first_guess,
     first_scales,
     given_or,
+    given_scales,
     keeps_its_sign,
     row_values,
     told_later,
@@ -22,6 +23,7 @@ from sbfgs_cli.problem.first_scales import (
 from sbfgs_cli.problem.problem import Point
 
 SHORT_STEP = 1e-2  # scales; over a shorter one, a kink or noise could pass for curvature
+_LEAST_KNEE = 1e-3  # of the largest size so far, since the start may have been a placeholder
 _UNSEEN = 1e-5  # of its scale: the least size of a variable that has stayed at 0
 
 
@@ -48,20 +50,15 @@ class Scaling:
     def __init__(self, start: Point) -> None:
         problem, x, bounds = start.problem, start.x, start.problem.bounds
         self._problem, self._start = problem, x
-        self._first, self._is_untold = first_scales(start)
-        self._widest = np.maximum(self._first, (bounds.upper - bounds.lower) / PER_WIDTH)
-        is_signed, is_guessed = ~keeps_its_sign(x, bounds), self._first == first_guess(x, bounds)
-        self._is_proportional = is_guessed & ~(is_signed & np.isfinite(self._widest))
-        self._is_logarithmic = self._is_proportional & ~is_signed
-        self._knee = np.where(is_signed, SIGNED_KNEE, POSITIVE_KNEE) * np.abs(x)
-        # At a solution the gradient vanishes. How fast it turns still tells a row's scale.
-        self._anchor = x, start.objective_adjoints.gradient, _row_sizes(start, self._first)
-        self._turns, self._gradient_turns = np.zeros(1 + problem.n_constraints), np.zeros(len(x))
+        self._is_signed, self._guess = ~keeps_its_sign(x, bounds), first_guess(x, bounds)
+        self._knee = np.where(self._is_signed, SIGNED_KNEE, POSITIVE_KNEE) * np.abs(x)
+        self._first_size = np.abs(x) + self._knee
         # A row may have no derivative at the start. Its value then stands in.
         values = row_values(start)
         self._flat = np.append(values[0] or 1.0, filled(values[1:]))
-        self.x, self.variables, self._reach = x, self._first, np.abs(x)
-        self._measure_rows(start)
+        self._given = given_scales(problem.hints, bounds)
+        first, self._is_untold = first_scales(start)
+        self._begin(start, first)
 
     def move_to(self, point: Point) -> None:
         if self._is_untold.any():
@@ -71,6 +68,8 @@ class Scaling:
                 given_or(found, self._first),
                 self._is_untold & np.isnan(found),
             )
+        self._reach = np.maximum(self._reach, np.abs(point.x))
+        self._knee = np.maximum(self._knee, _LEAST_KNEE * self._reach)
         self.x, self.variables = point.x, self.variables_at(point.x)
         if self._measure_turns(point):
             gradient = point.objective_adjoints.gradient
@@ -79,27 +78,34 @@ class Scaling:
 
     def note_rejected(self, trial: Point, centre: Point) -> None:
         """A start that is the solution has no gradient to tell the objective's scale."""
-        if self.is_at_start:
+        if trial.problem.has_gradients:
             self._measure_turns(trial)
-            self._measure_rows(centre)
+        elif (distance := self.length(step := trial.x - self.x)) >= SHORT_STEP:
+            rise = trial.objective - centre.objective - centre.objective_adjoints.gradient @ step
+            self._turns[0] = 2 * abs(rise) / distance**2
+        self._measure_rows(centre)
+
+    @property
+    def has_gone_far(self) -> bool:
+        return self._anchor[0] is not self._start
 
     @property
     def is_at_start(self) -> bool:
         return self.x is self._start
 
-    def shrink(self, factors: Floats, start: Point) -> None:
-        """For when a first step shows scales to be far too large. The user's stay."""
-        self._first = given_or(self._problem.hints.variable_scales, factors * self._first)
-        is_kept = self._first == self.variables
-        self._is_proportional &= is_kept
-        self._is_logarithmic &= is_kept
-        self.variables, self._turns, self._gradient_turns = (
-            self._first,
-            0 * self._turns,
-            0 * self._first,
-        )
-        self._anchor = self.x, self._anchor[1], _row_sizes(start, self._first)
-        self._measure_rows(start)
+    @property
+    def is_inferred(self) -> Bools:
+        """Where the start itself does not say that the scale is so large."""
+        is_free = True if self._given is None else np.isnan(self._given)
+        return ((self._first > self._guess) | (self._start == 0)) & is_free
+
+    def shrink(self, chosen: Bools, factor: float, start: Point) -> None:
+        """For when a first step shows scales to be too large. The user's stay."""
+        halfway = np.sqrt(self._first * self._guess)
+        halfway = np.where(halfway < self._guess / factor, self._guess, halfway)
+        smaller = np.where(self.is_inferred & (self._start != 0), halfway, factor * self._first)
+        first = np.where(chosen, smaller, self._first)
+        self._begin(start, given_or(self._given, first))
 
     @property
     def has_seen_curvature(self) -> bool:
@@ -114,7 +120,7 @@ class Scaling:
 
     def variables_at(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            ratio = (np.abs(x) + self._knee) / (np.abs(self._start) + self._knee)
+            ratio = (np.abs(x) + self._knee) / self._first_size
         grown = np.minimum(np.maximum(self._first, np.abs(x - self._start)), self._widest)
         return np.where(self._is_proportional, self._first * ratio, grown)
 
@@ -146,6 +152,18 @@ class Scaling:
             inputs[stage.results] = sum_by(stage.owner, changes, len(stage.sizes))
         return scales
 
+    def _begin(self, start: Point, first: Floats) -> None:
+        x, bounds = start.x, self._problem.bounds
+        self._widest = np.maximum(first, (bounds.upper - bounds.lower) / PER_WIDTH)
+        is_confined = self._is_signed & np.isfinite(self._widest)
+        self._is_proportional = (first == self._guess) & ~is_confined
+        self._is_logarithmic = self._is_proportional & ~self._is_signed
+        # At a solution the gradient vanishes. How fast it turns still tells a row's scale.
+        self._anchor = x, start.objective_adjoints.gradient, _row_sizes(start, first)
+        self._turns, self._gradient_turns = np.zeros(1 + len(start.constraints)), np.zeros(len(x))
+        self.x, self.variables, self._first, self._reach = x, first, first, np.abs(x)
+        self._measure_rows(start)
+
     def _measure_turns(self, point: Point) -> bool:
         """Whether the point is far enough from the anchor. If not, it may only lower the turns."""
         x, old_gradient, old_sizes = self._anchor
@@ -169,7 +187,6 @@ class Scaling:
         self.gradient_sizes = np.maximum(own, self._gradient_turns)
         if len(point.constraints):
             # A scale that was only inferred must not excuse a violation.
-            self._reach = np.maximum(self._reach, np.abs(point.x))
             seen = np.clip(self._reach, _UNSEEN * self.variables, self.variables)
             terms = np.maximum(_row_sizes(point, seen), SHORT_STEP * self._turns)
             self.terms = given_or(given, terms)[1:]

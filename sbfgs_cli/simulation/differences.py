@@ -27,7 +27,7 @@ _EPSILON = float(np.finfo(float).eps)
 _ROUNDS = 8  # of revising the steps
 # A step of h scales should change the results by about h of their size, and not by so much more.
 _MOST_SENSITIVITY, _MOST_CHANGE = 1e3, 0.7
-_LEAST_CHANGE = 1e-3  # of h² times their size, as at a stationary point
+_LEAST_CHANGE = 0.03  # of h² times their size, as at a stationary point
 _NOISE_POINTS, _NOISE_ORDER, _NOISE_STEPS = 6, 4, (1e-5, 1e-3, 3e-2)
 
 _Key = tuple[int, Order]  # a site's first argument, and what is differenced
@@ -66,7 +66,7 @@ class _Search:
     site: Site
     key: _Key
     results: Floats
-    least: float  # a smaller change in them says little about an input of unknown scale
+    least: float  # a smaller change in them suggests too short a step
     most: float  # a larger one suggests too long a step
     of_arguments: Floats
     stencils: dict[int, Stencil]  # by input
@@ -154,7 +154,7 @@ class Differencer:
             key, results = (site.rows.start, order), answer.slopes if order else answer.values
             size = self._sizes.setdefault(key, float(np.linalg.norm(results)))
             most = min(_MOST_CHANGE, _MOST_SENSITIVITY * step) * size or np.inf
-            least = _LEAST_CHANGE * step**2 * size
+            least = _LEAST_CHANGE * step**2 * size if n_points == 1 else 0.0
             columns, of_arguments = self._directions(jacobian.row_range(site.rows))
             stencils = {}
             for column in columns.tolist():
@@ -190,9 +190,7 @@ class Differencer:
                         changes[place], failure = None, found
                     else:
                         changes[place] = (found.slopes if order else found.values) - own.results
-                if not stencil.is_settled_by(
-                    changes, 0.0 if stencil.scale else own.least, own.most
-                ):
+                if not stencil.is_settled_by(changes, own.least, own.most):
                     unsettled.append((own, column, stencil))
             if not (pending := unsettled):
                 break

@@ -9,9 +9,10 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 
-_LARGER, _SMALLER = 30.0, 1 / 30  # factors on a step that showed nothing, and on one that overshot
+_FACTOR, _MOST_FACTOR = 30.0, 1e6  # by which a step that is too short or too long is changed
+_LONGEST = 0.5  # scales, for an input that seems to have no effect
 _LINEAR = 1e-2  # of a change: what may be left of the curvature in a fine difference
-_LONGEST = 0.5  # scales, where the scale is known
+_PLACEHOLDER = 1e-3  # of the least change: less shows that a known scale is far too small
 
 
 @dataclass
@@ -25,7 +26,9 @@ class Stencil:
     step: float
     n_points: int  # beside x
     changes: dict[float, Floats] = field(default_factory=dict)  # of the results, at each place
-    _last_size: float = 0.0  # of the changes at the step before, if they were too large
+    _too_short: float = 0.0  # the longest such step
+    _too_long: float = math.inf  # the shortest such step
+    _rate: float = math.nan  # of the changes, over that step
 
     def __post_init__(self) -> None:
         self.first_step = self.step
@@ -50,22 +53,19 @@ class Stencil:
             self.changes = {}
             return False
         size = max((math.hypot(*change) for change in self.changes.values()), default=0.0)
-        if size <= least:
-            longest = min(_LONGEST * self.scale or np.inf, self.upper - self.lower)
-            last, self.step = self.step, min(_LARGER * self.step, longest)
-            return self.step <= last or self.was_too_long
+        is_doubted = not self.scale or self._too_short > 0
+        if size <= (least if is_doubted else _PLACEHOLDER * least):
+            return not self._lengthen((least / size) ** 0.5 if size else _FACTOR, size > 0)
         # Changes that shrink in proportion to the step were large, but not misleading.
-        is_linear = abs(size - _SMALLER * self._last_size) <= size * (
-            _LINEAR if self.n_points == 2 else 0.5
-        )
-        if size <= most or is_linear:
+        allowed = size * (_LINEAR if self.n_points == 2 else 0.5)
+        if size <= most or abs(size - self._rate * self.step) <= allowed < math.inf:
             return True
-        self.step, self._last_size = _SMALLER * self.step, size
-        return False
+        self._rate = size / self.step
+        return not self._shorten((size / most) ** 0.5)
 
     @property
     def was_too_long(self) -> bool:
-        return bool(self._last_size)
+        return self._too_long < math.inf
 
     @property
     def shortest(self) -> float:
@@ -87,4 +87,19 @@ class Stencil:
         if lower < upper:
             self.lower, self.upper = lower, upper
         else:
-            self.step = _SMALLER * min(self.step, *(abs(place - self.x) for place in failed))
+            self.step = min(self.step, *(abs(place - self.x) for place in failed))
+            self._shorten(self.first_step / self.step)
+
+    def _lengthen(self, factor: float, has_effect: bool) -> bool:
+        """Whether there is a longer step to try."""
+        longest = math.inf if has_effect or not self.scale else _LONGEST * self.scale
+        last = self._too_short = self.step
+        longer = np.clip(factor, _FACTOR, _MOST_FACTOR) * last
+        self.step = min(longer, longest, self.upper - self.lower, (last * self._too_long) ** 0.5)
+        return self.step > 2 * last
+
+    def _shorten(self, factor: float) -> bool:
+        last = self._too_long = self.step
+        shorter = last / np.clip(factor, _FACTOR, _MOST_FACTOR)
+        self.step = max(shorter, (last * self._too_short) ** 0.5)
+        return self.step < last / 2

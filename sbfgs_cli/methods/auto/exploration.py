@@ -1,18 +1,21 @@
 """Further samples for boxes that give only values, whose models' gradients may be wrong.
 
-There is no separate step for the geometry of the samples. A gradient's error is drawn from the
-posterior instead, and the step of that model goes where knowing more would matter.
+A gradient's error is drawn from the posterior, and the step of that model goes where knowing more
+would matter. The posterior may be too sure of itself, so a verdict also needs sound geometry.
 """
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.linalg.sparse import Sparse, diagonal
 from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.geometry import unexplored_move
 from sbfgs_cli.methods.auto.models.kriging.model import Kriging
 from sbfgs_cli.methods.auto.region import Region
 from sbfgs_cli.methods.auto.step import Step, Subproblem
@@ -43,6 +46,7 @@ class Exploration:
         self._probes: list[list[Floats]] = []
         self._failures = self._checks = 0  # in a row
         self._has_explored = False
+        self._moves: Counter[Kriging] = Counter()  # for the geometry
 
     def note(self, step: Step, ratio: float) -> None:
         self._has_explored = step.is_exploring
@@ -57,6 +61,8 @@ class Exploration:
             termination.noise = self._surrogate.noise_at(centre)
             step = self._subproblem.solve(centre)
         if termination.is_negligible(centre, step.promise) and termination.is_feasible(centre):
+            if (x := self._unexplored(centre)) is not None:
+                return Step(x, centre.duals, is_exploring=True)
             self._checks += 1
             return step if self._checks > P.CHECKS else self._check(centre)
         self._checks = 0
@@ -65,6 +71,27 @@ class Exploration:
             if not drawn.promise.is_void:
                 return replace(drawn, promise=step.promise)
         return step
+
+    def _unexplored(self, centre: Iterate) -> Floats | None:
+        scaling, bounds, n = self._termination.scaling, centre.conditions.bounds, len(centre.x)
+        of_variables = np.zeros(len(centre.point.inputs))
+        of_variables[:n] = scaling.variables * (bounds.lower < bounds.upper)
+        for index, part, model in self._parts:
+            at = centre.point.stages_at[index].coordinates
+            rows = np.arange(len(at.values))[part.coordinates][: model.error.shape[1]]
+            scales = scaling.of_coordinates(centre.point, centre.x)[index][rows]
+            steps = np.array([sample.coordinates for sample in model.samples]) - at.values[rows]
+            jacobian = Sparse.selection(rows, len(at.values)) @ at.jacobian()
+            move = unexplored_move(
+                steps / scales, diagonal(1 / scales) @ jacobian @ diagonal(of_variables)
+            )
+            # Bounds and failures may keep a direction out of reach for good.
+            if move is not None and self._moves[model] < P.GEOMETRY_ROUNDS * len(rows):
+                self._moves[model] += 1
+                both = centre.x + np.outer([1, -1], (move * of_variables)[:n])
+                both = np.clip(both, bounds.lower, bounds.upper)
+                return max(both, key=lambda x: norm((x - centre.x) / scaling.variables))
+        return None
 
     def _draw(self, centre: Iterate, deviations: float) -> Step:
         for _, _, model in self._parts:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.acceptance import Merit
+from sbfgs_cli.methods.auto.damping import damped
 from sbfgs_cli.methods.auto.models.stand_in import Unexplored
 from sbfgs_cli.methods.auto.region import Region, blamed
 from sbfgs_cli.methods.auto.restoration import Restoration
@@ -58,6 +57,8 @@ class _TrustRegion:
         centre = self._centre
         try:
             step = self._subproblem.solve(centre)
+            if self._is_kriged:
+                step = damped(step, centre, self._surrogate, self._subproblem, self._region)
             if self._exploration:
                 step = self._exploration.revise(centre, step)
         except Unexplored as branch:
@@ -96,6 +97,7 @@ class _TrustRegion:
             termination.consider(trial if self._progress.problem.has_gradients else self._centre)
         noise = self._surrogate.noise_at(self._centre)
         termination.move_to(self._centre, gain * is_accepted, noise)
+        self._restoration.note(self._centre)
         if not self._is_logged(step):
             self._progress.record(
                 self._centre,
@@ -110,15 +112,17 @@ class _TrustRegion:
         """A first trial that is wildly off blames the scales, and any other the region."""
         centre, scaling = self._centre, self._termination.scaling
         errors = self._merit.errors(trial, step) if trial and ratio < P.POOR else None
-        if trial and ratio <= P.ACCEPTED and scaling.is_at_start:
+        if ratio <= P.ACCEPTED and scaling.is_at_start:
             size = max(abs(self._merit(centre.point)), step.predicted)
-            if self._is_kriged and -gain > P.WILD_RISE * size > 0:
-                factor = max(P.MOST_SHRINKING, (size / -gain) ** 0.5)
-                scaling.shrink(
-                    np.where(blamed(errors, step.x != centre.x), factor, 1.0), centre.point
-                )
+            is_wild = -gain > P.WILD_RISE * size > 0
+            suspects = blamed(errors, step.x != centre.x)
+            if (suspects & scaling.is_inferred).any() or not trial:
+                suspects &= scaling.is_inferred
+            if self._is_kriged and (is_wild or not trial) and suspects.any():
+                factor = max(P.MOST_SHRINKING, (size / -gain) ** 0.5) if trial else P.AFTER_FAILURE
+                scaling.shrink(suspects, factor, centre.point)
                 return
-            if self._progress.problem.has_gradients:
+            if trial:
                 scaling.note_rejected(trial.point, centre.point)
         self._region.resize(step.x, ratio, errors)
 

@@ -12,6 +12,7 @@ SMALL_RADIUS = 1e-3  # one failure leaves at least a quarter of this
 MOST_FOLDS = 20.0  # e-folds of a positive variable in one step, to keep clear of overflow
 BLAME = 0.1  # of the largest part in a model's error: a variable with so much shares the blame
 SPARED = 10.0  # times the step: the most that the other variables keep of their radii
+DAMPED_SHARE, LEAST_KEPT = 0.25, 0.3  # of a step's gain: what damping costs it, and must leave
 WILD_RISE = 30.0  # times the merit: a first trial that rises by more shows scales to be too large
 MOST_SHRINKING = 1 / 30  # of those scales at one trial, since an exponential overstates it
 
@@ -35,6 +36,8 @@ LEAST_MULTIPLIER = 1e-6  # scaled; a bound with less is not active
 LEAST_CURVATURE = 1e-7  # of the diagonal: less negative curvature may be the solution's error
 STIFFNESS = 1e4  # scaled curvature that holds a direction to the active constraints
 INVERSE_ITERATIONS = 25  # any direction of negative curvature will do
+PLATEAU = 1e-8  # of its largest curvature, and of the objective: a variable with less is lost
+DOWNHILL = 0.5  # a restart goes so far down the violation's gradient
 RESTART_RADIUS = 0.1  # a restart is meant to avoid the long step that went astray
 
 # Secant models.
@@ -84,6 +87,10 @@ CHECK_DEVIATIONS, CHECK_DRAWS = 2.0, 2  # the same before a verdict
 CHECK_RADIUS = 0.1  # a region that has collapsed must not vouch for a solution
 CHECK_MARGIN = 3.0  # a drawn error overstates the gain that is left
 CHECKS = 3  # in a row that find nothing: the models' doubt is then overruled
+NEAR_SAMPLES = 1e-5, 0.2  # the distances at which a sample tells the gradient at the centre
+LEAST_SPAN = 1e-2  # the least singular value of those samples' directions
+IMMOVABLE = 1e-8  # of the largest: inputs with a smaller singular value cannot be moved
+GEOMETRY_STEP, GEOMETRY_ROUNDS = 1e-2, 2  # a step to mend that, and how many for each input
 PROBE_SHARE, PROBE = 1e-3, (1e-9, 1e-6)  # of the radius, and its range: too short for smooth error
 MOST_PROBES = 3  # of two calls each
 PROBE_FAILURES = 6  # poor steps in a row that make noise a suspect

@@ -28,12 +28,29 @@ class Restoration:
         self._start, self._first_scales = termination.best, termination.scaling.variables
         self._escapes = self._restarts = 0
         self._least: Iterate | None = None  # of the points whose violation no step lowers
+        self._on_plateau: Outcome | None = None
+        self._peaks = self._influence = 0 * self._start.x
+        self._at_peaks = self._start.x
+        self.note(self._start)
+
+    def note(self, centre: Iterate) -> None:
+        """Remember where each variable mattered most, by the known curvature."""
+        if not len(centre.duals) and centre.point.problem.is_costly:
+            influence = np.abs(centre.hessian().diagonal()) * self._termination.scaling.variables**2
+            self._at_peaks = np.where(influence > self._peaks, centre.x, self._at_peaks)
+            self._peaks, self._influence = np.maximum(self._peaks, influence), influence
 
     def overrule(self, outcome: Outcome, centre: Iterate, step: Step) -> Step | Outcome:
         """A step that puts the outcome to the test, or else the final outcome."""
         termination = self._termination
         if outcome.status.is_success:
-            return self._leave_saddle(centre) or outcome
+            return (
+                self._leave_saddle(centre)
+                or self._leave_plateau(centre, outcome)
+                or self._lowest(outcome)
+            )
+        if self._on_plateau and outcome.status != Status.UNBOUNDED:
+            return self._lowest(outcome)
         if outcome.status != Status.NO_PROGRESS or termination.is_feasible(centre, NEAR):
             return outcome
         if step.promise.is_void:
@@ -61,6 +78,20 @@ class Restoration:
         )
         return step if step and step.predicted > least else None
 
+    def _leave_plateau(self, centre: Iterate, outcome: Outcome) -> Step | None:
+        """A parameter that has lost its effect, as a rate does far out, is stationary anywhere."""
+        is_lost = self._influence < P.PLATEAU * np.minimum(self._peaks, abs(centre.objective))
+        if self._on_plateau or not is_lost.any():
+            return None
+        self._on_plateau = outcome
+        return self._start_again(np.where(is_lost, self._at_peaks, centre.x), centre)
+
+    def _lowest(self, outcome: Outcome) -> Outcome:
+        plateau = self._on_plateau
+        if plateau and plateau.point and outcome.point:
+            return outcome if outcome.point.objective < plateau.point.objective else plateau
+        return outcome
+
     def _restart(self, centre: Iterate) -> Step | None:
         """The violation may be stationary without being least, as that of x² = 1 is at 0.
 
@@ -76,8 +107,11 @@ class Restoration:
         if self._restarts == len(places):
             return None
         x, self._restarts = places[self._restarts], self._restarts + 1
+        return self._start_again(x, centre)
+
+    def _start_again(self, x: Floats, centre: Iterate) -> Step:
         self._region.restart()
-        termination.restart()
+        self._termination.restart()
         return Step(x, 0 * centre.duals, is_forced=True, is_exploring=True)
 
 
@@ -86,5 +120,5 @@ def _downhill(centre: Iterate, scaling: Scaling) -> Floats:
     point, bounds, scales = centre.point, centre.conditions.bounds, scaling.variables
     signs = np.sign(excesses(point.constraints, bounds))
     gradient = scales * point.adjoints(np.append(0.0, signs / scaling.sizes[1])).gradient
-    x = centre.x - P.FIRST_RADIUS * scales * gradient / (np.abs(gradient).max() or 1.0)
+    x = centre.x - P.DOWNHILL * scales * gradient / (np.abs(gradient).max() or 1.0)
     return nudged(np.clip(x, bounds.lower, bounds.upper), scales, bounds)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.options import Options
-from sbfgs_cli.linalg.curvature import Curvature
-from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.linalg.curvature import Curvature, total
+from sbfgs_cli.linalg.sparse import Sparse, diagonal
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.regularisation import Regularisation
 from sbfgs_cli.methods.auto.models.stand_in import StandIn
@@ -18,6 +19,14 @@ from sbfgs_cli.methods.optimality import Iterate, assess, norm
 from sbfgs_cli.methods.termination import Noise
 from sbfgs_cli.problem.problem import Adjoints, Point
 from sbfgs_cli.problem.scaling import Scaling
+
+
+@dataclass(frozen=True, eq=False)
+class Damping:
+    """Adds Σ weight (x - centre)² / 2 to the regularisation."""
+
+    centre: Floats
+    weights: Floats
 
 
 class Surrogate:
@@ -31,6 +40,7 @@ class Surrogate:
         self.is_exact = not self.stand_ins  # it is the problem itself
         m = self.problem.n_constraints
         self.constraint_rows = Sparse.selection(np.arange(1, m + 1), m + 1)
+        self.damping: Damping | None = None
         self.has_learnt, self.latest_seconds = False, 0.0
 
     def at(self, x: Floats) -> Estimate:
@@ -88,6 +98,9 @@ class Estimate:
         terms = [own.regularisation(s) for own, s in zip(self._stand_ins, self._steps, strict=True)]
         self.regularisation = sum(value for value, _ in terms) + 0.0
         self._seeds = [gradient for _, gradient in terms]
+        self._damping = damping = surrogate.damping
+        if damping:
+            self.regularisation += float(damping.weights @ (self.x - damping.centre) ** 2) / 2
         self.value = point.objective + self.regularisation
 
     @property
@@ -100,13 +113,20 @@ class Estimate:
 
     def adjoints(self, weights: Floats) -> Adjoints:
         """Of a weighted sum of the rows."""
-        return self.point.adjoints(weights, [weights[0] * seeds for seeds in self._seeds])
+        found = self.point.adjoints(weights, [weights[0] * seeds for seeds in self._seeds])
+        if not (damping := self._damping):
+            return found
+        added = weights[0] * damping.weights * (self.x - damping.centre)
+        return replace(found, gradient=found.gradient + added)
 
     def hessian(self, adjoints: Adjoints | None = None) -> Curvature:
         adjoints = adjoints or self._adjoints
         stages = zip(self._stand_ins, self._steps, adjoints.elements, strict=True)
         added = [own.curvature(step, weights, adjoints.weights[0]) for own, step, weights in stages]
-        return self.point.hessian(adjoints, added)
+        found = self.point.hessian(adjoints, added)
+        if self._damping:
+            return total([found, Curvature(diagonal(adjoints.weights[0] * self._damping.weights))])
+        return found
 
     @cached_property
     def _adjoints(self) -> Adjoints:

@@ -6,8 +6,12 @@ So it only ever sees our own files, and the built-in evaluator takes over where 
 
 from __future__ import annotations
 
+import ctypes
 import os
+import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -139,10 +143,25 @@ def _load(text: str, library: Path) -> Any:
         with tempfile.TemporaryDirectory(dir=_folder_without_equals()) as folder:
             path = Path(folder, "rows.nl")
             path.write_text(text)
-            return AmplInterface(str(path))
+            with _precision_kept():
+                return AmplInterface(str(path))
     finally:
         if libraries is not None:
             os.environ["AMPLFUNC"] = libraries
+
+
+@contextmanager
+def _precision_kept() -> Iterator[None]:
+    """ASL's reader lowers the x87 unit's precision, which would change all later long doubles."""
+    if sys.platform != "linux":
+        yield
+        return
+    libm, environment = ctypes.CDLL(None), ctypes.create_string_buffer(512)  # ample for fenv_t
+    libm.fegetenv(environment)
+    try:
+        yield
+    finally:
+        libm.fesetenv(environment)
 
 
 def _folder_without_equals() -> str:

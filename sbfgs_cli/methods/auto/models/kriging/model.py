@@ -26,7 +26,10 @@ class Kriging:
         self.has_gradients = call.has_gradients
         self._centre = self._sample_of(first)
         self._jacobian = first.jet.gradients.reshape(-1, self._d)
-        self.samples = [self._centre, *stencil]
+        self.samples = [
+            self._centre,
+            *(self._within(own, first.scales[: self._d]) for own in stencil),
+        ]
         self._posterior: Posterior | None = None
         self.error = np.zeros_like(self._jacobian)  # a supposed error of the Jacobian
         # Residuals, whose weights are their values, matter by their size in a common unit.
@@ -129,6 +132,14 @@ class Kriging:
         remembered = [self.samples[index] for index in np.sort(order[: P.HISTORY])]
         self.samples = [*remembered, self._centre]
         return kept
+
+    def _within(self, sample: BoxSample, scales: Floats) -> BoxSample:
+        """A first sample lies far out only where the box has proved linear, or flat."""
+        centre, step = self._centre, sample.coordinates - self._centre.coordinates
+        if (length := np.abs(step / scales).max()) <= 1:
+            return sample
+        change = (sample.values - centre.values) / length
+        return BoxSample(centre.coordinates + step / length, centre.values + change, None)
 
     def _by_broyden(self, sample: BoxSample, scales: Floats) -> Floats:
         """The least change to the tangent plane that takes it through the sample."""
