@@ -18,7 +18,7 @@ class Grouping:
     members: Sparse  # elements by terms
     basis: Sparse  # coordinates by inputs
     sizes: Ints
-    slopes: Sparse  # coordinates by the entries of the terms' Jacobian
+    gradients: Sparse  # coordinates by the entries of the terms' Jacobian
     row: Ints  # for each element, the row that it enters
     factor: Floats  # and its factor there
     first: Ints  # and its first term
@@ -58,7 +58,7 @@ def group_terms(terms: Expressions, row: Ints, factor: Floats, may_merge: Bools)
         ),
         basis=Sparse(basis, weights),
         sizes=sizes,
-        slopes=Sparse.from_coordinates(
+        gradients=Sparse.from_coordinates(
             (count, pattern.size), coordinate, np.arange(pattern.size), weight * share[pattern.rows]
         ),
         row=row[first],

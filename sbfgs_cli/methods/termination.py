@@ -31,7 +31,8 @@ _PURSUIT, _PATIENCE = 3, 25
 _PATIENCE_SHARE = 10  # a solve that converges slowly gets one more for so many iterations
 _LINGERING = 100.0  # times the objective: a step that gains less does not converge fast to a zero
 _STEEPEST = 100.0  # times the objective's value or change: the most that its scale counts for
-_LOWER = 0.7  # of the least error so far: that is progress
+_LOWER, _FAST = 0.7, 0.2  # of the least error so far: that is progress; and the same amid noise
+_LOUD = 1e3  # times the rounding: noise beyond this spoils the gradients too
 _NEAR_BOUND = 1e-2  # scales; an interior point never reaches a bound
 _WORST_NAMED = 3
 
@@ -53,6 +54,7 @@ class Tolerances:
 
 # A gain of 1e-10 gives four digits of NIST's worst-determined parameters.
 STRICT = Tolerances(gain=1e-10, step=1e-5, gradient=1e-4, violation=1e-8)
+_FROM_VALUES = 10.0  # the looseness without gradients: only a fit gets the last digits cheaply
 NEAR = 30.0  # the looseness of code 100
 
 
@@ -94,16 +96,19 @@ class Termination:
         self.scaling = scaling = Scaling(start.point)
         self._first_scales, self._start = scaling.variables, start
         self._floor = -_UNBOUNDED * max(abs(start.objective), scaling.sizes[0])
-        self.tolerances = STRICT.loosened(max(1.0, options.tol / Options.tol))
+        calls = (call for stage in self._problem.stages for call in stage.narrow_calls)
+        modelled = [call for call in calls if not call.has_gradients]
+        looseness = 1.0 if all(call.is_fit for call in modelled) else _FROM_VALUES
+        self.tolerances = STRICT.loosened(max(looseness, options.tol / Options.tol))
         if options.ftol and options.ftol > STRICT.gain:
             sooner = STRICT.loosened(math.sqrt(options.ftol / STRICT.gain))
             self.tolerances = replace(
                 sooner, gain=options.ftol, violation=self.tolerances.violation
             )
         self.tol, self._feasibility_tol = options.tol, options.feasibility_tol or math.inf
-        self._has_gradients = self._problem.has_gradients
-        is_modelled = not self._has_gradients and options.method == "auto"
-        self._needs_tol = not options.ftol and (not is_modelled or "tol" in options.given)
+        self._has_gradients = not modelled  # given or differenced
+        is_due = self._problem.has_gradients or options.method != "auto" or "tol" in options.given
+        self._needs_tol = is_due and not options.ftol
         self.noise = Noise.of_rounding(start)
         self.best, self.has_been_feasible = start, self.is_feasible(start, NEAR)
         self._solution: Iterate | None = None  # of those that passed the unit-free test
@@ -134,7 +139,7 @@ class Termination:
         least = self._negligible_gain(centre, self.tolerances) if self._solution else 0.0
         is_real = gain > ROUNDING * self.change or length > self.tolerances.step
         has_gained = is_real and gain > max(self.noise.objective, least)
-        is_lower = centre.error < _LOWER * self._least_error
+        is_lower = centre.error < (_FAST if self._is_noisy(centre) else _LOWER) * self._least_error
         if has_gained or (is_lower and (self._has_gradients or self._solution)):
             self._idle, self._least_error = 0, centre.error
         else:
@@ -157,7 +162,9 @@ class Termination:
         is_at_noise = self._solution and (
             promise.gain <= self.noise.objective or self._is_unseen(centre, promise)
         )
-        patience = (_PURSUIT if is_at_noise else _PATIENCE) + self._iterations // _PATIENCE_SHARE
+        pursuit = 1 if self._is_noisy(centre) else _PURSUIT
+        pursuit *= 2 if centre.error < NEAR * self.tol else 1
+        patience = (pursuit if is_at_noise else _PATIENCE) + self._iterations // _PATIENCE_SHARE
         if promise.is_void or self._idle >= patience:
             return self.stalled(centre, promise, "no step makes progress")
         return None
@@ -175,7 +182,7 @@ class Termination:
         if self.is_solution(centre, promise, NEAR, has_stalled=True):
             return Outcome(Status.STALLED, centre, f"{cause}; {reached}")
         reason = f"{cause}; optimality reached {self.best.error:.2e}, with tol={self.tol:g}"
-        if self._problem.is_costly and self._has_gradients:
+        if self._problem.is_costly and self._problem.has_gradients:
             reason += "; a black box's gradient may be wrong: try check_gradients=1"
         return Outcome(Status.NO_PROGRESS, self.best, reason)
 
@@ -219,7 +226,9 @@ class Termination:
     ) -> bool:
         """A wrong model, a wrong gradient or a kink may promise nothing far from any solution."""
         scaling, allowed = self.scaling, self.tolerances.loosened(looseness).gradient
-        scales, noise = scaling.variables, has_stalled * self.noise.objective
+        # Rounding hides gains but not gradients, so it is an excuse only once nothing helps.
+        is_excused = has_stalled or self._is_noisy(iterate)
+        scales, noise = scaling.variables, is_excused * self.noise.objective
         by_variables, by_rows = iterate.conditions.residuals(scales, scaling.rows[1:])
 
         def is_small(residuals: Floats, sizes: Floats | float) -> bool:
@@ -291,6 +300,9 @@ class Termination:
             return False
         size = max(self.scaling.rows[0], curvature_size(iterate, self.scaling.variables))
         return left <= size and self.is_feasible(iterate)
+
+    def _is_noisy(self, iterate: Iterate) -> bool:
+        return self.noise.objective > _LOUD * iterate.rounding
 
     def _is_unseen(self, iterate: Iterate, promise: Promise) -> bool:
         """Whether the step is lost in the rounding of the variables."""

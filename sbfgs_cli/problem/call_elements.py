@@ -63,7 +63,7 @@ class CallElements:
         for index, answer in lacking.items():
             pattern = self.boxes[index].pattern
             dense = found[index].by_arguments() if index in found else np.zeros(pattern.shape)
-            answers[index] = replace(answer, slopes=dense[pattern.rows, pattern.indices])
+            answers[index] = replace(answer, gradients=dense[pattern.rows, pattern.indices])
 
         def hessians() -> Floats:
             blocks = {index: answer.hessians for index, answer in answers.items()}
@@ -75,16 +75,18 @@ class CallElements:
         is_exact = self.order == Order.HESSIAN or self.differences_hessians
         return Sample(
             self._joined({index: answer.values for index, answer in answers.items()}, power=0),
-            self._joined({index: answer.slopes for index, answer in answers.items()}, power=1),
+            self._joined({index: answer.gradients for index, answer in answers.items()}, power=1),
             cache(hessians) if is_exact else None,
             stencils,
         )
 
     def narrow_calls(self) -> list[NarrowCall]:
-        return [
-            NarrowCall(i, self.outputs[i], bool(self.boxes[i].order), partial(self._take_spare, i))
-            for i in sorted(self.narrow)
-        ]
+        calls = []
+        for i in sorted(self.narrow):
+            box, spare = self.boxes[i], partial(self._take_spare, i)
+            is_fit = box.pattern.shape[0] > len(self._columns(i))
+            calls.append(NarrowCall(i, self.outputs[i], bool(box.order), is_fit, spare))
+        return calls
 
     def check_gradients(self, inputs: Floats, active: Bools) -> None:
         """Refuse a gradient that is further from the differences than they are from each other."""
@@ -115,7 +117,7 @@ class CallElements:
             BoxSample(
                 arguments[columns],
                 a.values,
-                a.slopes.reshape(-1, len(columns)) if len(a.slopes) else None,
+                a.gradients.reshape(-1, len(columns)) if len(a.gradients) else None,
             )
             for arguments, a in self.differencer.gateway.take_spare(box)
         ]
@@ -168,7 +170,7 @@ def _compare(
     box: Box, arguments: Floats, answer: Answer, near: Differences, far: Differences, noise: float
 ) -> str:
     """The worst disagreement, in words, if there is one."""
-    stated = Sparse(box.pattern, answer.slopes).to_dense()
+    stated = Sparse(box.pattern, answer.gradients).to_dense()
     errors = near.by_arguments(near.of_results - stated @ near.of_arguments)
     measured = stated + errors
     sizes = np.abs(answer.values) + np.abs(stated) @ np.abs(arguments)

@@ -20,10 +20,9 @@ _LOOSE = 10.0  # times the start: bounds further off than this say little
 _DOMINANT = 30.0  # times its row: a larger change shows a variable to have an offset
 _VANISHING = 1e-6  # of its row: a smaller change shows a start to stand for 0
 _ZERO = 1e-12  # of a row's terms: a smaller value is rounding, and no guide to the row's size
-_TIGHT = 30.0
 _ROUNDING = 1e-14  # of its row: a smaller change may be that of a derivative that should be 0
 _SWEEPS = 5  # through the rows, to carry scales from variable to variable
-_FAR = 1e3  # scales: a longer way to the constraints shows a start to be a placeholder
+_FAR = 1e3  # the factor by which a scale must be off for the constraints to overrule the start
 _FIELD, _FIELD_SPREAD = 30, 1e3  # so many variables, this near to their median, share a unit
 _ALIKE = 100.0  # an inferred scale this near to the median differs from it by accident
 
@@ -145,21 +144,20 @@ def _corrected(guess: Floats, start: Point) -> Floats:
         sizes[0] = np.nan_to_num(_geometric_mean(rows, entries, len(sizes))[0])
 
     # A variable that has its scale gives a size to its rows, and they to their other variables.
-    most = np.minimum(reach, (problem.bounds.upper - problem.bounds.lower) / PER_WIDTH)
+    widest = (problem.bounds.upper - problem.bounds.lower) / PER_WIDTH
     for _ in range(_SWEEPS):
         changes = entries * scales[columns]
         rest = sum_by(rows, changes, len(sizes))[rows] - changes
         others = np.maximum(np.where(rows > 0, sizes[rows], 0), rest)
         shares = _largest(columns, changes / (others + changes), n)
         # A derivative that is 0 but for rounding would make the scale look vast.
-        is_small = (shares < _VANISHING) & ((shares > _ROUNDING) | (scales == 0))
+        is_small = (shares < _VANISHING) & ((shares > _ROUNDING) | (scales == 0) | (reach < np.inf))
         is_small &= scales <= _VANISHING * reach
         needed = np.maximum(sizes[rows], others) / entries
         # A scale that is too small grows by itself, so the tightest row has the last word.
-        found = np.fmin(
-            _geometric_mean(columns, needed, n), _TIGHT / _largest(columns, 1 / needed, n)
-        )
-        found = np.fmin(found, most)
+        tightest = _DOMINANT / _largest(columns, 1 / needed, n)
+        found = np.fmin(_geometric_mean(columns, needed, n), np.minimum(tightest, reach))
+        found = np.where(np.isfinite(found), np.minimum(found, widest), np.nan)
         if not (is_new := is_small & np.isfinite(found) & (found > 2 * scales)).any():
             break
         scales = np.where(is_new, found, scales)

@@ -24,6 +24,7 @@ from sbfgs_cli.problem.problem import Point
 
 SHORT_STEP = 1e-2  # scales; over a shorter one, a kink or noise could pass for curvature
 _LEAST_KNEE = 1e-3  # of the largest size so far, since the start may have been a placeholder
+_BORNE_OUT = 10.0  # times the longest move: the most that an inferred scale may be
 _UNSEEN = 1e-5  # of its scale: the least size of a variable that has stayed at 0
 
 
@@ -52,23 +53,26 @@ class Scaling:
         self._problem, self._start = problem, x
         self._is_signed, self._guess = ~keeps_its_sign(x, bounds), first_guess(x, bounds)
         self._knee = np.where(self._is_signed, SIGNED_KNEE, POSITIVE_KNEE) * np.abs(x)
+        self._moves = np.zeros(len(x))  # the furthest from the start, so far
         self._first_size = np.abs(x) + self._knee
         # A row may have no derivative at the start. Its value then stands in.
         values = row_values(start)
         self._flat = np.append(values[0] or 1.0, filled(values[1:]))
         self._given = given_scales(problem.hints, bounds)
-        first, self._is_untold = first_scales(start)
+        first, self.is_untold = first_scales(start)
         self._begin(start, first)
 
     def move_to(self, point: Point) -> None:
-        if self._is_untold.any():
-            sizes = _row_sizes(point, self.variables * ~self._is_untold)
-            found = told_later(self._first, self._is_untold, point, sizes)
-            self._first, self._is_untold = (
+        self.is_untold &= point.x == self._start  # its own move would give it a derivative
+        if self.is_untold.any():
+            sizes = _row_sizes(point, self.variables * ~self.is_untold)
+            found = told_later(self._first, self.is_untold, point, sizes)
+            self._first, self.is_untold = (
                 given_or(found, self._first),
-                self._is_untold & np.isnan(found),
+                self.is_untold & np.isnan(found),
             )
         self._reach = np.maximum(self._reach, np.abs(point.x))
+        self._moves = np.maximum(self._moves, np.abs(point.x - self._start))
         self._knee = np.maximum(self._knee, _LEAST_KNEE * self._reach)
         self.x, self.variables = point.x, self.variables_at(point.x)
         if self._measure_turns(point):
@@ -107,6 +111,11 @@ class Scaling:
         first = np.where(chosen, smaller, self._first)
         self._begin(start, given_or(self._given, first))
 
+    def forget(self, start: Point) -> None:
+        """Go back to the start, and to the scales that it told by itself."""
+        is_doubted, self._moves = self.is_inferred & (self._start != 0), 0 * self._moves
+        self._begin(start, np.where(is_doubted, self._guess, self._first))
+
     @property
     def has_seen_curvature(self) -> bool:
         return bool(self._turns.any())
@@ -121,8 +130,21 @@ class Scaling:
     def variables_at(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
             ratio = (np.abs(x) + self._knee) / self._first_size
-        grown = np.minimum(np.maximum(self._first, np.abs(x - self._start)), self._widest)
+        grown = np.minimum(np.maximum(self._borne_out(x), np.abs(x - self._start)), self._widest)
         return np.where(self._is_proportional, self._first * ratio, grown)
+
+    def _borne_out(self, x: Floats) -> Floats:
+        """The first scales. Those that were inferred shrink together, if no move comes near them."""
+        is_inferred = self.is_inferred
+        moves = np.maximum(self._moves, np.abs(x - self._start))
+        share = _BORNE_OUT * (moves / self._first)[is_inferred].max(initial=0.0)
+        if not 0 < share < 1:
+            return self._first
+        return np.where(
+            is_inferred,
+            np.maximum(share * self._first, self._guess * (self._start != 0)),
+            self._first,
+        )
 
     def length(self, step: Floats) -> float:
         return float((np.abs(step) / self.variables).max(initial=0.0))

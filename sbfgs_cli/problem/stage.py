@@ -40,6 +40,7 @@ class NarrowCall:
     number: int  # among its stage's calls
     elements: slice
     has_gradients: bool
+    is_fit: bool  # it has more outputs than inputs, as residuals have
     take_spare: Callable[[], list[BoxSample]]  # calls that an earlier solve paid for
 
 

@@ -10,10 +10,12 @@ from sbfgs_cli.problem.stage import Sample
 class TermElements:
     def __init__(self, terms: Evaluator, grouping: Grouping, budget: Budget) -> None:
         self._terms, self._budget = terms, budget
-        self._members, self._slopes = grouping.members, grouping.slopes
+        self._members, self._gradients = grouping.members, grouping.gradients
 
     def sample(self, inputs: Floats, coordinates: Floats, active: Bools) -> Sample:
         self._budget.charge_point()
         with self._budget.timing("unknown part"):
             terms = self._terms.at(inputs)
-            return Sample(self._members.dot(terms.values), self._slopes.dot(terms.jacobian().data))
+            return Sample(
+                self._members.dot(terms.values), self._gradients.dot(terms.jacobian().data)
+            )

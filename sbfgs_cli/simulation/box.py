@@ -41,7 +41,7 @@ class Answer:
     """Derivatives that were not asked for are empty."""
 
     values: Floats
-    slopes: Floats  # on the box's pattern
+    gradients: Floats  # on the box's pattern
     hessians: Floats  # for each output, the block of the arguments in its row of the pattern
 
 
@@ -104,10 +104,12 @@ def attempt(boxes: Sequence[Callee], call: Call) -> Outcome:
         if failure := failure_of(error):
             return failure
         raise
-    for what, numbers in (("its value", answer.values), ("a derivative", answer.slopes)):
+    for what, numbers in (("its value", answer.values), ("a derivative", answer.gradients)):
         if len(bad := numbers[~np.isfinite(numbers)]):
             return Failure(f"{what} is {bad[0]}")
-    return Answer(answer.values, answer.slopes, np.nan_to_num(answer.hessians, posinf=0, neginf=0))
+    return Answer(
+        answer.values, answer.gradients, np.nan_to_num(answer.hessians, posinf=0, neginf=0)
+    )
 
 
 def any_failed(outcomes: dict[Call, Outcome]) -> bool:

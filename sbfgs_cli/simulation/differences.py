@@ -24,7 +24,7 @@ from sbfgs_cli.simulation.gateway import Gateway
 from sbfgs_cli.simulation.stencils import Stencil
 
 _EPSILON = float(np.finfo(float).eps)
-_ROUNDS = 8  # of revising the steps
+_ROUNDS = 12  # of revising the steps
 # A step of h scales should change the results by about h of their size, and not by so much more.
 _MOST_SENSITIVITY, _MOST_CHANGE = 1e3, 0.7
 _LEAST_CHANGE = 0.03  # of h² times their size, as at a stationary point
@@ -151,8 +151,9 @@ class Differencer:
         jacobian, scales = self.arguments.at(inputs).jacobian(), self.scales(inputs)
         found = []
         for site, answer, step in zip(sites, answers, steps, strict=True):
-            key, results = (site.rows.start, order), answer.slopes if order else answer.values
-            size = self._sizes.setdefault(key, float(np.linalg.norm(results)))
+            key, results = (site.rows.start, order), answer.gradients if order else answer.values
+            size = math.hypot(*results)
+            size = max(size, self._sizes.setdefault(key, size))
             most = min(_MOST_CHANGE, _MOST_SENSITIVITY * step) * size or np.inf
             least = _LEAST_CHANGE * step**2 * size if n_points == 1 else 0.0
             columns, of_arguments = self._directions(jacobian.row_range(site.rows))
@@ -189,7 +190,7 @@ class Differencer:
                     if isinstance(found, EvaluationError):
                         changes[place], failure = None, found
                     else:
-                        changes[place] = (found.slopes if order else found.values) - own.results
+                        changes[place] = (found.gradients if order else found.values) - own.results
                 if not stencil.is_settled_by(changes, own.least, own.most):
                     unsettled.append((own, column, stencil))
             if not (pending := unsettled):

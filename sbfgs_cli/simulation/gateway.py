@@ -97,5 +97,5 @@ class Gateway:
 def _size(call: Call, outcome: Outcome) -> int:
     size = _BYTES_PER_ENTRY + len(call.arguments)
     if isinstance(outcome, Answer):
-        size += outcome.values.nbytes + outcome.slopes.nbytes + outcome.hessians.nbytes
+        size += outcome.values.nbytes + outcome.gradients.nbytes + outcome.hessians.nbytes
     return size

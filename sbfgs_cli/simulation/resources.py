@@ -26,7 +26,7 @@ def opened(
         if call.box not in range(len(gateway.boxes)):
             return False
         pattern = gateway.boxes[call.box].pattern
-        arrays = zip(Order, (answer.values, answer.slopes, answer.hessians), strict=True)
+        arrays = zip(Order, (answer.values, answer.gradients, answer.hessians), strict=True)
         return len(np.frombuffer(call.arguments)) == pattern.shape[1] and all(
             len(array) == (pattern.lengths ** int(order)).sum()
             for order, array in arrays

@@ -11,6 +11,7 @@ from sbfgs_cli.core.arrays import Floats
 
 _FACTOR, _MOST_FACTOR = 30.0, 1e6  # by which a step that is too short or too long is changed
 _LONGEST = 0.5  # scales, for an input that seems to have no effect
+_FURTHEST = 1e10  # times the first step, for one whose scale is not known either
 _LINEAR = 1e-2  # of a change: what may be left of the curvature in a fine difference
 _PLACEHOLDER = 1e-3  # of the least change: less shows that a known scale is far too small
 
@@ -92,7 +93,7 @@ class Stencil:
 
     def _lengthen(self, factor: float, has_effect: bool) -> bool:
         """Whether there is a longer step to try."""
-        longest = math.inf if has_effect or not self.scale else _LONGEST * self.scale
+        longest = math.inf if has_effect else _LONGEST * self.scale or _FURTHEST * self.first_step
         last = self._too_short = self.step
         longer = np.clip(factor, _FACTOR, _MOST_FACTOR) * last
         self.step = min(longer, longest, self.upper - self.lower, (last * self._too_long) ** 0.5)

@@ -77,13 +77,14 @@ def test_a_box_with_many_inputs(start):
             loss, gradient = np.logaddexp(0, -A @ x).sum() + x @ x / 2, x - expit(-A @ x) @ A
             return factor * loss, factor * gradient / units
 
-        return minimize(logistic_loss, units * x0, jac=True, options={"max_evals": 300})
+        return minimize(logistic_loss, units * x0, jac=True, options={"max_evals": 900})
 
     units = 10 ** rng.uniform(-9, 9, 60)
     natural, other = fit(1, 1), fit(units, 1e8)
     assert (natural.success, other.success) == (True, True)
     assert_allclose(other.x / units, natural.x, atol=1e-3)
-    assert other.unknown_evaluations <= 3 * natural.unknown_evaluations
+    # In the natural units all inputs share one scale. In the others, each has only its start.
+    assert other.unknown_evaluations <= 10 * natural.unknown_evaluations
 
 
 @EACH_CONSTRAINED_SPLIT

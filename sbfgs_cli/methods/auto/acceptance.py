@@ -28,12 +28,12 @@ class Merit:
         forgiven = termination.noise.constraints + P.FORGIVEN * termination.scaling.terms
         return float(self.penalties @ np.maximum(missed - forgiven, 0.0))
 
-    def follow(self, duals: Floats) -> None:
+    def follow(self, duals: Floats, decay: float = P.PENALTY_DECAY) -> None:
         """Rise with the multipliers at once, and fall with them slowly."""
         objective, rows = self._termination.scaling.sizes
         least = P.LEAST_PENALTY * objective / rows
         self.penalties = np.maximum.reduce(
-            [P.ABOVE_DUAL * np.abs(duals), P.PENALTY_DECAY * self.penalties, least]
+            [P.ABOVE_DUAL * np.abs(duals), decay * self.penalties, least]
         )
 
     def make_descent(self, centre: Point, end: Point) -> None:
@@ -54,6 +54,7 @@ class Merit:
             noise += 2 * max(-predicted, 0.0) + P.FORGIVEN * self._termination.scaling.sizes[0]
         elif centre.point.problem.has_gradients and abs(gain) <= noise:
             gain, noise = -float((centre.gradient + trial.gradient) @ (trial.x - centre.x)) / 2, 0.0
+        noise *= P.NOISE_MARGIN
         if step.is_forced:
             return gain, 1.0
         return gain, float(np.nan_to_num(np.float64(gain + noise) / (predicted + noise)))

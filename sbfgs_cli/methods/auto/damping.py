@@ -19,7 +19,7 @@ def damped(
     step: Step, centre: Iterate, surrogate: Surrogate, subproblem: Subproblem, region: Region
 ) -> Step:
     """Solve again, with a quadratic term that takes a share of the gain from the same step."""
-    if not (step.predicted > 0 and region.has_on_edge(step.x)):
+    if not region.has_on_edge(step.x):
         return step
     shares = region.lengths(step.x) / region.radii
     rates = np.where(shares > 0, shares / (step.x - centre.x), 0.0)
@@ -30,4 +30,4 @@ def damped(
     finally:
         surrogate.damping = None
     is_sound = shorter.predicted > P.LEAST_KEPT * step.predicted
-    return replace(shorter, promise=step.promise) if is_sound else step
+    return replace(shorter, promise=step.promise, edge=step.x) if is_sound else step

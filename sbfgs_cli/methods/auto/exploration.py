@@ -45,11 +45,13 @@ class Exploration:
         self._random = np.random.default_rng(0)
         self._probes: list[list[Floats]] = []
         self._failures = self._checks = 0  # in a row
+        self._misses = 0  # poor steps since the last probe
         self._has_explored = False
         self._moves: Counter[Kriging] = Counter()  # for the geometry
 
     def note(self, step: Step, ratio: float) -> None:
         self._has_explored = step.is_exploring
+        self._misses += ratio < P.POOR
         if not step.is_exploring:
             self._failures = self._failures + 1 if ratio < P.POOR else 0
 
@@ -73,8 +75,9 @@ class Exploration:
         return step
 
     def _unexplored(self, centre: Iterate) -> Floats | None:
+        """A point that mends the geometry of each box that needs it."""
         scaling, bounds, n = self._termination.scaling, centre.conditions.bounds, len(centre.x)
-        of_variables = np.zeros(len(centre.point.inputs))
+        total, of_variables = np.zeros(n), np.zeros(len(centre.point.inputs))
         of_variables[:n] = scaling.variables * (bounds.lower < bounds.upper)
         for index, part, model in self._parts:
             at = centre.point.stages_at[index].coordinates
@@ -88,10 +91,10 @@ class Exploration:
             # Bounds and failures may keep a direction out of reach for good.
             if move is not None and self._moves[model] < P.GEOMETRY_ROUNDS * len(rows):
                 self._moves[model] += 1
-                both = centre.x + np.outer([1, -1], (move * of_variables)[:n])
-                both = np.clip(both, bounds.lower, bounds.upper)
-                return max(both, key=lambda x: norm((x - centre.x) / scaling.variables))
-        return None
+                total += (move * of_variables)[:n]
+        both = np.clip(centre.x + np.outer([1, -1], total), bounds.lower, bounds.upper)
+        furthest = max(both, key=lambda x: norm((x - centre.x) / scaling.variables))
+        return furthest if total.any() else None
 
     def _draw(self, centre: Iterate, deviations: float) -> Step:
         for _, _, model in self._parts:
@@ -116,28 +119,29 @@ class Exploration:
         if self._progress.options.noise is not None or len(self._probes) >= P.MOST_PROBES:
             return False
         if self._probes:
+            # One probe may well find a tenth of the noise, and then no verdict ever comes.
             is_near = step.predicted <= P.NEAR_NOISE * self._termination.noise.objective
-            return is_near and self._failures > 1 + len(self._probes)
+            return is_near and self._misses > 1 + len(self._probes)
         weights = centre.adjoints.elements
         errors = [weights[i][part.elements] * model.fitted_noise for i, part, model in self._parts]
         return step.predicted <= norm(np.concatenate(errors)) or self._failures >= P.PROBE_FAILURES
 
     def _measure_noise(self, centre: Iterate) -> None:
         self._probes.append(self._probe(centre))
+        self._misses = 0
         scales = self._termination.scaling.of_coordinates(centre.point, centre.x)
         for (index, part, model), *found in zip(self._parts, *self._probes, strict=True):
             levels = np.sqrt(np.mean(np.square(found), axis=0))
+            levels = found[-1] if norm(found[-1]) < P.REFUTED * norm(levels) else levels
             self._surrogate.stand_ins[index].noise[part.elements] = levels
             model.refit(scales[index][part.coordinates], levels)
 
     def _probe(self, centre: Iterate) -> list[Floats]:
         """The second difference, over two tiny steps, of the boxes' values less the models'."""
         x, bounds, scales = centre.x, centre.conditions.bounds, self._termination.scaling.variables
-        move = (
-            np.clip(P.PROBE_SHARE * self._region.radii, *P.PROBE)
-            * scales
-            * self._random.choice([-1.0, 1.0], len(x))
-        )
+        scales = np.where(x == 0, scales, np.minimum(scales, np.abs(x)))
+        length = np.clip(P.PROBE_SHARE * self._region.radii, *P.PROBE)
+        move = length * scales * self._random.choice([-1.0, 1.0], len(x))
         move[(x + 2 * move < bounds.lower) | (x + 2 * move > bounds.upper)] *= -1
         places = [np.clip(x + k * move, bounds.lower, bounds.upper) for k in (1, 2)]
         try:
@@ -149,8 +153,9 @@ class Exploration:
         for index, part, model in self._parts:
             values = np.array([p.stages_at[index].sample.values[part.elements] for p in points])
             seen, expected = np.split(values[1:] - values[0], 2)
-            near, far = seen - expected
+            # The model takes the curvature out, unless it is itself far off.
+            level = np.abs([own[1] - 2 * own[0] for own in (seen, seen - expected)]).min(axis=0)
             # Values that do not change at all are rounded, to about the least gap between samples.
             is_rounded = ~seen.any(axis=0) & expected.any(axis=0)
-            found.append(np.where(is_rounded, model.least_gaps() / 3, abs(far - 2 * near) / 6**0.5))
+            found.append(np.where(is_rounded, model.least_gaps() / 3, level / 6**0.5))
         return found

@@ -57,7 +57,10 @@ class _TrustRegion:
         centre = self._centre
         try:
             step = self._subproblem.solve(centre)
-            if self._is_kriged:
+            if (
+                self._is_kriged
+                and step.predicted > P.NEAR_NOISE * self._termination.noise.objective
+            ):
                 step = damped(step, centre, self._surrogate, self._subproblem, self._region)
             if self._exploration:
                 step = self._exploration.revise(centre, step)
@@ -96,8 +99,10 @@ class _TrustRegion:
             self._centre = self._surrogate.completed(trial if is_accepted else old)
             termination.consider(trial if self._progress.problem.has_gradients else self._centre)
         noise = self._surrogate.noise_at(self._centre)
+        scales = termination.scaling.variables
         termination.move_to(self._centre, gain * is_accepted, noise)
-        self._restoration.note(self._centre)
+        self._region.keep_room(scales)
+        self._restoration.plateaus.note(self._centre)
         if not self._is_logged(step):
             self._progress.record(
                 self._centre,
@@ -124,7 +129,9 @@ class _TrustRegion:
                 return
             if trial:
                 scaling.note_rejected(trial.point, centre.point)
-        self._region.resize(step.x, ratio, errors)
+        self._region.resize(
+            step.edge if ratio > P.GOOD and step.edge is not None else step.x, ratio, errors
+        )
 
     def _is_logged(self, step: Step) -> bool:
         """With constraints and nothing unknown, the subproblem's iterates are the log's lines."""

@@ -25,6 +25,8 @@ FORGIVEN = 1e-11  # of a row's terms: the subproblem is solved no better
 
 # Noise.
 MOST_NOISE = 1e-4  # of a value: a larger defect is taken for a kink or a wrong gradient
+TERMS = 100.0  # times the largest value so far: the most that a value's terms are taken to be
+NOISE_MARGIN = 2.0  # on the noise in a ratio, so that noise alone seldom shrinks the region
 NOISE_DECAY = 0.5  # after a short step that shows less noise
 MOST_CANCELLATION = 1e-6  # of the objective's terms: a smaller change may be their rounding
 
@@ -36,8 +38,8 @@ LEAST_MULTIPLIER = 1e-6  # scaled; a bound with less is not active
 LEAST_CURVATURE = 1e-7  # of the diagonal: less negative curvature may be the solution's error
 STIFFNESS = 1e4  # scaled curvature that holds a direction to the active constraints
 INVERSE_ITERATIONS = 25  # any direction of negative curvature will do
-PLATEAU = 1e-8  # of its largest curvature, and of the objective: a variable with less is lost
-DOWNHILL = 0.5  # a restart goes so far down the violation's gradient
+PLATEAU = 1e-8  # of its largest squared effect, and of the squared outputs: with less it is lost
+DOWNHILL, DESCENTS = 0.5, 4  # a restart goes so far down the violation's gradient, while that helps
 RESTART_RADIUS = 0.1  # a restart is meant to avoid the long step that went astray
 
 # Secant models.
@@ -66,7 +68,7 @@ NUGGET, RELATIVE_NUGGET = 1e-12, 1e-13  # keep the covariance definite in floati
 # Kriging: the mean and spread of each logarithm's normal prior.
 LINEAR_PRIOR = 0.0, 2.0  # the linear kernel's variance: a box may be almost linear
 REMAINDER_PRIOR = -7.0, 3.0  # that of a far sample's own error
-NOISE_PRIOR = -27.0, 6.0  # that of the noise, which is presumed to be near the nugget
+NOISE_PRIOR = -34.0, 6.0  # that of the noise, which is presumed to be near rounding
 MEASURED_NOISE_SPREAD = 2.0  # once it has been measured
 COMMON_PRIOR = 0.0, 1.5  # the inverse length, common to all inputs: about one scale
 LENGTH_SPREAD, MIXING_SPREAD = 0.7, 1.0  # each input's own, and the metric's other entries
@@ -76,6 +78,7 @@ MOST_SCORE = 4.0  # spreads from a prior's mean
 INDEPENDENT_OUTPUTS = 2  # the outputs of one box are far from independent
 # Kriging: the effort, in counts so that a solve repeats exactly.
 FIT_CALLS = 25  # of the likelihood; each fit starts from the last
+ALL_FIT_CALLS, LEAST_FIT_CALLS = 100, 5  # for many boxes together, and for each of them
 MOST_SAMPLES, MOST_ROWS = 20, 260  # with gradients; the work is cubic in the rows
 MOST_VALUES, EXTRA_VALUES = 120, 3  # without: a quadratic's worth, and so many more for each input
 HISTORY = 500  # samples from which those are chosen
@@ -86,13 +89,14 @@ EXPLORING_DEVIATIONS = 1.0  # of the gradient's error, drawn after a poor step
 CHECK_DEVIATIONS, CHECK_DRAWS = 2.0, 2  # the same before a verdict
 CHECK_RADIUS = 0.1  # a region that has collapsed must not vouch for a solution
 CHECK_MARGIN = 3.0  # a drawn error overstates the gain that is left
-CHECKS = 3  # in a row that find nothing: the models' doubt is then overruled
+CHECKS = 2  # in a row that find nothing: the models' doubt is then overruled
 NEAR_SAMPLES = 1e-5, 0.2  # the distances at which a sample tells the gradient at the centre
 LEAST_SPAN = 1e-2  # the least singular value of those samples' directions
 IMMOVABLE = 1e-8  # of the largest: inputs with a smaller singular value cannot be moved
 GEOMETRY_STEP, GEOMETRY_ROUNDS = 1e-2, 2  # a step to mend that, and how many for each input
 PROBE_SHARE, PROBE = 1e-3, (1e-9, 1e-6)  # of the radius, and its range: too short for smooth error
 MOST_PROBES = 3  # of two calls each
+REFUTED = 1e-3  # of the level so far: a probe that finds less shows that it was curvature
 PROBE_FAILURES = 6  # poor steps in a row that make noise a suspect
 NEAR_NOISE = 30.0  # times the noise: at such gains, poor steps call for another probe
 
@@ -117,7 +121,10 @@ QUADRATIC = 0.02  # of the slope: a step whose gain is this near to Newton's has
 ELASTIC = 1e3  # times the merit's penalties, since feasibility comes first
 AMPLE = 0.1  # of the violation: a step that removes less calls for a more single-minded form
 LEAST_RESTORED = 1e-6  # of the violation: where no form removes this much, it is least
+FREE_STEPS = 10  # elastic ones in a row, after which the penalties no longer fall
 TO_BOUNDARY = 0.9  # of the way to a bound, in one step towards feasibility
+MARGIN = 0.1  # of the start's distance from a bound, which is kept while far from feasible
+ROUGHLY_FEASIBLE, HINDERED = 1e-3, 1e-2  # the scaled violation, or the share removed, that ends it
 PROXIMITY = 1e-3  # of the violation, for a squared scale (as in Ipopt's restoration phase)
 NARROWINGS, NARROWED = 3, 5.0  # tries in ever smaller regions, and the most radius before the cut
 # The subproblem with constraints: its scaling.

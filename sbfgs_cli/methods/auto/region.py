@@ -14,13 +14,15 @@ class Region:
     """Each variable has its own radius, in scales. One that keeps its sign moves by factors."""
 
     def __init__(self, problem: Problem, scaling: Scaling, radius: float) -> None:
-        self._bounds, self._scaling = problem.bounds, scaling
+        self._bounds, self._scaling, self._start = problem.bounds, scaling, scaling.x
         self._is_confined = np.zeros(problem.n_variables, bool)
         self._is_confined[problem.unknown_variables] = True
         # Any variable may decide whether a call's branch is taken.
         self._is_confined |= any(stage.guards for stage in problem.stages)
         self.radii = np.full(problem.n_variables, radius)
         self._failures = 0  # in a row
+        # A variable whose scale is not known waits until the others' moves give it a derivative.
+        self.is_waiting = problem.is_costly and problem.has_gradients
 
     @property
     def bounds(self) -> Bounds:
@@ -29,6 +31,8 @@ class Region:
             return bounds
         poles = self._scaling.distances_to_poles()
         room = np.where(self._is_confined, self.radii * self._scaling.variables, np.inf)
+        if self.is_waiting:
+            room[self._scaling.is_untold & self._is_confined] = 0
         folds = np.clip(room / poles, -P.MOST_FOLDS, P.MOST_FOLDS)
         is_logarithmic = np.isfinite(poles * room)
         lower = x + np.where(is_logarithmic, poles * np.expm1(-folds), -room)
@@ -37,15 +41,19 @@ class Region:
             bounds, lower=np.maximum(bounds.lower, lower), upper=np.minimum(bounds.upper, upper)
         )
 
-    @property
-    def interior_bounds(self) -> Bounds:
-        """For steps towards feasibility. On a bound, such as a flow of 0, equations degenerate."""
-        own, bounds, x = self.bounds, self._bounds, self._scaling.x
-        share = np.where(self._is_confined, P.TO_BOUNDARY, 1.0)
-        lower = np.maximum(own.lower, x + share * (bounds.lower - x))
-        return replace(
-            own, lower=lower, upper=np.minimum(own.upper, x + share * (bounds.upper - x))
-        )
+    def interior_bounds(self, margin: float) -> Bounds:
+        """For steps towards feasibility. On a bound, such as a flow of 0, equations degenerate.
+
+        So a variable goes only part of the way there, and keeps a share of its first distance.
+        """
+        own, x = self.bounds, self._scaling.x
+        sides = []
+        for bound in (self._bounds.lower, self._bounds.upper):
+            gap, first = np.abs(bound - x), np.abs(bound - self._start)
+            kept = np.maximum((1 - P.TO_BOUNDARY) * gap, np.minimum(margin * first, gap))
+            sides.append(np.where(self._is_confined & np.isfinite(gap), gap - kept, np.inf))
+        lower, upper = np.maximum(own.lower, x - sides[0]), np.minimum(own.upper, x + sides[1])
+        return replace(own, lower=lower, upper=upper)
 
     def lengths(self, x: Floats) -> Floats:
         """The radii that reach x."""
@@ -55,6 +63,11 @@ class Region:
 
     def has_on_edge(self, x: Floats) -> bool:
         return bool((self.lengths(x) > 0.99 * self.radii).any())
+
+    def keep_room(self, old_scales: Floats) -> None:
+        """A scale that was found to be too large takes no room with it."""
+        factors = np.where(self._scaling.is_inferred, old_scales / self._scaling.variables, 1.0)
+        self.radii = np.minimum(self.radii * np.maximum(factors, 1.0), P.REGULARISED_RADIUS)
 
     def narrow(self) -> None:
         self.radii = P.AFTER_FAILURE * np.minimum(self.radii, P.NARROWED)

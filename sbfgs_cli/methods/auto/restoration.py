@@ -9,6 +9,7 @@ from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.stand_in import Unexplored
+from sbfgs_cli.methods.auto.plateaus import Plateaus
 from sbfgs_cli.methods.auto.region import Region
 from sbfgs_cli.methods.auto.step import Step, Subproblem
 from sbfgs_cli.methods.auto.subproblem.negative_curvature import below_saddle
@@ -25,32 +26,20 @@ class Restoration:
     ) -> None:
         self._surrogate, self._subproblem = surrogate, subproblem
         self._region, self._termination = region, termination
-        self._start, self._first_scales = termination.best, termination.scaling.variables
-        self._escapes = self._restarts = 0
+        self._start = termination.best
+        self._escapes, self._descents, self._has_restarted = 0, 0, False
+        self._stuck: Iterate | None = None  # where the last restart was called for
         self._least: Iterate | None = None  # of the points whose violation no step lowers
-        self._on_plateau: Outcome | None = None
-        self._peaks = self._influence = 0 * self._start.x
-        self._at_peaks = self._start.x
-        self.note(self._start)
-
-    def note(self, centre: Iterate) -> None:
-        """Remember where each variable mattered most, by the known curvature."""
-        if not len(centre.duals) and centre.point.problem.is_costly:
-            influence = np.abs(centre.hessian().diagonal()) * self._termination.scaling.variables**2
-            self._at_peaks = np.where(influence > self._peaks, centre.x, self._at_peaks)
-            self._peaks, self._influence = np.maximum(self._peaks, influence), influence
+        self.plateaus = Plateaus(self._start, termination.scaling)
 
     def overrule(self, outcome: Outcome, centre: Iterate, step: Step) -> Step | Outcome:
         """A step that puts the outcome to the test, or else the final outcome."""
-        termination = self._termination
-        if outcome.status.is_success:
-            return (
-                self._leave_saddle(centre)
-                or self._leave_plateau(centre, outcome)
-                or self._lowest(outcome)
-            )
-        if self._on_plateau and outcome.status != Status.UNBOUNDED:
-            return self._lowest(outcome)
+        termination, self._region.is_waiting = self._termination, False
+        if outcome.status.is_success and (step := self._leave_saddle(centre)):
+            return step
+        if outcome.status.is_success and (x := self.plateaus.way_back(outcome)) is not None:
+            return self._start_again(x, centre)
+        outcome = self.plateaus.final(outcome)
         if outcome.status != Status.NO_PROGRESS or termination.is_feasible(centre, NEAR):
             return outcome
         if step.promise.is_void:
@@ -78,36 +67,25 @@ class Restoration:
         )
         return step if step and step.predicted > least else None
 
-    def _leave_plateau(self, centre: Iterate, outcome: Outcome) -> Step | None:
-        """A parameter that has lost its effect, as a rate does far out, is stationary anywhere."""
-        is_lost = self._influence < P.PLATEAU * np.minimum(self._peaks, abs(centre.objective))
-        if self._on_plateau or not is_lost.any():
-            return None
-        self._on_plateau = outcome
-        return self._start_again(np.where(is_lost, self._at_peaks, centre.x), centre)
-
-    def _lowest(self, outcome: Outcome) -> Outcome:
-        plateau = self._on_plateau
-        if plateau and plateau.point and outcome.point:
-            return outcome if outcome.point.objective < plateau.point.objective else plateau
-        return outcome
-
     def _restart(self, centre: Iterate) -> Step | None:
         """The violation may be stationary without being least, as that of x² = 1 is at 0.
 
         Or a long step has led onto a plateau, and shorter ones from the start will not.
         """
-        termination, bounds = self._termination, centre.conditions.bounds
-        places = [
-            _downhill(centre, termination.scaling),
-            nudged(self._start.x, self._first_scales, bounds),
-        ]
-        if termination.has_been_feasible:
-            places[0] = termination.best.x
-        if self._restarts == len(places):
+        termination, before, self._stuck = self._termination, self._stuck, centre
+        is_lower = before is None or centre.infeasibility < before.infeasibility
+        if termination.has_been_feasible and before is None:
+            return self._start_again(termination.best.x, centre)
+        if is_lower and not termination.has_been_feasible and self._descents < P.DESCENTS:
+            self._descents += 1
+            return self._start_again(_downhill(centre, termination.scaling), centre)
+        if self._has_restarted:
             return None
-        x, self._restarts = places[self._restarts], self._restarts + 1
-        return self._start_again(x, centre)
+        self._has_restarted, bounds = True, centre.conditions.bounds
+        termination.scaling.forget(self._start.point)
+        return self._start_again(
+            nudged(self._start.x, termination.scaling.variables, bounds), centre
+        )
 
     def _start_again(self, x: Floats, centre: Iterate) -> Step:
         self._region.restart()

@@ -24,6 +24,7 @@ class Step:
     predicted: float = 0.0  # the gain in merit
     promise: Promise = UNKNOWN
     end: Point | None = None  # the surrogate at x
+    edge: Floats | None = None  # where the step met the region's edge, before it was damped
     is_forced: bool = False  # to be accepted whatever its merit
     is_exploring: bool = False  # it tests the models, and says nothing of the region
     inner_steps: int = 0

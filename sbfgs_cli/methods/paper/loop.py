@@ -29,9 +29,10 @@ def minimise(
 ) -> Outcome:
     # Not the best point: that may be a rejected trial, far below iterates that still descend.
     lowest, futile = site.iterate, 0
+    looseness = NEAR if progress.problem.has_gradients else 1.0
     # The paper's test is `tol` alone, which in small units any point meets.
     while not (
-        termination.meets_tol(site.iterate) and termination.is_stationary(site.iterate, NEAR)
+        termination.meets_tol(site.iterate) and termination.is_stationary(site.iterate, looseness)
     ):
         if outcome := termination.unbounded(site.iterate) or termination.acceptable(site.iterate):
             return outcome

@@ -49,13 +49,13 @@ class FunctionBox:
     def __call__(self, arguments: Floats, order: Order) -> Answer:
         result = self._function.evaluate(self.written(arguments), self._varying, order)
         columns = self.pattern.indices
-        slopes, hessians = np.zeros(0), np.zeros(0)
+        gradients, hessians = np.zeros(0), np.zeros(0)
         if result.gradient is not None:
-            slopes = result.gradient[columns]
+            gradients = result.gradient[columns]
         if result.triangle is not None:
             i, j = np.minimum.outer(columns, columns), np.maximum.outer(columns, columns)
             hessians = result.triangle[i + j * (j + 1) // 2].ravel()
-        return Answer(np.array([result.value]), slopes, hessians)
+        return Answer(np.array([result.value]), gradients, hessians)
 
     def written(self, arguments: Floats) -> Arguments:
         written: list[float | str] = arguments.tolist()

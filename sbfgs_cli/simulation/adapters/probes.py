@@ -36,7 +36,7 @@ class Probe:
         return self.n_outputs in (None, height) and all(
             len(pairs) % 2 == 0 and bool(((pairs[::2] >= 0) & (pairs[::2] < size)).all())
             for pairs, size in (
-                (answer.slopes, height * width),
+                (answer.gradients, height * width),
                 (answer.hessians, height * width**2),
             )
         )
@@ -44,19 +44,19 @@ class Probe:
     @staticmethod
     def has_gaps(answer: Answer, width: int, order: Order) -> bool:
         """Whether its Jacobian is sparse."""
-        return bool(order) and len(distinct(_places(answer.slopes))) < len(answer.values) * width
+        return bool(order) and len(distinct(_places(answer.gradients))) < len(answer.values) * width
 
     @staticmethod
     def pattern(shape: Shape, outcomes: Sequence[object]) -> Pattern:
         """That of all the entries which the successful calls have stored."""
         answers = [o for o in outcomes if isinstance(o, Answer) and len(o.values) == shape[0]]
-        places = np.concatenate([_places(answer.slopes) for answer in answers])
+        places = np.concatenate([_places(answer.gradients) for answer in answers])
         return Pattern.covering(shape, *np.divmod(places, shape[1]))[0]
 
     @staticmethod
     def outputs(answer: Answer, shape: Shape, order: Order) -> Outputs:
         height, width = shape
-        jacobian = _matrix(answer.slopes, shape) if order else None
+        jacobian = _matrix(answer.gradients, shape) if order else None
         if order < Order.HESSIAN:
             return Outputs(answer.values, jacobian)
         stacked = _matrix(answer.hessians, (height * width, width)).tocsr()

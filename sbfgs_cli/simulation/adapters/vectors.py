@@ -74,12 +74,12 @@ class VectorBox:
     def _answer(self, outputs: Outputs) -> Answer:
         pattern = self.pattern
         values = real_array(outputs.values, pattern.shape[0], f"the value of {self.name}")
-        slopes = np.zeros(0) if outputs.jacobian is None else self._on_pattern(outputs.jacobian)
+        gradients = np.zeros(0) if outputs.jacobian is None else self._on_pattern(outputs.jacobian)
         blocks = [
             _block(hessian, pattern.indices[pattern.indptr[row] : pattern.indptr[row + 1]])
             for row, hessian in enumerate(outputs.hessians)
         ]
-        return Answer(values, slopes, np.concatenate([np.zeros(0), *blocks]))
+        return Answer(values, gradients, np.concatenate([np.zeros(0), *blocks]))
 
     def _on_pattern(self, jacobian: Matrix) -> Floats:
         pattern, width = self.pattern, self.pattern.shape[1]

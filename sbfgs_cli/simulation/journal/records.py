@@ -38,7 +38,7 @@ class Journal:
         if isinstance(outcome, Failure):
             fields = (outcome.cause.encode(errors="replace").decode(), None, None, None)
         else:
-            fields = (None, *map(_blob, (outcome.values, outcome.slopes, outcome.hessians)))
+            fields = (None, *map(_blob, (outcome.values, outcome.gradients, outcome.hessians)))
         self._claim()
         try:
             insertion = f"INSERT OR IGNORE INTO {self._table} VALUES (?, ?, ?, ?, ?, ?, ?)"
@@ -75,7 +75,7 @@ class Journal:
         if failure is not None:
             return arguments, Failure(printable(str(failure)))
         answer = Answer(*map(_numbers, blobs))
-        numbers = np.concatenate([answer.values, answer.slopes, answer.hessians])
+        numbers = np.concatenate([answer.values, answer.gradients, answer.hessians])
         if not isinstance(box, int) or order not in list(Order) or not np.isfinite(numbers).all():
             raise Refusal(_DAMAGED)
         if not self._fits(Call(box, arguments.tobytes(), Order(order)), answer):

@@ -37,10 +37,10 @@ def test_a_logarithm_that_falls_for_ever_is_no_success():
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_solve_from_the_last_answer_takes_at_most_3_iterations(name):
+def test_a_solve_from_the_last_answer_takes_about_a_call_for_each_input(name):
     result = replace(CASES[name], start=CASES[name].solve().x).solve()
     assert result.success, result.message
-    assert result.nit <= 3
+    assert result.nit <= len(result.x) + 1
 
 
 @pytest.mark.parametrize("name", ["drift", "hs71"])

@@ -49,7 +49,7 @@ def test_every_call_is_replayed(model, monkeypatch):
         assert well.calls == probes
         assert len(replayed) == len(rows) >= 2
         for found, row in zip(replayed, rows, strict=True):
-            assert (found.values.tobytes(), found.slopes.tobytes()) == row[4:6]
+            assert (found.values.tobytes(), found.gradients.tobytes()) == row[4:6]
     assert query("SELECT * FROM calls") == rows
 
 

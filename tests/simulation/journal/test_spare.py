@@ -31,7 +31,7 @@ def test_a_spare_call_comes_with_its_answer():
     with journalled(root, root) as gateway:
         ask(gateway, (0, 1))
         [(x, answer)] = gateway.take_spare(1)
-    assert (*x, *answer.values, *answer.slopes) == (4, 2, 0.25)
+    assert (*x, *answer.values, *answer.gradients) == (4, 2, 0.25)
 
 
 def test_a_replay_gets_none_in_whatever_order_a_batch_was_recorded():

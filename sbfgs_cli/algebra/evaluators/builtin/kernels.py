@@ -64,7 +64,7 @@ def _choice(name: str, value: Callable[[Floats], Any], first: Rows) -> Kernel:
     return Kernel(name, value, first, needs=lambda a: (True, a[0] != 0, a[0] == 0))
 
 
-def _slope(x: Floats, p: Floats) -> Floats:
+def _power_derivative(x: Floats, p: Floats) -> Floats:
     """The derivative of x^p, which is 0 for p = 0 even at x = 0."""
     return np.where(p == 0, 0.0, p * x ** (p - 1))
 
@@ -77,12 +77,12 @@ def _log_of_base(x: Floats, f: Floats) -> Floats:
 def _power_second(a: Floats, f: Floats) -> Sequence[Floats]:
     x, p = a
     log = _log_of_base(x, f)
-    return p * _slope(x, p - 1), x ** (p - 1) * (1 + p * log), f * log**2
+    return p * _power_derivative(x, p - 1), x ** (p - 1) * (1 + p * log), f * log**2
 
 
 def _signpow_first(a: Floats, f: Floats) -> Sequence[Floats]:
     size = np.abs(a[0])
-    return _slope(size, a[1]), f * _log_of_base(size, f)
+    return _power_derivative(size, a[1]), f * _log_of_base(size, f)
 
 
 def _signpow_second(a: Floats, f: Floats) -> Sequence[Floats]:
@@ -186,15 +186,15 @@ KERNELS: dict[int, Kernel] = {
     Op.POWER: _binary(
         "power",
         np.power,
-        lambda a, f: (_slope(a[0], a[1]), f * _log_of_base(a[0], f)),
+        lambda a, f: (_power_derivative(a[0], a[1]), f * _log_of_base(a[0], f)),
         _power_second,
         *_ALL,
     ),
     CONSTANT_EXPONENT: _binary(
         "power",
         np.power,
-        lambda a, f: (_slope(a[0], a[1]),),
-        lambda a, f: (a[1] * _slope(a[0], a[1] - 1),),
+        lambda a, f: (_power_derivative(a[0], a[1]),),
+        lambda a, f: (a[1] * _power_derivative(a[0], a[1] - 1),),
         (0, 0),
     ),
     CONSTANT_BASE: _binary(

@@ -49,7 +49,11 @@ def choose_models(
             np.arange(len(first.step))[coordinates][: sizes[0]]
         )
         model = Kriging(
-            call, first.part(elements, coordinates), poles, stencils.get(call.number, [])
+            call,
+            first.part(elements, coordinates),
+            poles,
+            stencils.get(call.number, []),
+            len(stage.narrow_calls),
         )
         layout = Layout(sizes, np.zeros(len(sizes), bool))
         noise = NoiseLevels(layout, options.noise, call.has_gradients)

@@ -1,7 +1,5 @@
 """The noise in the values of black boxes: for each element, a bound on the error of one value."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
@@ -11,26 +9,28 @@ from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
 from sbfgs_cli.problem.scaling import SHORT_STEP
 
 
-@dataclass(frozen=True, eq=False)
 class NoiseLevels:
-    layout: Layout
-    stated: float | None  # relative
-    has_gradients: bool
+    def __init__(self, layout: Layout, stated: float | None, has_gradients: bool) -> None:
+        self._layout, self._stated, self._has_gradients = layout, stated, has_gradients
+        self._largest = np.zeros(layout.count)  # of the values at the centres
 
     def after(self, old: Jet, seen: Observation) -> Floats:
         """The levels, revised by a trial. Without gradients, only a probe can measure them."""
-        stated = (self.stated or 0.0) * np.abs(old.values)
-        if self.has_gradients:
+        stated = (self._stated or 0.0) * np.abs(old.values)
+        if self._has_gradients:
             return np.maximum(stated, self._measured(old, seen))
-        return seen.noise if self.stated is None else stated
+        return seen.noise if self._stated is None else stated
 
     def _measured(self, old: Jet, seen: Observation) -> Floats:
         """Over a short step, a smooth function changes as its gradients at the two ends say."""
-        layout, new, step = self.layout, seen.jet, seen.step
+        layout, new, step = self._layout, seen.jet, seen.step
         trapezoid = layout.inner(old.gradients + new.gradients, step) / 2
         defect = np.abs(new.values - old.values - trapezoid)
         smooth = layout.inner(np.abs(new.gradients - old.gradients), np.abs(step))
-        sizes = np.maximum(np.abs(new.values), layout.lengths(new.gradients * seen.scales))
+        # A value near 0 has the noise of its terms. Their size shows over a scale, or in the past.
+        self._largest = np.maximum(self._largest, np.abs(old.values))
+        terms = np.minimum(layout.lengths(new.gradients * seen.scales), P.TERMS * self._largest)
+        sizes = np.maximum(np.abs(new.values), terms)
         is_noise = (defect > smooth) & (defect <= P.MOST_NOISE * sizes)
         kept = np.clip(3 * defect, P.NOISE_DECAY * seen.noise, seen.noise)
         lengths = layout.lengths(step / seen.scales)

@@ -47,8 +47,10 @@ class Regularisation:
 
     def measure(self, seen: Observation, predicted: Jet) -> None:
         """Note what the models' errors cost at a trial."""
-        layout, self._scales = self._layout, seen.scales
+        layout, before, self._scales = self._layout, self._scales, seen.scales
         lengths = layout.lengths(seen.step / seen.scales)
+        # Where the scales have shrunk, the same step must not cost more.
+        self.sigma = self.sigma * np.fmin(layout.lengths(seen.step / before) / lengths, 1.0) ** 3
         # A cubic fitted to a negligible step would put any real one out of reach.
         least = P.NEGLIGIBLE_SHARE * lengths.max(initial=0.0)
         lengths *= lengths > np.maximum(layout.lengths(seen.rounding / seen.scales), least)

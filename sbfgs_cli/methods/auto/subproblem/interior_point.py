@@ -34,6 +34,8 @@ class InteriorPoint:
         self._merit, self._scaling = merit, termination.scaling
         self._strategies = Strategies(surrogate, termination, progress)
         self._is_elastic = False  # the last step could not meet the constraints
+        self._elastic_steps = 0  # in a row
+        self._margin = 0.0 if surrogate.is_exact else P.MARGIN  # kept until it hinders
         self._gap = 0.0  # the duality gap of the last solution
         self._exact_solution: tuple[Floats, Promise] | None = None
 
@@ -43,6 +45,8 @@ class InteriorPoint:
         self._strategies.count = 0
         first = start or self._surrogate.at_centre(centre)
         is_feasible = self._termination.is_feasible(centre, NEAR)
+        if self._termination.violation(centre) < P.ROUGHLY_FEASIBLE:
+            self._margin = 0.0
         for _ in range(1 if self._surrogate.is_exact else P.NARROWINGS):
             if (is_feasible or not self._is_elastic) and (step := self._hard_step(centre, first)):
                 return step
@@ -56,7 +60,8 @@ class InteriorPoint:
 
     def _hard_step(self, centre: Iterate, first: Estimate) -> Step | None:
         is_useful = partial(self._is_useful, centre, is_elastic=False)
-        found = self._strategies.solve(centre, first, Form.hard(self._region.bounds), is_useful)
+        bounds = self._region.interior_bounds(self._margin) if self._margin else self._region.bounds
+        found = self._strategies.solve(centre, first, Form.hard(bounds), is_useful)
         if found.has_left_its_scales:
             return Step(found.estimate.x, 0 * found.duals, end=found.estimate.point, is_forced=True)
         if not is_useful(found):
@@ -73,6 +78,9 @@ class InteriorPoint:
             is_held_back = share > 0 and self._region.has_on_edge(end.x)
             if not self._is_elastic or share > P.AMPLE or is_held_back:
                 break
+        if self._margin and self._is_elastic and share < P.HINDERED and not is_held_back:
+            self._margin = 0.0
+            return self._elastic_step(centre, first)
         is_solution = found.is_solved and not (self._is_elastic or form.is_restoration)
         if not is_solution:
             found = replace(found, duals=centre.duals)
@@ -85,7 +93,7 @@ class InteriorPoint:
         """With the objective, which makes good use of a call; then for feasibility alone."""
         is_exact, region = self._surrogate.is_exact, self._region
         is_feasible = self._termination.is_feasible(centre, NEAR)
-        bounds = region.bounds if is_exact or is_feasible else region.interior_bounds
+        bounds = region.bounds if is_exact or is_feasible else region.interior_bounds(self._margin)
         penalties, rows = P.ELASTIC * self._merit.penalties, self._scaling.sizes[1]
         form = Form.elastic(centre.point.constraints, bounds, penalties, rows)
         restoration = replace(form, is_restoration=True)
@@ -116,7 +124,9 @@ class InteriorPoint:
         merit, end, is_exact = self._merit, found.estimate, self._surrogate.is_exact
         # Without a gradient to balance, the multipliers are only the regularisation's.
         duals = found.duals * end.point.objective_adjoints.gradient.any()
-        merit.follow(duals)
+        # Weights that kept following the rows' scales could lead round in a circle.
+        self._elastic_steps = self._elastic_steps + 1 if self._is_elastic else 0
+        merit.follow(duals, 1.0 if self._elastic_steps > P.FREE_STEPS else P.PENALTY_DECAY)
         if not self._termination.is_feasible(centre):
             merit.make_descent(centre.point, end.point)
         predicted = merit(centre.point) - merit(end.point)

@@ -43,7 +43,7 @@ class Solution:
 
 
 class Program:
-    """Its variables are x and then the slacks. `observe` sees each of POUNCE's iterates."""
+    """Its variables are x and then the slacks. `observe` sees each iterate, and may accept it."""
 
     def __init__(
         self,
@@ -52,7 +52,7 @@ class Program:
         form: Form,
         start: Solution,
         units: Units,
-        observe: Callable[[Estimate, Floats], None] | None,
+        observe: Callable[[Estimate, Floats], bool] | None,
     ) -> None:
         self._surrogate, self._termination, self._observe = surrogate, termination, observe
         self._form, self.bounds, self._n = form, form.bounds, len(start.estimate.x)
@@ -175,8 +175,8 @@ class Program:
             new, best, key=lambda s: (max(s.error, goal), s.raw_error / tol + s.error / goal)
         )
         self._iterate, self.iterations = new, self.iterations + 1
-        if self._observe:
-            self._observe(estimate, new.duals)
+        if self._observe and self._observe(estimate, new.duals):
+            self._best = replace(new, error=0.0, raw_error=0.0)
         if self._surrogate.is_exact and self._weight and self.iterations % P.RAY_INTERVAL == 0:
             step, self._milestone = estimate.x - self._milestone.x, estimate
             if far := follow_ray(self._surrogate, estimate, step, self._termination):

@@ -96,10 +96,12 @@ class Strategies:
             objective=max(size / P.OBJECTIVE_SIZE, costliest / P.ELASTIC),
         )
 
-    def _log(self, estimate: Estimate, duals: Floats) -> None:
+    def _log(self, estimate: Estimate, duals: Floats) -> bool:
         """With nothing unknown, POUNCE's iterations are the solve's."""
+        iterate = assess(estimate.point, duals)
         if not np.array_equal(estimate.x, self._logged):
             self._progress.check_limits()
-            iterate = self._termination.consider(assess(estimate.point, duals))
+            self._termination.consider(iterate)
             self._progress.record(iterate, step_norm=norm(iterate.x - self._logged))
             self._logged = iterate.x
+        return self._termination.acceptable(iterate) is not None

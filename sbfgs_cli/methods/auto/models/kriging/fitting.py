@@ -81,11 +81,14 @@ class Prior:
         return Bounds(-limits[0], limits[1])
 
 
-def fit(data: Data, prior: Prior, last: Hyperparameters | None) -> Likelihood | None:
+def fit(
+    data: Data, prior: Prior, last: Hyperparameters | None, calls: int = P.FIT_CALLS
+) -> Likelihood | None:
     """The effort is a count, so that a solve repeats exactly. None if the numbers fail."""
     mean = np.zeros(len(prior.bounds.lb))
     found = [mean]
-    if len(data.steps) > 1:
+    # Any plane passes through as many values as it has coefficients, so those tell nothing.
+    if len(data.steps) > (1 if len(data.gradients) else data.steps.shape[1] + 1):
         starts = [mean] if last is None else [mean, prior.scores_of(last)]
         start = min([*starts, prior.unwarped(starts[-1])], key=lambda scores: prior.loss(scores)[0])
         best = minimize(
@@ -94,7 +97,7 @@ def fit(data: Data, prior: Prior, last: Hyperparameters | None) -> Likelihood | 
             method="L-BFGS-B",
             jac=True,
             bounds=prior.bounds,
-            options={"maxfun": P.FIT_CALLS, "maxiter": P.FIT_CALLS, "ftol": 1e-6, "maxls": 6},
+            options={"maxfun": calls, "maxiter": calls, "ftol": 1e-6, "maxls": 6},
         )
         found = [best.x, start, mean]
     for scores in found:

@@ -20,8 +20,14 @@ from sbfgs_cli.problem.stage import BoxSample, NarrowCall
 
 class Kriging:
     def __init__(
-        self, call: NarrowCall, first: Observation, poles: Poles, stencil: list[BoxSample]
+        self,
+        call: NarrowCall,
+        first: Observation,
+        poles: Poles,
+        stencil: list[BoxSample],
+        n_boxes: int = 1,
     ) -> None:
+        self._effort = int(np.clip(P.ALL_FIT_CALLS // n_boxes, P.LEAST_FIT_CALLS, P.FIT_CALLS))
         self._call, self._poles, self._d = call, poles, len(poles.origin)
         self.has_gradients = call.has_gradients
         self._centre = self._sample_of(first)
@@ -81,7 +87,11 @@ class Kriging:
         )
         prior = Prior(data, poles.is_proportional, self._relative(noise))
         has_data = len(chosen) + len(gradients) > 1
-        fitted = fit(data, prior, last.fitted.theta if last else None) if has_data else None
+        fitted = (
+            fit(data, prior, last.fitted.theta if last else None, self._effort)
+            if has_data
+            else None
+        )
         self._posterior = None
         if fitted:
             posterior = Posterior(fitted)
@@ -152,7 +162,10 @@ class Kriging:
         centre = self._centre
         seen = np.abs([other.values - centre.values for other in self.samples]).max(axis=0)
         expected = np.abs(self._jacobian) @ np.abs(sample.coordinates - centre.coordinates)
-        change, usual = np.abs(sample.values - centre.values), np.maximum(seen, expected)
+        change, usual = (
+            np.abs(sample.values - centre.values),
+            np.maximum.reduce([seen, expected, np.abs(centre.values)]),
+        )
         return bool(np.linalg.norm(change) > P.WILD * np.linalg.norm(usual) > 0)
 
     def _sample_of(self, seen: Observation) -> BoxSample:

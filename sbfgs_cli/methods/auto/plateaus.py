@@ -1,0 +1,73 @@
+"""Parameters of a fit that have lost their effect, as a rate does far out.
+
+Such a parameter is stationary anywhere, so the first-order conditions prove nothing.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Bools, Floats
+from sbfgs_cli.core.status import Status
+from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.termination import Outcome
+from sbfgs_cli.problem.problem import Point
+from sbfgs_cli.problem.scaling import Scaling
+
+
+class Plateaus:
+    def __init__(self, start: Iterate, scaling: Scaling) -> None:
+        self._scaling, self._peaks, self._at_peaks = scaling, 0 * start.x, start.x
+        self._first: Outcome | None = None  # that ended on a plateau
+        self.note(start)
+
+    def note(self, centre: Iterate) -> None:
+        """Remember where each variable mattered most."""
+        if not centre.point.problem.is_costly:
+            return
+        effects = self._effects(centre.point)[0]
+        self._at_peaks = np.where(effects > self._peaks, centre.x, self._at_peaks)
+        self._peaks = np.maximum(self._peaks, effects)
+
+    def way_back(self, success: Outcome) -> Floats | None:
+        """A point from which to try once more, if the success rests on a plateau."""
+        if self._first or not success.point or not (is_lost := self._lost(success.point)).any():
+            return None
+        self._first = success
+        return np.where(is_lost, self._at_peaks, success.point.x)
+
+    def final(self, outcome: Outcome) -> Outcome:
+        """The lower of the two tries, which is no success if it lies on a plateau."""
+        if not (self._first and self._first.point and outcome.point):
+            return outcome
+        point = outcome.point
+        if self._first.point.objective < point.objective - point.rounding:
+            outcome, point = self._first, self._first.point
+        if not (outcome.status.is_success and len(lost := np.flatnonzero(self._lost(point)))):
+            return outcome
+        name = point.point.problem.names.variable(int(lost[0]))
+        return Outcome(Status.NO_PROGRESS, point, f"{name} has lost its effect on the results")
+
+    def _lost(self, iterate: Iterate) -> Bools:
+        """A variable at a bound may switch another off, as an amplitude of 0 does its rate."""
+        effects, size = self._effects(iterate.point)
+        if (iterate.conditions.gaps == 0).any():
+            return np.zeros(len(effects), bool)
+        return effects < P.PLATEAU * np.minimum(self._peaks, size)
+
+    def _effects(self, point: Point) -> tuple[Floats, float]:
+        """Of the residuals: squared changes over a scale, and size."""
+        effects, size = np.zeros(len(point.inputs)), 0.0
+        for stage, at in zip(point.problem.stages, point.stages_at, strict=True):
+            if not stage.narrow_calls or len(point.constraints):
+                continue
+            is_fit = np.zeros(len(stage.sizes), bool)
+            for call in stage.narrow_calls:
+                is_fit[call.elements] = call.is_fit
+            jacobian = at.coordinates.jacobian()
+            squares = is_fit[stage.owner] * at.sample.gradients**2
+            effects += Sparse(jacobian.pattern, jacobian.data**2).transposed_dot(squares)
+            size += float(is_fit @ at.sample.values**2)
+        return effects[: len(point.x)] * self._scaling.variables_at(point.x) ** 2, size
