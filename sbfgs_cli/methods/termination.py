@@ -162,7 +162,7 @@ class Termination:
         is_at_noise = self._solution and (
             promise.gain <= self.noise.objective or self._is_unseen(centre, promise)
         )
-        pursuit = 1 if self._is_noisy(centre) else _PURSUIT
+        pursuit = _PURSUIT - self._is_noisy(centre)
         pursuit *= 2 if centre.error < NEAR * self.tol else 1
         patience = (pursuit if is_at_noise else _PATIENCE) + self._iterations // _PATIENCE_SHARE
         if promise.is_void or self._idle >= patience:

@@ -126,8 +126,8 @@ def _corrected(guess: Floats, start: Point) -> Floats:
     rest = np.where(rows > 0, totals[rows] - changes, 0.0)
     room = _largest(columns, np.maximum(sizes[rows], rest) / entries, n)
     reach = np.sqrt(2 * sizes[0] / np.abs(start.hessian(start.objective_adjoints).diagonal()))
-    is_constrained = (
-        _largest(columns, 1.0 * rows, n) > 0
+    is_constrained = np.isin(
+        np.arange(n), columns[rows > 0]
     )  # and so may be moved against the objective
     reach[~(reach > 0) | is_constrained] = np.inf
     scales = np.minimum(guess, _DOMINANT * np.minimum(np.where(room > 0, room, np.inf), reach))

@@ -43,6 +43,7 @@ class Poles:
 class Scaling:
     """The scales at the present point. That of a proportional variable follows its size."""
 
+    x: Floats
     variables: Floats
     rows: Floats  # the objective and then the constraints: their change over the variables' scales
     terms: Floats  # the size of each constraint's terms, against which its violation is judged
@@ -59,6 +60,8 @@ class Scaling:
         values = row_values(start)
         self._flat = np.append(values[0] or 1.0, filled(values[1:]))
         self._given = given_scales(problem.hints, bounds)
+        self._first: Floats
+        self._reach: Floats  # the largest size so far
         first, self.is_untold = first_scales(start)
         self._begin(start, first)
 
@@ -134,7 +137,7 @@ class Scaling:
         return np.where(self._is_proportional, self._first * ratio, grown)
 
     def _borne_out(self, x: Floats) -> Floats:
-        """The first scales. Those that were inferred shrink together, if no move comes near them."""
+        """The first scales. The inferred ones shrink together, if no move comes near them."""
         is_inferred = self.is_inferred
         moves = np.maximum(self._moves, np.abs(x - self._start))
         share = _BORNE_OUT * (moves / self._first)[is_inferred].max(initial=0.0)

@@ -22,6 +22,8 @@ class Plateaus:
         self._scaling, self._peaks, self._at_peaks = scaling, 0 * start.x, start.x
         self._first: Outcome | None = None  # that ended on a plateau
         self.note(start)
+        # A model of values alone ascribes some effect even to an input that has none.
+        self._counts = (self._peaks > 0) | start.point.problem.has_gradients
 
     def note(self, centre: Iterate) -> None:
         """Remember where each variable mattered most."""
@@ -55,7 +57,7 @@ class Plateaus:
         effects, size = self._effects(iterate.point)
         if (iterate.conditions.gaps == 0).any():
             return np.zeros(len(effects), bool)
-        return effects < P.PLATEAU * np.minimum(self._peaks, size)
+        return self._counts & (effects < P.PLATEAU * np.minimum(self._peaks, size))
 
     def _effects(self, point: Point) -> tuple[Floats, float]:
         """Of the residuals: squared changes over a scale, and size."""

@@ -35,8 +35,8 @@ class Restoration:
     def overrule(self, outcome: Outcome, centre: Iterate, step: Step) -> Step | Outcome:
         """A step that puts the outcome to the test, or else the final outcome."""
         termination, self._region.is_waiting = self._termination, False
-        if outcome.status.is_success and (step := self._leave_saddle(centre)):
-            return step
+        if outcome.status.is_success and (escape := self._leave_saddle(centre)):
+            return escape
         if outcome.status.is_success and (x := self.plateaus.way_back(outcome)) is not None:
             return self._start_again(x, centre)
         outcome = self.plateaus.final(outcome)

@@ -84,8 +84,8 @@ def test_a_given_tol_that_noisy_values_cannot_meet_gives_code_1():
 
 @pytest.mark.parametrize("case", [DECAY, PIPELINE], ids=["decay", "pipeline"])
 def test_stated_noise_ends_the_solve_at_that_level(case):
-    full = case.solve(has_gradients=False)
-    early = case.solve(has_gradients=False, options={"noise": 1e-3})
+    full = case.solve(has_gradients=False, covariance=False)
+    early = case.solve(has_gradients=False, covariance=False, options={"noise": 1e-3})
     assert early.success
     assert early.unknown_evaluations < full.unknown_evaluations
     assert early.fun == pytest.approx(full.fun, rel=2e-2)

@@ -134,7 +134,9 @@ class InteriorPoint:
         if is_exact and not promise.is_void:
             self._exact_solution, promise = (end.x, promise), UNKNOWN
         solves = self._strategies.count
-        return Step(end.x, duals, predicted, promise, end.point, is_exact, inner_steps=solves)
+        return Step(
+            end.x, duals, predicted, promise, end.point, is_forced=is_exact, inner_steps=solves
+        )
 
     def _promise(self, centre: Iterate, found: Solution, predicted: float) -> Promise:
         end = found.estimate
