@@ -57,10 +57,8 @@ class _TrustRegion:
         centre = self._centre
         try:
             step = self._subproblem.solve(centre)
-            if (
-                self._is_kriged
-                and step.predicted > P.NEAR_NOISE * self._termination.noise.objective
-            ):
+            is_clear = step.predicted > P.NEAR_NOISE * self._termination.noise.objective
+            if self._is_kriged and self._region.has_shrunk and is_clear:
                 step = damped(step, centre, self._surrogate, self._subproblem, self._region)
             if self._exploration:
                 step = self._exploration.revise(centre, step)

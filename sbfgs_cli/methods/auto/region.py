@@ -21,6 +21,7 @@ class Region:
         self._is_confined |= any(stage.guards for stage in problem.stages)
         self.radii = np.full(problem.n_variables, radius)
         self._failures = 0  # in a row
+        self.has_shrunk = False
         # A variable whose scale is not known waits until the others' moves give it a derivative.
         self.is_waiting = problem.is_costly and problem.has_gradients
 
@@ -78,14 +79,17 @@ class Region:
 
     def resize(self, x: Floats, ratio: float, errors: Floats | None) -> None:
         """After a trial at x. `errors` is each variable's part in the models' error, if known."""
-        lengths = self.lengths(x)
+        lengths, has_failed = self.lengths(x), self._failures > 0
         self._failures = self._failures + 1 if ratio < -P.MISLEADING else 0
         if not (length := lengths.max(initial=0.0)):
             return
         if ratio > P.GOOD:
-            growth = P.AFTER_EXACT if abs(ratio - 1) < P.EXACT else P.AFTER_GOOD
+            # Right after a failure, the larger growth would lead straight back there.
+            is_sound = abs(ratio - 1) < P.EXACT and not has_failed
+            growth = P.AFTER_EXACT if is_sound else P.AFTER_GOOD
             self.radii = np.maximum(self.radii, growth * np.minimum(self.radii, length))
         elif ratio < P.POOR:
+            self.has_shrunk = True
             factor = P.AFTER_FAILURE ** min(self._failures, 3) if self._failures else P.AFTER_POOR
             is_blamed = blamed(errors, np.ones(len(x), bool))
             limits = np.where(is_blamed, factor * lengths[is_blamed].max(), P.SPARED * length)
