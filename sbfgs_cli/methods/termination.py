@@ -134,7 +134,9 @@ class Termination:
         if centre.x is not self.scaling.x:
             self.scaling.move_to(centre.point)
         self.noise, self._iterations = noise, self._iterations + 1
-        self.change = max(self.change, abs(centre.objective - self._start.objective))
+        # A wild excursion through infeasible points must not make all later gains look small.
+        most = _STEEPEST * max(abs(centre.objective), abs(self._start.objective))
+        self.change = min(max(self.change, abs(centre.objective - self._start.objective)), most)
         # Until a solution is in hand, any gain beyond the noise is worth going on for.
         least = self._negligible_gain(centre, self.tolerances) if self._solution else 0.0
         is_real = gain > ROUNDING * self.change or length > self.tolerances.step

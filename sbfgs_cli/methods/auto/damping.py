@@ -2,7 +2,7 @@
 
 The region is a box, so such a step ends in a corner, and moves even the variables that gain next
 to nothing. Those then stray onto plateaus, or where the models know least. Damping slows a sound
-model down, so the loop uses it only once a step has been poor.
+model down, so the loop uses it only without gradients, or once a step has been poor.
 """
 
 from dataclasses import replace

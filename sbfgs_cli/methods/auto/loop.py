@@ -58,7 +58,8 @@ class _TrustRegion:
         try:
             step = self._subproblem.solve(centre)
             is_clear = step.predicted > P.NEAR_NOISE * self._termination.noise.objective
-            if self._is_kriged and self._region.has_shrunk and is_clear:
+            is_doubted = self._region.has_shrunk or self._exploration is not None
+            if self._is_kriged and is_doubted and is_clear:
                 step = damped(step, centre, self._surrogate, self._subproblem, self._region)
             if self._exploration:
                 step = self._exploration.revise(centre, step)
