@@ -26,18 +26,18 @@ from scripts.benchmarks.simulations.trial import Trial
 # The calls that sbfgs is allowed: until its first good point, and until it stops.
 ALLOWED = [
     # case, regime, units, status, cost, points
-    ("calibration.alpha_pinene", "exact", "natural", 0, 12, 19),
-    ("calibration.gas_oil", "exact", "natural", 0, 12, 14),
-    ("calibration.gas_oil", "exact", "random", 0, 32, 34),
-    ("calibration.gas_oil", "values", "natural", 0, 72, 97),
+    ("calibration.alpha_pinene", "exact", "natural", 0, 7, 17),
+    ("calibration.gas_oil", "exact", "natural", 0, 10, 14),
+    ("calibration.gas_oil", "exact", "random", 0, 10, 14),
+    ("calibration.gas_oil", "values", "natural", 0, 24, 36),
     ("calibration.population_pk", "exact", "natural", 0, 7, 9),
-    ("calibration.thermal_runaway", "exact", "natural", 0, 17, 22),
-    ("design.cantilever", "exact", "natural", 0, 37, 50),
-    ("design.lorenz_4dvar", "exact", "natural", 0, 47, 107),
-    ("hard.camera_pose", "exact", "natural", 0, 15, 19),
+    ("calibration.thermal_runaway", "exact", "natural", 0, 13, 17),
+    ("design.cantilever", "exact", "natural", 0, 18, 46),
+    ("design.lorenz_4dvar", "exact", "natural", 0, 35, 107),
+    ("hard.camera_pose", "exact", "natural", 0, 11, 15),
     ("hard.rendezvous", "exact", "natural", 0, 9, 12),
     ("hard.sonar_fix", "exact", "natural", 0, 8, 10),
-    ("hard.voltage_collapse", "exact", "natural", 0, 72, 80),
+    ("hard.voltage_collapse", "exact", "natural", 0, 66, 73),
 ]
 
 # The least objective that the peers find, and how far above it an answer may lie.
