@@ -40,6 +40,7 @@ STIFFNESS = 1e4  # scaled curvature that holds a direction to the active constra
 INVERSE_ITERATIONS = 25  # any direction of negative curvature will do
 PLATEAU = 1e-8  # of its largest squared effect, and of the squared outputs: with less it is lost
 DOWNHILL, DESCENTS = 0.5, 4  # a restart goes so far down the violation's gradient, while that helps
+REOPENINGS = 2  # of a region that has collapsed, before a stall is believed
 RESTART_RADIUS = 0.1  # a restart is meant to avoid the long step that went astray
 
 # Secant models.

@@ -28,6 +28,7 @@ class Restoration:
         self._region, self._termination = region, termination
         self._start = termination.best
         self._escapes, self._descents, self._has_restarted = 0, 0, False
+        self._reopenings = 0
         self._stuck: Iterate | None = None  # where the last restart was called for
         self._least: Iterate | None = None  # of the points whose violation no step lowers
         self.plateaus = Plateaus(self._start, termination.scaling)
@@ -40,6 +41,8 @@ class Restoration:
         if outcome.status.is_success and (x := self.plateaus.way_back(outcome)) is not None:
             return self._start_again(x, centre)
         outcome = self.plateaus.final(outcome)
+        if outcome.status == Status.STALLED and (retry := self._reopen(centre)):
+            return retry
         if outcome.status != Status.NO_PROGRESS or termination.is_feasible(centre, NEAR):
             return outcome
         if step.promise.is_void:
@@ -66,6 +69,19 @@ class Restoration:
             NEAR * termination.noise.objective, P.LEAST_ESCAPE * termination.scaling.rows[0]
         )
         return step if step and step.predicted > least else None
+
+    def _reopen(self, centre: Iterate) -> Step | None:
+        """A collapsed region, as near a singularity, makes any point look near a solution."""
+        least = self._termination.tolerances.loosened(NEAR).step
+        if self._reopenings == P.REOPENINGS or self._region.radii.min(initial=least) >= least:
+            return None
+        self._reopenings += 1
+        self._region.restart()
+        self._termination.restart()
+        try:
+            return self._subproblem.solve(centre)
+        except Unexplored:
+            return None
 
     def _restart(self, centre: Iterate) -> Step | None:
         """The violation may be stationary without being least, as that of x² = 1 is at 0.
