@@ -96,8 +96,7 @@ class Termination:
         self.scaling = scaling = Scaling(start.point)
         self._first_scales, self._start = scaling.variables, start
         self._floor = -_UNBOUNDED * max(abs(start.objective), scaling.sizes[0])
-        calls = (call for stage in self._problem.stages for call in stage.narrow_calls)
-        modelled = [call for call in calls if not call.has_gradients]
+        modelled = self._problem.modelled_calls
         looseness = 1.0 if all(call.is_fit for call in modelled) else _FROM_VALUES
         self.tolerances = STRICT.loosened(max(looseness, options.tol / Options.tol))
         if options.ftol and options.ftol > STRICT.gain:

@@ -15,7 +15,7 @@ from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.evaluation import Evaluation, Evaluator
 from sbfgs_cli.linalg.sparse import Pattern, Sparse, add
-from sbfgs_cli.problem.stage import Elements, Sample, Stage
+from sbfgs_cli.problem.stage import Elements, NarrowCall, Sample, Stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +65,11 @@ class Problem:
     def is_costly(self) -> bool:
         """Whether it calls a black box."""
         return any(stage.is_costly for stage in self.stages)
+
+    @cached_property
+    def modelled_calls(self) -> list[NarrowCall]:
+        """Those whose gradients come from a model of their values."""
+        return [c for stage in self.stages for c in stage.narrow_calls if not c.has_gradients]
 
     @cached_property
     def has_gradients(self) -> bool:

@@ -79,10 +79,11 @@ class Exploration:
         scaling, bounds, n = self._termination.scaling, centre.conditions.bounds, len(centre.x)
         total, of_variables = np.zeros(n), np.zeros(len(centre.point.inputs))
         of_variables[:n] = scaling.variables * (bounds.lower < bounds.upper)
+        of_stages = scaling.of_coordinates(centre.point, centre.x)
         for index, part, model in self._parts:
             at = centre.point.stages_at[index].coordinates
             rows = np.arange(len(at.values))[part.coordinates][: model.error.shape[1]]
-            scales = scaling.of_coordinates(centre.point, centre.x)[index][rows]
+            scales = of_stages[index][rows]
             steps = np.array([sample.coordinates for sample in model.samples]) - at.values[rows]
             jacobian = Sparse.selection(rows, len(at.values)) @ at.jacobian()
             move = unexplored_move(

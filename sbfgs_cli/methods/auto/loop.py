@@ -145,8 +145,7 @@ class _TrustRegion:
         return InteriorPoint(*parts, self._merit, self._progress)
 
     def _choose_exploration(self) -> Exploration | None:
-        calls = (call for stage in self._progress.problem.stages for call in stage.narrow_calls)
-        if all(call.has_gradients for call in calls):
+        if not self._progress.problem.modelled_calls:
             return None
         from sbfgs_cli.methods.auto.exploration import Exploration
 

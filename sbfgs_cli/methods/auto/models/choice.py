@@ -17,7 +17,7 @@ from sbfgs_cli.methods.auto.models.protocol import Model, Observation
 from sbfgs_cli.methods.auto.models.regularisation import Regularisation
 from sbfgs_cli.methods.auto.models.secant import Secant, Taylor
 from sbfgs_cli.problem.problem import Point
-from sbfgs_cli.problem.scaling import Scaling
+from sbfgs_cli.problem.scaling import Poles, Scaling
 from sbfgs_cli.problem.stage import NarrowCall
 
 
@@ -40,18 +40,16 @@ def choose_models(
     stage, memory = start.problem.stages[index], options.memory
     numbers, is_left = np.arange(len(stage.sizes)), np.ones(len(stage.sizes), bool)
 
-    def kriged(call: NarrowCall) -> Part:
+    def kriged(call: NarrowCall, poles: Poles) -> Part:
         from sbfgs_cli.methods.auto.models.kriging.model import Kriging
 
         elements, coordinates, selection = _place(stage.sizes, numbers[call.elements])
         sizes, stencils = stage.sizes[elements], start.stages_at[index].sample.stencils
-        poles = scaling.poles(start, index).part(
-            np.arange(len(first.step))[coordinates][: sizes[0]]
-        )
+        inputs = np.arange(len(first.step))[coordinates][: sizes[0]]
         model = Kriging(
             call,
             first.part(elements, coordinates),
-            poles,
+            poles.part(inputs),
             stencils.get(call.number, []),
             len(stage.narrow_calls),
         )
@@ -71,7 +69,10 @@ def choose_models(
         noise = NoiseLevels(layout, options.noise, True) if stage.is_costly else None
         return Part(elements, coordinates, selection, model, regularisation, noise)
 
-    parts = [kriged(call) for call in stage.narrow_calls]
+    parts: list[Part] = []
+    if stage.narrow_calls:
+        poles = scaling.poles(start, index)
+        parts += [kriged(call, poles) for call in stage.narrow_calls]
     for call in stage.narrow_calls:
         is_left[call.elements] = False
     widest = memory or (P.WIDEST_DENSE_BOX if stage.is_costly else P.WIDEST_DENSE_TERM)
