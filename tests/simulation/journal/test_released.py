@@ -1,6 +1,7 @@
-"""Journals of release 0.1.0. No test here depends on the points that a method asks for."""
+"""Journals of earlier releases. No test here depends on the points after the first samples."""
 
 import json
+import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -10,14 +11,28 @@ import pytest
 
 from sbfgs_cli.simulation.box import Call, Order
 from sbfgs_cli.simulation.gateway import Gateway
-from tests.simulation.journal.released.models import FOLDER, MODELS, Well, residuals, scalar
+from tests.simulation.journal.released.models import (
+    OWNERS,
+    RELEASES,
+    Well,
+    folder_of,
+    residuals,
+    scalar,
+)
 
-pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="written under another Python")
-each_model = pytest.mark.parametrize("model", MODELS, ids=lambda model: model.__name__)
+pytestmark = pytest.mark.skipif(
+    not (os.environ.get("CI") or all(folder_of(release).is_dir() for release in RELEASES)),
+    reason="written under another Python",
+)
+each_journal = pytest.mark.parametrize(
+    ("release", "model"),
+    [(release, model) for release, models in RELEASES.items() for model in models],
+    ids=lambda value: getattr(value, "__name__", value),
+)
 
 
-def copy_of(model):
-    return Path(shutil.copy(FOLDER / f"{model.__name__}.db", "calls.db"))
+def copy_of(release, model):
+    return Path(shutil.copy(folder_of(release) / f"{model.__name__}.db", "calls.db"))
 
 
 def query(statement):
@@ -30,44 +45,47 @@ def start(model, well, **options):
     return json.loads(Path("report.json").read_text())
 
 
-@each_model
-def test_every_call_is_replayed(model, monkeypatch):
-    copy_of(model)
+@each_journal
+def test_every_call_is_replayed(release, model, monkeypatch):
+    copy_of(release, model)
     rows, replayed, answer = query("SELECT * FROM calls"), [], Gateway.answer
 
     def answer_all_first(gateway, *request):
         if not replayed:
             calls = [Call(box, x, Order(order)) for box, order, x, *_ in rows]
-            replayed.extend(answer(gateway, calls))
+            replayed.extend(gateway.outcomes(calls, ()))
         return answer(gateway, *request)
 
     monkeypatch.setattr(Gateway, "answer", answer_all_first)
-    # That release did not record the two calls that find a sparsity, so they are made once more.
-    for probes in (2, 2, 0) if model is residuals else (0, 0):
+    # da759ed did not record the two calls that find a sparsity, so they are made once more.
+    for probes in (2, 2, 0) if (release, model) == ("da759ed", residuals) else (0, 0):
         replayed.clear()
-        start(model, well := Well(3.0))
+        start(model, well := OWNERS[model](3.0))
         assert well.calls == probes
         assert len(replayed) == len(rows) >= 2
         for found, row in zip(replayed, rows, strict=True):
-            assert (found.values.tobytes(), found.gradients.tobytes()) == row[4:6]
+            if cause := row[3]:
+                assert cause in str(found)
+            else:
+                assert (found.values.tobytes(), found.gradients.tobytes()) == row[4:6]
     assert query("SELECT * FROM calls") == rows
 
 
-@each_model
-def test_other_data_are_refused_and_the_file_is_left_alone(model):
-    before = (path := copy_of(model)).read_bytes()
+@each_journal
+def test_other_data_are_refused_and_the_file_is_left_alone(release, model):
+    before = (path := copy_of(release, model)).read_bytes()
     with pytest.raises(ValueError, match="other code or data"):
-        start(model, Well(4.0))
+        start(model, OWNERS[model](4.0))
     assert path.read_bytes() == before
 
 
 def test_workers_do_not_lock_a_function_out_that_its_probes_have_changed():
-    copy_of(residuals)
+    copy_of("da759ed", residuals)
     assert start(residuals, Well(3.0), workers=1)["replayed_calls"] == 1
 
 
 def test_a_recorded_time_out_is_tried_again():
-    copy_of(scalar)
+    copy_of("da759ed", scalar)
     cause = "it took longer than call_timeout=1, at the second attempt too"
     query(f"UPDATE calls SET failure = '{cause}' WHERE rowid = 1")
     report = start(scalar, Well(3.0))

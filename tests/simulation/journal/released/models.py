@@ -1,7 +1,7 @@
-"""Models for the journals beside this file, which release 0.1.0 (da759ed) wrote.
+"""Models for the journals beside this file, in a folder for each release that wrote some.
 
-With that release installed, `python models.py` writes them again. A journal knows its functions by
-their bytecode, so these must not be edited, and there is a folder for each version of Python.
+With a release installed, `python models.py RELEASE` writes its journals again. A journal knows its
+functions by their bytecode, so these must not be edited, and each version of Python has its own.
 """
 
 import sys
@@ -14,7 +14,9 @@ from scipy import sparse
 import sbfgs_cli.pyomo_plugin  # noqa: F401
 from sbfgs_cli import minimize
 
-FOLDER = Path(__file__).parent / sys.implementation.cache_tag
+
+def folder_of(release):
+    return Path(__file__).parent / release / sys.implementation.cache_tag
 
 
 class Well:
@@ -55,10 +57,45 @@ def callback(well, **options):
     return pyo.SolverFactory("sbfgs").solve(m, options=options, load_solutions=False)
 
 
-MODELS = (scalar, residuals, callback)
+class Tank:
+    """It gives values alone, and fails when it is too narrow."""
+
+    def __init__(self, centre):
+        self.centre, self.calls = centre, 0
+
+    def run(self, z):
+        self.calls += 1
+        if z[0] < 1.8:
+            raise ArithmeticError("too narrow")
+        return {"cost": z[0] * (z[0] + z[1]), "size": self.centre * z[0] * z[0] * z[1]}
+
+    def misfit(self, p):
+        self.calls += 1
+        return p[0] * np.exp(-p[1] * np.arange(5.0)) - self.centre / np.arange(1.0, 6.0)
+
+
+def simulation(tank, **options):
+    from sbfgs_cli import Simulation
+
+    return minimize(
+        lambda z: z[2],
+        [2.0, 1.0],
+        simulations=Simulation(tank.run, outputs=["cost", "size"]),
+        bounds=[(0.1, 10)] * 2,
+        constraints={"type": "ineq", "fun": lambda z: z[3] - 10},
+        options=options,
+    )
+
+
+def fit(tank, **options):
+    return minimize(None, [1.0, 1.0], residuals=tank.misfit, covariance=False, options=options)
+
+
+OWNERS = {scalar: Well, residuals: Well, callback: Well, simulation: Tank, fit: Tank}
+RELEASES = {"da759ed": (scalar, residuals, callback), "1bfd123": tuple(OWNERS)}
 
 if __name__ == "__main__":
-    FOLDER.mkdir(exist_ok=True)
-    for model in MODELS:
-        (path := FOLDER / f"{model.__name__}.db").unlink(missing_ok=True)
-        model(Well(3.0), journal=str(path), max_evals=3 if model is residuals else 6)
+    (folder := folder_of(sys.argv[1])).mkdir(exist_ok=True, parents=True)
+    for model in RELEASES[sys.argv[1]]:
+        (path := folder / f"{model.__name__}.db").unlink(missing_ok=True)
+        model(OWNERS[model](3.0), journal=str(path), max_evals=3 if model is residuals else 6)
