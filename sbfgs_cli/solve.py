@@ -12,10 +12,11 @@ from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import BoxSummary, Listener, Result, Setup
 from sbfgs_cli.core.status import Status
-from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.certificate.criteria import allowance
+from sbfgs_cli.methods.optimality import Iterate, bound_duals
+from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.methods.start import evaluate_start, explain
-from sbfgs_cli.methods.termination import Outcome, Termination
 from sbfgs_cli.problem.builder import Ending, Job
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.problem import Problem
@@ -31,18 +32,20 @@ def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Res
 
         check_applies(options.method, setup.method, problem, options.memory)
 
-    job.gateway.listeners = listeners
     size = problem.n_variables + problem.n_constraints
-    with opened(job.gateway, options, job.identity, size):
+    with opened(job.gateway, options, job.identity, size, job.surveyed, listeners):
         for listener in listeners:
             listener.began(setup)
-        outcome, termination = _run(progress, setup.method)
-        if outcome.point and termination:
-            scales = termination.scaling.variables_at(outcome.point.x)
-            job.conclude(
-                Ending(outcome.status, outcome.point.point, scales, termination.noise.objective)
-            )
-    result = _result(progress, setup, outcome, termination)
+        # The models are computed for all elements at once, and what is undefined is then discarded.
+        with np.errstate(all="ignore"):
+            outcome = _run(progress, setup.method)
+        if proof := outcome.proof if outcome.status.is_near_solution else None:
+            scales, noise = proof.guide.scales, proof.evidence.noise
+            job.conclude(Ending(outcome.status, proof.iterate.point, scales, noise))
+        elif outcome.point:
+            sizes = progress.runs.extent.sizes(outcome.point.x)
+            job.conclude(Ending(outcome.status, outcome.point.point, sizes, outcome.point.rounding))
+    result = _result(progress, setup, outcome)
     for listener in listeners:
         listener.ended(result)
     return result
@@ -78,33 +81,29 @@ def _boxes(problem: Problem, noise: Sequence[Floats] = ()) -> list[BoxSummary]:
     return [BoxSummary(*key, level) for key, level in levels.items()]
 
 
-def _run(progress: Progress, method: str) -> tuple[Outcome, Termination | None]:
-    termination, options = None, progress.options
+def _run(progress: Progress, method: str) -> Outcome:
     try:
         if isinstance(start := evaluate_start(progress), Outcome):
-            return start, None
+            return start
         progress.problem.budget.has_point = True
-        # The models are computed for all elements at once, and what is undefined is then discarded.
-        with np.errstate(all="ignore"):
-            termination = Termination(start, options, progress.history)
-            if options.check_gradients:
-                _check_gradients(start)
-            progress.record(start)
-            # Importing late keeps what a solve does not use out of its start-up.
-            if options.method == "auto":
-                from sbfgs_cli.methods.auto.loop import minimise
+        if progress.options.check_gradients:
+            _check_gradients(start)
+        progress.record(start)
+        # Importing late keeps what a solve does not use out of its start-up.
+        if progress.options.method == "auto":
+            from sbfgs_cli.methods.auto.loop import minimise
 
-                return minimise(progress, termination), termination
-            from sbfgs_cli.methods.paper.choice import run
+            return minimise(progress, start)
+        from sbfgs_cli.methods.paper.choice import run
 
-            return run(method, progress, termination), termination
+        return run(method, progress, start)
     except Stop as stop:
         status, reason = stop.status, stop.reason
     except KeyboardInterrupt:
         status, reason = Status.INTERRUPTED, ""
     except EvaluationError as error:
         status, reason = Status.NO_PROGRESS, explain(error, progress.problem, None)
-    return Outcome(status, termination.best if termination else None, reason), termination
+    return Outcome(status, progress.runs.best, reason)
 
 
 def _check_gradients(start: Iterate) -> None:
@@ -114,16 +113,17 @@ def _check_gradients(start: Iterate) -> None:
             stage.elements.check_gradients(point.inputs, at.active)
 
 
-def _result(
-    progress: Progress, setup: Setup, outcome: Outcome, termination: Termination | None
-) -> Result:
+def _result(progress: Progress, setup: Setup, outcome: Outcome) -> Result:
     problem, best = progress.problem, outcome.point
     budget, sense, n = problem.budget, problem.sense, problem.n_variables
 
     def signed(values: Floats) -> Floats:
         return sense * values + 0.0
 
-    bound_duals = termination.bound_duals(best) if best and termination else np.zeros(n)
+    # The lowest run may be one at which no model has estimated the slopes.
+    sloped = best if best and not best.point.lacks_slopes else None
+    at_bounds = _bound_duals(sloped, progress) if sloped else np.zeros(n)
+    proof = outcome.proof if outcome.status.is_near_solution else None
     timings = budget.timings
     return Result(
         status=outcome.status,
@@ -131,12 +131,14 @@ def _result(
         setup=setup,
         x=best.x if best else _unevaluated_start(problem),
         objective=sense * best.objective + 0.0 if best else math.nan,
-        gradient=signed(best.point.objective_adjoints.gradient if best else np.full(n, math.nan)),
-        optimality=best.optimality if best else math.nan,
+        gradient=signed(
+            sloped.point.objective_adjoints.gradient if sloped else np.full(n, math.nan)
+        ),
+        optimality=sloped.optimality if sloped else math.nan,
         infeasibility=best.infeasibility if best else math.nan,
         duals=signed(best.duals if best else np.zeros(problem.n_constraints)),
-        lower_duals=signed(np.maximum(bound_duals, 0)),
-        upper_duals=signed(np.minimum(bound_duals, 0)),
+        lower_duals=signed(np.maximum(at_bounds, 0)),
+        upper_duals=signed(np.minimum(at_bounds, 0)),
         iterations=max(0, len(progress.history) - 1),
         evaluations=budget.evaluations,
         unknown_evaluations=budget.unknown_evaluations,
@@ -146,7 +148,14 @@ def _result(
         seconds=sum(timings.values()),
         timings=timings,
         boxes=_boxes(problem, progress.noise),
+        evidence=proof.evidence if proof else None,
     )
+
+
+def _bound_duals(iterate: Iterate, progress: Progress) -> Floats:
+    extent = progress.runs.extent
+    span = allowance(iterate, 0 * iterate.x, extent, 1.0, 0.0).span
+    return bound_duals(iterate, extent.sizes(iterate.x), span)
 
 
 def _unevaluated_start(problem: Problem) -> Floats:

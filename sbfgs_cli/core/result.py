@@ -59,6 +59,30 @@ class BoxSummary:
 
 
 @dataclass(frozen=True, eq=False)
+class Evidence:
+    """What true runs showed of the returned point. Gains are in the objective's units."""
+
+    source: str  # of the slopes: "gradients" or "poll"
+    gain: float  # the most that a move of one variable, or one slack, could still gain
+    allowed_gain: float
+    violation: float  # of the constraint that is nearest to its allowance
+    allowed_violation: float
+    noise: float  # in the objective: its rounding, and the noise that was measured or stated
+    runs: int  # the points that the proof cost
+    flat: Sequence[str] = ()  # variables that changed nothing
+
+    def __str__(self) -> str:
+        source = "The gradients show" if self.source == "gradients" else "A poll shows"
+        words = f"{source} a gain of at most {self.gain:.2g} in any variable"
+        words += f", where {self.allowed_gain:.2g} is allowed."
+        if self.violation:
+            words += f" A violation of {self.violation:.2g} is within {self.allowed_violation:.2g}."
+        if self.flat:
+            words += f" These changed nothing: {', '.join(self.flat)}."
+        return words
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
     """The returned point and what supports it. A measure that could not be taken is NaN."""
 
@@ -82,6 +106,7 @@ class Result:
     seconds: float
     timings: Mapping[str, float]  # seconds in each part, which add up to `seconds`
     boxes: Sequence[BoxSummary] = ()
+    evidence: Evidence | None = None  # for the codes below 200
 
     @property
     def message(self) -> str:

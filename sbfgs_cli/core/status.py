@@ -32,6 +32,11 @@ class Status(Enum):
         return self.code < 100
 
     @property
+    def is_near_solution(self) -> bool:
+        """Whether it claims so, which takes a certificate."""
+        return self.code < 200
+
+    @property
     def word(self) -> str:
         """The report's `status`."""
         return "solved" if self.is_success else self.name.lower()

@@ -160,6 +160,10 @@ class Sparse:
         """The size of the terms in each entry of the product, however they cancel."""
         return self.pattern.apply(np.abs(self.data), np.abs(vector))
 
+    def power(self, exponent: int) -> Sparse:
+        """Of each entry's size."""
+        return Sparse(self.pattern, np.abs(self.data) ** exponent)
+
     def transposed_dot(self, vector: Floats) -> Floats:
         return self.pattern.apply_transposed(self.data, vector)
 

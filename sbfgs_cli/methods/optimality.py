@@ -12,6 +12,7 @@ from sbfgs_cli.problem.problem import Adjoints, Bounds, Point
 
 EPSILON = float(np.finfo(float).eps)
 ROUNDING = 100 * EPSILON  # relative
+_NEAR_BOUND = 1e-2  # of a variable's size
 _DEGENERATE = 30  # times tol: how large a multiplier and its gap may both be
 
 
@@ -116,6 +117,18 @@ def assess(point: Point, duals: Floats | None = None) -> Iterate:
     found = Conditions(point.x, adjoints.gradient, point.constraints, duals, point.problem.bounds)
     infeasibility = float(found.violations.max(initial=0.0))
     return Iterate(point, adjoints, found, found.optimality(), infeasibility)
+
+
+def bound_duals(iterate: Iterate, sizes: Floats, span: float) -> Floats:
+    """The gradient at active bounds: positive at a lower one, negative at an upper one.
+
+    `sizes` are the variables', and `span` is the objective's change over them.
+    """
+    gradient, nearness = iterate.gradient, np.full(len(sizes), ROUNDING)
+    if len(iterate.duals):
+        # An interior point never reaches a bound, so its gap is compared with its multiplier.
+        nearness = np.clip(np.abs(gradient) * sizes / (span or 1.0), _NEAR_BOUND, 1)
+    return np.where(iterate.conditions.gaps <= nearness * sizes, gradient, 0.0)
 
 
 def excesses(constraints: Floats, bounds: Bounds) -> Floats:

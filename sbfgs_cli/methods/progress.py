@@ -10,8 +10,11 @@ from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Iteration, Listener
 from sbfgs_cli.core.status import Status
+from sbfgs_cli.methods.goal import Goal
 from sbfgs_cli.methods.optimality import Iterate, assess
-from sbfgs_cli.problem.problem import Problem
+from sbfgs_cli.methods.runs import Runs
+from sbfgs_cli.problem.problem import Point, Problem
+from sbfgs_cli.problem.surroundings import values_at
 
 _MAX_ITER, _PAPER_MAX_ITER = 3000, 1000
 
@@ -22,19 +25,29 @@ class Progress:
     def __init__(self, problem: Problem, options: Options, listeners: Sequence[Listener]) -> None:
         self.problem, self.options, self._listeners = problem, options, listeners
         self.history: list[Iteration] = []
-        self.noise: Sequence[
-            Floats
-        ] = []  # of each stage's elements, which the method keeps current
+        self.goal = Goal.of(problem, options)
+        self.runs = Runs(problem, self.goal)
+        self.noise: Sequence[Floats] = []  # of each stage's elements, as the method last found it
         default = _MAX_ITER if options.method == "auto" else _PAPER_MAX_ITER
         self.max_iter = default if options.max_iter is None else options.max_iter
 
     def evaluate(self, x: Floats, duals: Floats | None = None) -> Iterate:
         problem = self.problem
         problem.budget.begin_point(is_costly=bool(problem.stages))
-        return assess(problem.at(x), duals)
+        iterate = assess(problem.at(x), duals)
+        self.runs.add(iterate)
+        return iterate
+
+    def probe(self, x: Floats) -> Point:
+        """Values alone, which no model learns from."""
+        self.problem.budget.begin_point(is_costly=True)
+        point = values_at(self.problem, x)
+        self.runs.consider(assess(point))
+        return point
 
     def record(self, iterate: Iterate, **step: Any) -> None:
         """Add a line to the history. `step` has further fields of `Iteration`."""
+        self.runs.move_to(iterate)
         budget = self.problem.budget
         line = Iteration(
             number=len(self.history),

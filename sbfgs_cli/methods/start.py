@@ -5,13 +5,15 @@ from contextlib import suppress
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, patternless
+from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.status import Status
-from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.optimality import Iterate, assess
+from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
-from sbfgs_cli.methods.termination import Outcome
 from sbfgs_cli.problem.first_scales import first_guess
 from sbfgs_cli.problem.problem import Bounds, Problem
+from sbfgs_cli.problem.surroundings import surround, values_at
 
 _PUSH = 1e-2  # of a variable's scale, as in Ipopt
 _NAMED = 3
@@ -27,7 +29,7 @@ def evaluate_start(progress: Progress) -> Iterate | Outcome:
     margin = _PUSH * np.minimum(scales, bounds.upper - bounds.lower)
     inside = np.clip(x, bounds.lower + margin, bounds.upper - margin)
     try:
-        return progress.evaluate(x, problem.hints.duals)
+        return _evaluate(progress, x)
     except EvaluationError as error:
         failure = error
     # A bound often marks the edge of a domain, as in log(x) with x >= 0. And a start of 0, which
@@ -36,8 +38,23 @@ def evaluate_start(progress: Progress) -> Iterate | Outcome:
     for other, last in zip(others, [x, inside], strict=True):
         if not np.array_equal(other, last):
             with suppress(EvaluationError):
-                return progress.evaluate(other, problem.hints.duals)
+                return _evaluate(progress, other)
     return Outcome(Status.EVALUATION_ERROR, None, explain(failure, problem, x))
+
+
+def _evaluate(progress: Progress, x: Floats) -> Iterate:
+    """With a first run along each input of the boxes that are modelled from their values."""
+    problem = progress.problem
+    try:
+        start = progress.evaluate(x, problem.hints.duals)
+    except Stop:
+        # The limit may have come in the differences, after the value itself was found.
+        with suppress(EvaluationError, Stop):
+            progress.runs.consider(assess(values_at(problem, x, may_call=False)))
+        raise
+    point, stars = surround(start.point)
+    progress.runs.add_stars(stars)
+    return assess(point, start.duals) if stars else start
 
 
 def nudged(x: Floats, scales: Floats, bounds: Bounds, size: float = _PUSH) -> Floats:

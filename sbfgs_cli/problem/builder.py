@@ -1,8 +1,11 @@
 """The one builder, through which every front end makes its problem."""
 
-from collections.abc import Callable, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +24,9 @@ from sbfgs_cli.problem.problem import Bounds, Hints, Point, Problem
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.simulation.box import Box, Digest
 from sbfgs_cli.simulation.gateway import Gateway
+
+if TYPE_CHECKING:
+    from sbfgs_cli.simulation.journal.identity import Identity
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,7 @@ class Job:
     evaluator: str
     notes: Sequence[str]
     identity: Callable[[Digest], str]  # a digest of the model, for a journal
+    surveyed: Identity | None = None  # the functions, as they were before their first calls
     # A front end's last look at the point, if there is one, while boxes can still be called.
     conclude: Callable[[Ending], None] = lambda _: None
 
@@ -70,35 +77,28 @@ class Builder:
     """Takes the elements in the order in which they can be evaluated."""
 
     def __init__(self, statement: Statement, budget: Budget, options: Options) -> None:
-        self._statement, self._budget, bounds = statement, budget, statement.bounds
+        self._statement, self._budget, self._options = statement, budget, options
         self._boxes: list[Box] = []
+        self._calls: list[tuple[Sequence[BoxUse], Callable[[Ints], Evaluator]]] = []
         self._stages: list[Stage] = []
         self._touched: list[Ints] = [np.zeros(0, np.intp)]
-        self._n_calls = 0
-        self._gateway = Gateway(self._boxes, budget)
-        width = statement.n_inputs
-        free = np.full(width - len(statement.start), np.inf)
-        self._on_variables = StageBuilder(
-            self._gateway,
-            lambda variables: LinearMap(Sparse.selection(variables, width)),
-            np.concatenate([bounds.lower, -free]),
-            np.concatenate([bounds.upper, free]),
-            partial(scales_before_derivatives, statement.start, bounds, statement.hints),
-            options,
-        )
 
     def attach(self, attachments: Sequence[Attachment], first_input: int) -> None:
         """Boxes of variables, whose outputs are the inputs from the given one on."""
-        self._add_uses(self._on_variables, *uses_of(attachments, first_input))
+        width = self._statement.n_inputs
+        boxes, uses = uses_of(attachments, first_input)
+        self.add_calls(boxes, uses, lambda variables: LinearMap(Sparse.selection(variables, width)))
         self._touched += [attachment.variables for attachment in attachments]
 
     def add_calls(
         self, boxes: Sequence[Box], uses: Sequence[BoxUse], arguments: Callable[[Ints], Evaluator]
     ) -> None:
         """Boxes of expressions. `arguments` gives the evaluator of some of those."""
-        self._add_uses(replace(self._on_variables, evaluator=arguments), boxes, uses)
+        self._calls.append(([replace(u, box=len(self._boxes) + u.box) for u in uses], arguments))
+        self._boxes += boxes
 
     def add_stage(self, stage: Stage) -> None:
+        """It comes after all calls."""
         self._stages.append(stage)
 
     def touch(self, inputs: Ints) -> None:
@@ -107,9 +107,10 @@ class Builder:
 
     def build(self) -> Job:
         statement, touched = self._statement, distinct(np.concatenate(self._touched))
+        gateway = Gateway(self._boxes, self._budget)
         problem = Problem(
             rows=statement.rows,
-            stages=self._stages,
+            stages=[*self._call_stages(gateway), *self._stages],
             start=statement.start,
             bounds=statement.bounds,
             unknown_variables=touched[touched < len(statement.start)],
@@ -125,15 +126,19 @@ class Builder:
             constraints=problem.n_constraints,
             known_terms=statement.known_terms,
             unknown_terms=statement.unknown_terms,
-            black_boxes=self._n_calls,
+            black_boxes=sum(len(uses) for uses, _ in self._calls),
             unknown_variables=len(problem.unknown_variables),
         )
         return Job(
-            problem, self._gateway, split, statement.evaluator, statement.notes, statement.identity
+            problem, gateway, split, statement.evaluator, statement.notes, statement.identity
         )
 
-    def _add_uses(self, stages: StageBuilder, boxes: Sequence[Box], uses: Sequence[BoxUse]) -> None:
-        uses = [replace(use, box=len(self._boxes) + use.box) for use in uses]
-        self._boxes += boxes
-        self._stages += stages.stages(uses)
-        self._n_calls += len(uses)
+    def _call_stages(self, gateway: Gateway) -> Iterator[Stage]:
+        statement, bounds = self._statement, self._statement.bounds
+        free = np.full(statement.n_inputs - len(statement.start), np.inf)
+        lower, upper = np.append(bounds.lower, -free), np.append(bounds.upper, free)
+        scales = partial(scales_before_derivatives, statement.start, bounds, statement.hints)
+        for uses, arguments in self._calls:
+            yield from StageBuilder(gateway, arguments, lower, upper, scales, self._options).stages(
+                uses
+            )

@@ -2,35 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence, Set
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence, Set
+from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets
 from sbfgs_cli.core.errors import EvaluationError, Refusal
+from sbfgs_cli.differences.checks import STRETCH, wrong_entry
+from sbfgs_cli.differences.differencer import Differencer, Differences, Site, Subject
+from sbfgs_cli.linalg.evaluation import Evaluator
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.stage import BoxSample, NarrowCall, Sample
 from sbfgs_cli.simulation.box import Answer, Box, Call, Order, show_call
-from sbfgs_cli.simulation.differences import Differencer, Differences, Site
+from sbfgs_cli.simulation.gateway import Gateway
 
-_GRADIENT_TOLERANCE = 1e-3  # relative
-_STRETCH = 4.0  # of the second difference's step, by which the first one's error is told
 _FIRST_STEP = 0.03  # scales from the start to the first samples of a box without a gradient
 
 
 @dataclass(frozen=True, eq=False)
 class CallElements:
     sites: Sequence[Site]
+    gateway: Gateway
+    arguments: Evaluator
     differencer: Differencer
+    scales: Callable[[Floats], Floats]  # of the inputs at a point, for differences
     order: Order  # what the boxes are asked for
     differences_hessians: bool = False
     narrow: Set[int] = frozenset()  # the sites that kriging models
 
     @cached_property
     def boxes(self) -> list[Box]:
-        return [self.differencer.gateway.boxes[site.box] for site in self.sites]
+        return [self.gateway.boxes[site.box] for site in self.sites]
 
     @cached_property
     def sizes(self) -> Ints:
@@ -48,22 +52,19 @@ class CallElements:
         pairs = zip(self.sites, self.boxes, strict=True)
         return np.concatenate([site.rows.start + box.pattern.indices for site, box in pairs])
 
+    @cached_property
+    def modelled(self) -> list[int]:
+        """The sites whose gradients come from a model of their values."""
+        return [index for index in sorted(self.narrow) if not self.boxes[index].order]
+
     def sample(self, inputs: Floats, coordinates: Floats, active: Bools) -> Sample:
         inputs = inputs.copy()
-        answers = self._answers(inputs, active)
+        answers = self._answers(inputs, active, self.gateway.answer)
         lacking = {i: answer for i, answer in answers.items() if not self.boxes[i].order}
         wide = {i: answer for i, answer in lacking.items() if i not in self.narrow}
-        # Kriging needs a sample along each input to begin with, and then gives the gradient itself.
-        first = {} if self.differencer.gateway.budget.has_point else self._surround(lacking, inputs)
-        found = self._difference(wide, inputs, Order.VALUE) | first
-        stencils = {
-            i: [BoxSample(arguments[self._columns(i)], values) for arguments, values in own.samples]
-            for i, own in first.items()
-        }
-        for index, answer in lacking.items():
-            pattern = self.boxes[index].pattern
-            dense = found[index].by_arguments() if index in found else np.zeros(pattern.shape)
-            answers[index] = replace(answer, gradients=dense[pattern.rows, pattern.indices])
+        found = self._difference(wide, inputs, Order.VALUE)
+        gradients = {i: answer.gradients for i, answer in answers.items() if i not in lacking}
+        gradients |= {index: self._gradients(index, own) for index, own in found.items()}
 
         def hessians() -> Floats:
             blocks = {index: answer.hessians for index, answer in answers.items()}
@@ -75,33 +76,85 @@ class CallElements:
         is_exact = self.order == Order.HESSIAN or self.differences_hessians
         return Sample(
             self._joined({index: answer.values for index, answer in answers.items()}, power=0),
-            self._joined({index: answer.gradients for index, answer in answers.items()}, power=1),
+            self._joined(gradients, power=1),
             cache(hessians) if is_exact else None,
-            stencils,
+            lacks_slopes=len(gradients) < len(answers),
         )
+
+    def values(self, inputs: Floats, active: Bools, may_call: bool) -> Sample:
+        """No differences are taken. Unless it `may_call`, every call must have been made."""
+        gateway = self.gateway
+        answers = self._answers(inputs, active, gateway.answer if may_call else gateway.recall)
+        values = self._joined({index: answer.values for index, answer in answers.items()}, power=0)
+        return Sample(values, np.zeros(self.sizes.sum()), lacks_slopes=True)
+
+    def surround(self, inputs: Floats, spread: tuple[Floats, Bools] | None) -> list[Differences]:
+        """Runs along the inputs of each modelled site.
+
+        `spread` has a step for each input, and says which to run on both sides. Without it, these
+        are the first samples for a model.
+        """
+        answers = self._answers(inputs, self._everywhere, self.gateway.answer)
+        subjects = [Subject(self.sites[i], answers[i].values) for i in self.modelled]
+        if spread:
+            return self.differencer.given(subjects, inputs, *spread)
+        return self.differencer.coarse(subjects, inputs, self.scales(inputs), _FIRST_STEP)
+
+    def values_of(self, sites: Sequence[int], inputs: Floats) -> list[list[Floats]]:
+        """Of these sites, at each row of inputs. The calls may run side by side."""
+        chosen = [self.sites[index] for index in sites]
+        arguments = [self.arguments.at(row).values + 0.0 for row in inputs]
+        calls = [Call(s.box, a[s.rows].tobytes(), Order.VALUE) for a in arguments for s in chosen]
+        answers = iter(self.gateway.answer(calls, [k // len(sites) for k in range(len(calls))]))
+        return [[next(answers).values for _ in sites] for _ in inputs]
+
+    def with_differences(self, gradients: Floats, found: Sequence[Differences]) -> Floats:
+        """The stage's gradients, with those of the modelled sites taken from their differences."""
+        gradients, starts = gradients.copy(), offsets(self.sizes)
+        for index, own in zip(self.modelled, found, strict=True):
+            outputs = self.outputs[index]
+            gradients[starts[outputs.start] : starts[outputs.stop]] = self._gradients(index, own)
+        return gradients
+
+    def samples(self, index: int, found: Differences) -> list[BoxSample]:
+        columns = self._columns(index)
+        return [BoxSample(arguments[columns], values) for arguments, values in found.samples]
 
     def narrow_calls(self) -> list[NarrowCall]:
         calls = []
         for i in sorted(self.narrow):
             box, spare = self.boxes[i], partial(self._take_spare, i)
             is_fit = box.pattern.shape[0] > len(self._columns(i))
-            calls.append(NarrowCall(i, self.outputs[i], bool(box.order), is_fit, spare))
+            first = int(self.sizes[: self.outputs[i].start].sum())
+            coordinates = slice(first, first + len(self._columns(i)))
+            calls.append(
+                NarrowCall(i, self.outputs[i], coordinates, bool(box.order), is_fit, spare)
+            )
         return calls
 
     def check_gradients(self, inputs: Floats, active: Bools) -> None:
         """Refuse a gradient that is further from the differences than they are from each other."""
-        answers = {i: a for i, a in self._answers(inputs, active).items() if self.boxes[i].order}
-        arguments = self.differencer.arguments.at(inputs).values
+        answers = self._answers(inputs, active, self.gateway.answer)
+        answers = {i: answer for i, answer in answers.items() if self.boxes[i].order}
+        arguments = self.arguments.at(inputs).values
         try:
-            near, far = (self._difference(answers, inputs, Order.VALUE, s) for s in (1.0, _STRETCH))
+            near, far = (self._difference(answers, inputs, Order.VALUE, s) for s in (1.0, STRETCH))
         except EvaluationError as error:
             raise Refusal(f"check_gradients: cannot take differences: {error}") from None
         for i, answer in answers.items():
-            noise = self.differencer.noise(self.sites[i], answer, inputs)
-            if complaint := _compare(
-                self.boxes[i], arguments[self.sites[i].rows], answer, near[i], far[i], noise
-            ):
-                raise Refusal(f"check_gradients: {complaint}")
+            box, own = self.boxes[i], arguments[self.sites[i].rows]
+            subject = Subject(self.sites[i], answer.values)
+            noise = self.differencer.noise(subject, inputs, self.scales(inputs))
+            stated = Sparse(box.pattern, answer.gradients).to_dense()
+            sizes = np.abs(answer.values) + np.abs(stated) @ np.abs(own)
+            if wrong := wrong_entry(stated, sizes, near[i], far[i], noise):
+                output, argument, measured = wrong
+                which = f" of output {output + 1}" if len(stated) > 1 else ""
+                raise Refusal(
+                    f"check_gradients: {show_call(box, own)} gives {stated[output, argument]:.6g} "
+                    f"as the derivative{which} by argument {box.position(argument) + 1}, "
+                    f"but differences give {measured:.6g}"
+                )
 
     def _columns(self, index: int) -> Ints:
         """The arguments that are the coordinates of each of a narrow call's outputs."""
@@ -119,34 +172,40 @@ class CallElements:
                 a.values,
                 a.gradients.reshape(-1, len(columns)) if len(a.gradients) else None,
             )
-            for arguments, a in self.differencer.gateway.take_spare(box)
+            for arguments, a in self.gateway.take_spare(box)
         ]
 
-    def _answers(self, inputs: Floats, active: Bools) -> dict[int, Answer]:
-        arguments = self.differencer.arguments.at(inputs).values + 0.0  # -0 is the argument 0
+    @cached_property
+    def _everywhere(self) -> Bools:
+        return np.ones(len(self.sizes), bool)
+
+    def _gradients(self, index: int, found: Differences) -> Floats:
+        pattern = self.boxes[index].pattern
+        return found.by_arguments()[pattern.rows, pattern.indices]
+
+    def _answers(
+        self, inputs: Floats, active: Bools, answer: Callable[[list[Call]], list[Answer]]
+    ) -> dict[int, Answer]:
+        arguments = self.arguments.at(inputs).values + 0.0  # -0 is the argument 0
         needed = [index for index, outputs in enumerate(self.outputs) if active[outputs.start]]
         calls = [
             Call(site.box, arguments[site.rows].tobytes(), min(self.order, self.boxes[index].order))
             for index in needed
             for site in (self.sites[index],)
         ]
-        return dict(zip(needed, self.differencer.gateway.answer(calls), strict=True))
+        return dict(zip(needed, answer(calls), strict=True))
 
     def _difference(
         self, answers: dict[int, Answer], inputs: Floats, order: Order, stretch: float = 1.0
     ) -> dict[int, Differences]:
         if not answers:
             return {}
-        sites = [self.sites[index] for index in answers]
-        found = self.differencer.fine(sites, list(answers.values()), inputs, order, stretch)
+        subjects = [
+            Subject(self.sites[index], answer.gradients if order else answer.values, bool(order))
+            for index, answer in answers.items()
+        ]
+        found = self.differencer.fine(subjects, inputs, self.scales(inputs), stretch)
         return dict(zip(answers, found, strict=True))
-
-    def _surround(self, answers: dict[int, Answer], inputs: Floats) -> dict[int, Differences]:
-        if not (narrow := [index for index in answers if index in self.narrow]):
-            return {}
-        sites, own = [self.sites[i] for i in narrow], [answers[i] for i in narrow]
-        found = self.differencer.coarse(sites, own, inputs, _FIRST_STEP)
-        return dict(zip(narrow, found, strict=True))
 
     def _joined(self, parts: dict[int, Floats], power: int) -> Floats:
         """With zeros for the sites not called. An output with k arguments has k^power numbers."""
@@ -166,25 +225,12 @@ def _symmetric_blocks(box: Box, changes: Floats) -> Floats:
     return np.concatenate([((block + block.T) / 2).ravel() for block in blocks])
 
 
-def _compare(
-    box: Box, arguments: Floats, answer: Answer, near: Differences, far: Differences, noise: float
-) -> str:
-    """The worst disagreement, in words, if there is one."""
-    stated = Sparse(box.pattern, answer.gradients).to_dense()
-    errors = near.by_arguments(near.of_results - stated @ near.of_arguments)
-    measured = stated + errors
-    sizes = np.abs(answer.values) + np.abs(stated) @ np.abs(arguments)
-    doubt = 3 * np.abs(near.of_results - far.of_results)
-    doubt += 30 * noise * np.outer(sizes, 1 / near.steps)
-    doubt = doubt @ np.abs(near.by_arguments(np.eye(len(near.steps))))
-    with np.errstate(all="ignore"):
-        excess = np.nan_to_num(np.abs(errors) / (_GRADIENT_TOLERANCE * np.abs(measured) + doubt))
-    if not (excess > 1).any():
-        return ""
-    output, argument = np.unravel_index(np.argmax(excess), excess.shape)
-    which = f" of output {output + 1}" if len(stated) > 1 else ""
-    return (
-        f"{show_call(box, arguments)} gives {stated[output, argument]:.6g} as the derivative"
-        f"{which} by argument {box.position(int(argument)) + 1}, but differences give "
-        f"{measured[output, argument]:.6g}"
-    )
+def run_subjects(
+    gateway: Gateway, runs: Sequence[tuple[Subject, Floats]], points: Sequence[int]
+) -> list[Floats | EvaluationError]:
+    """For a `Differencer`."""
+    calls = [Call(own.site.box, x.tobytes(), Order(own.is_gradient)) for own, x in runs]
+    return [
+        (found.gradients if call.order else found.values) if isinstance(found, Answer) else found
+        for call, found in zip(calls, gateway.outcomes(calls, points), strict=True)
+    ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +12,13 @@ from sbfgs_cli.algebra.lifting import Calls
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, distinct, offsets
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import Options
+from sbfgs_cli.differences.differencer import Differencer, Site
 from sbfgs_cli.linalg.evaluation import Evaluator
-from sbfgs_cli.problem.call_elements import CallElements
+from sbfgs_cli.problem.call_elements import CallElements, run_subjects
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.simulation.adapters.functions import FunctionBox, ScalarFunction
 from sbfgs_cli.simulation.adapters.simulations import Output
 from sbfgs_cli.simulation.box import Box, Order
-from sbfgs_cli.simulation.differences import Differencer, Site
 from sbfgs_cli.simulation.gateway import Gateway
 
 # Kriging takes about 30 ms for each call at each point, and longer the more inputs the call has.
@@ -98,17 +99,13 @@ class StageBuilder:
         arguments = self.evaluator(rows)
         guard_rows = [use.guard for use in uses if use.guard is not None for _ in use.results]
         guards = self.evaluator(np.array(guard_rows)) if guard_rows else None
+        run = partial(run_subjects, self.gateway)
         elements = CallElements(
             [Site(use.box, slice(starts[i], starts[i + 1])) for i, use in enumerate(uses)],
-            Differencer(
-                self.gateway,
-                arguments,
-                self.lower,
-                self.upper,
-                self.scales,
-                guards,
-                self.options.noise,
-            ),
+            self.gateway,
+            arguments,
+            Differencer(run, arguments, self.lower, self.upper, guards, self.options.noise),
+            self.scales,
             Order.HESSIAN if is_known else Order.GRADIENT,
             differences_hessians and not is_known,
             frozenset() if is_known or guards else self._narrow(uses),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -86,7 +86,16 @@ class Problem:
 
     def at(self, x: Floats, stand_ins: Sequence[Elements] | None = None) -> Point:
         """Evaluate the problem, or its model with stand-ins for the stages' elements."""
-        return Point(self, x, stand_ins or [stage.elements for stage in self.stages])
+        stages_at, inputs = [], np.zeros(self.n_inputs)
+        inputs[: len(x)] = x
+        sources = stand_ins or [stage.elements for stage in self.stages]
+        with self.budget.timing("known part"):
+            for stage, source in zip(self.stages, sources, strict=True):
+                coordinates, active = stage.coordinates.at(inputs), stage.active_at(inputs)
+                sample = source.sample(inputs, coordinates.values, active)
+                stages_at.append(StagePoint(coordinates, active, sample))
+                inputs[stage.results] = sample.values
+            return Point(self, x, inputs, stages_at, self.rows.at(inputs))
 
     @cached_property
     def embedding(self) -> Sparse:
@@ -127,20 +136,39 @@ class Adjoints:
 class Point:
     """The rows and their derivatives at one x, by the chain rule through the stages."""
 
-    def __init__(self, problem: Problem, x: Floats, elements: Sequence[Elements]) -> None:
-        self.problem, self.x = problem, x
-        self.stages_at: list[StagePoint] = []
-        self.inputs = inputs = np.zeros(problem.n_inputs)
-        inputs[: len(x)] = x
-        with problem.budget.timing("known part"):
-            for stage, source in zip(problem.stages, elements, strict=True):
-                coordinates, active = stage.coordinates.at(inputs), stage.active_at(inputs)
-                sample = source.sample(inputs, coordinates.values, active)
-                self.stages_at.append(StagePoint(coordinates, active, sample))
-                inputs[stage.results] = sample.values
-            self._rows = problem.rows.at(inputs)
-        self.objective = float(self._rows.values[0])
-        self.constraints = self._rows.values[1:]
+    def __init__(
+        self,
+        problem: Problem,
+        x: Floats,
+        inputs: Floats,
+        stages_at: Sequence[StagePoint],
+        rows: Evaluation,
+    ) -> None:
+        self.problem, self.x, self.inputs = problem, x, inputs
+        self.stages_at, self._rows = stages_at, rows
+        self.objective = float(rows.values[0])
+        self.constraints = rows.values[1:]
+
+    @property
+    def lacks_slopes(self) -> bool:
+        return any(at.sample.lacks_slopes for at in self.stages_at)
+
+    def with_gradients(self, gradients: Sequence[Floats]) -> Point:
+        """The same values, with these gradients for each stage's elements."""
+        stages_at = [
+            replace(at, sample=replace(at.sample, gradients=own, lacks_slopes=False))
+            for at, own in zip(self.stages_at, gradients, strict=True)
+        ]
+        return Point(self.problem, self.x, self.inputs, stages_at, self._rows)
+
+    def with_slopes_of(self, other: Point) -> Point:
+        """Each box that is modelled from its values borrows the other point's gradient."""
+        if not self.lacks_slopes:
+            return self
+        triples = zip(self.problem.stages, self.stages_at, other.stages_at, strict=True)
+        return self.with_gradients(
+            [np.where(s.is_modelled, b.sample.gradients, a.sample.gradients) for s, a, b in triples]
+        )
 
     def adjoints(self, weights: Floats, seeds: Sequence[Floats] | None = None) -> Adjoints:
         """`seeds` add a linear function of each stage's coordinates to the sum."""

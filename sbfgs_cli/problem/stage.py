@@ -1,7 +1,7 @@
 """The unknown part, as elements: functions of a few coordinates, with values and gradients."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
@@ -28,9 +28,7 @@ class Sample:
     values: Floats
     gradients: Floats  # each element's derivatives by its own coordinates
     hessians: Callable[[], Floats] | None = None  # in an exact stage: its blocks, flattened
-    stencils: Mapping[int, list[BoxSample]] = field(
-        default_factory=dict
-    )  # by a narrow call's number
+    lacks_slopes: bool = False  # zeros stand for some of the gradients
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +37,18 @@ class NarrowCall:
 
     number: int  # among its stage's calls
     elements: slice
+    coordinates: slice  # those of its first output
     has_gradients: bool
     is_fit: bool  # it has more outputs than inputs, as residuals have
     take_spare: Callable[[], list[BoxSample]]  # calls that an earlier solve paid for
+
+    def sample_of(self, coordinates: Floats, sample: Sample) -> BoxSample:
+        """Its part of a stage's sample."""
+        own, values = coordinates[self.coordinates], sample.values[self.elements]
+        if not self.has_gradients:
+            return BoxSample(own, values)
+        jacobian = sample.gradients[self.coordinates.start :][: len(values) * len(own)]
+        return BoxSample(own, values, jacobian.reshape(len(values), -1))
 
 
 class Elements(Protocol):
@@ -70,6 +77,14 @@ class Stage:
     def owner(self) -> Ints:
         """The element of each coordinate."""
         return owners(self.sizes)
+
+    @cached_property
+    def is_modelled(self) -> Bools:
+        """For each coordinate, whether its element's gradient comes from a model of its values."""
+        found = np.zeros(len(self.sizes), bool)
+        for call in self.narrow_calls:
+            found[call.elements] = not call.has_gradients
+        return found[self.owner]
 
     @cached_property
     def blocks(self) -> Pattern:

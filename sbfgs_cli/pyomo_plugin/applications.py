@@ -113,7 +113,7 @@ def remember_runs(point: Point) -> None:
     for stage, at in zip(point.problem.stages, point.stages_at, strict=True):
         if not isinstance(elements := stage.elements, CallElements):
             continue
-        arguments = elements.differencer.arguments.at(point.inputs)
+        arguments = elements.arguments.at(point.inputs)
         sizes = np.abs(arguments.values) + arguments.jacobian().absolute_dot(point.inputs)
         ends = offsets(np.array([box.pattern.shape[0] for box in elements.boxes]))
         for i, (site, box) in enumerate(zip(elements.sites, elements.boxes, strict=True)):

@@ -69,8 +69,9 @@ def solve_block(
             analysis.model, _marked_known(analysis)[len(functions) :], survey, callbacks
         )
         job = assemble(analysis, options, lambda i: _function(functions[i]), budget, attached)
-        job.gateway.identity = survey.identity
-        job = replace(job, conclude=lambda ending: remember_runs(ending.point))
+        job = replace(
+            job, surveyed=survey.identity, conclude=lambda ending: remember_runs(ending.point)
+        )
     result = solve_in_process(job, options, [Log(write)] if options.outlev else [], block.name)
     grey_rows = [(box, name) for box, name, _ in grey_boxes.rows]
     variables, constraints = translation.variables, translation.constraints

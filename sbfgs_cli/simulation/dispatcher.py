@@ -35,14 +35,16 @@ class SerialRunner:
 
 
 class Dispatcher:
-    def __init__(self, boxes: Sequence[Callee], budget: Budget) -> None:
-        self.boxes, self.budget = boxes, budget
-        self.runner: Runner = SerialRunner(boxes, budget)
-        self.journal: Records | None = None
+    def __init__(
+        self,
+        runner: Runner,
+        budget: Budget,
+        journal: Records | None = None,
+        listeners: Sequence[Listener] = (),
+    ) -> None:
+        self.runner, self.budget, self.journal, self._listeners = runner, budget, journal, listeners
 
-    def obtain(
-        self, calls: Sequence[Call], listeners: Sequence[Listener] = ()
-    ) -> Iterator[tuple[Call, Outcome]]:
+    def obtain(self, calls: Sequence[Call]) -> Iterator[tuple[Call, Outcome]]:
         """After a failure, some calls may be left out."""
         recorded = {}
         if self.journal:
@@ -53,7 +55,7 @@ class Dispatcher:
             return
 
         def show(done: int) -> None:
-            for listener in listeners:
+            for listener in self._listeners:
                 listener.called(done, len(calls))
 
         signals = self.budget.signals

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,12 +11,10 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import EvaluationError
-from sbfgs_cli.core.result import Listener
 from sbfgs_cli.simulation.box import Answer, Box, Call, Failure, Outcome, any_failed, show_call
-from sbfgs_cli.simulation.dispatcher import Dispatcher
+from sbfgs_cli.simulation.dispatcher import Dispatcher, SerialRunner
 
 if TYPE_CHECKING:
-    from sbfgs_cli.simulation.journal.identity import Identity
     from sbfgs_cli.simulation.journal.spare import SpareCalls
 
 _CACHE_BYTES = 200_000_000
@@ -24,13 +23,21 @@ _BYTES_PER_ENTRY = 700  # of Python's objects, beside the numbers
 
 class Gateway:
     def __init__(self, boxes: Sequence[Box], budget: Budget) -> None:
-        self.boxes, self.budget = boxes, budget
-        self.dispatcher = Dispatcher(boxes, budget)
-        self.identity: Identity | None = None  # if it had to be taken before the boxes were made
-        self.spare: SpareCalls | None = None
-        self.listeners: Sequence[Listener] = ()
+        self.boxes, self.budget = tuple(boxes), budget
+        self._dispatcher = Dispatcher(SerialRunner(self.boxes, budget), budget)
+        self._spare: SpareCalls | None = None
         self._cache: dict[Call, Outcome] = {}
         self._cached_bytes = 0
+
+    @contextmanager
+    def through(self, dispatcher: Dispatcher, spare: SpareCalls | None) -> Iterator[None]:
+        """While a journal or workers are open."""
+        before = self._dispatcher, self._spare
+        self._dispatcher, self._spare = dispatcher, spare
+        try:
+            yield
+        finally:
+            self._dispatcher, self._spare = before
 
     def answer(self, calls: Sequence[Call], points: Sequence[Hashable] = ()) -> list[Answer]:
         """The calls belong to the current point, unless `points` names another for each."""
@@ -50,13 +57,20 @@ class Gateway:
             for call in calls
         ]
 
+    def recall(self, calls: Sequence[Call]) -> list[Answer]:
+        """Like `answer`, but a call that has not been made yet counts as failed."""
+        answers = [found for call in calls if isinstance(found := self._cache.get(call), Answer)]
+        if len(answers) < len(calls):
+            raise EvaluationError("not every box has run here")
+        return answers
+
     def take_spare(self, box: int) -> list[tuple[Floats, Answer]]:
         """The arguments and answers of the box's recorded calls that this solve has passed by.
 
         Each is handed over once, in recorded order, and a mere replay gets none. An answer has
         the derivatives that its own call asked for, which may be none.
         """
-        return self.spare.take(box) if self.spare else []
+        return self._spare.take(box) if self._spare else []
 
     def _obtain(
         self, calls: Sequence[Call], points: Sequence[Hashable], stops_at_failure: bool
@@ -75,11 +89,11 @@ class Gateway:
             self.budget.charge_point()
         with self.budget.timing("unknown part"):
             while fresh := wanted():
-                for call, outcome in self.dispatcher.obtain(fresh, self.listeners):
+                for call, outcome in self._dispatcher.obtain(fresh):
                     outcomes[call] = outcome
                     self._remember(call, outcome)
-        if self.spare:
-            self.spare.note(calls, is_answered=not any_failed(outcomes))
+        if self._spare:
+            self._spare.note(calls, is_answered=not any_failed(outcomes))
         return outcomes
 
     def _error(self, call: Call, failure: Failure) -> EvaluationError:

@@ -1,15 +1,23 @@
 """Opening the journal and the workers that the options ask for."""
 
-from collections.abc import Callable, Iterator
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.options import Options
-from sbfgs_cli.simulation.box import Answer, Call, Digest, Order
-from sbfgs_cli.simulation.dispatcher import Dispatcher
+from sbfgs_cli.core.result import Listener
+from sbfgs_cli.simulation.box import Answer, Call, Callee, Digest, Order
+from sbfgs_cli.simulation.dispatcher import Dispatcher, Runner, SerialRunner
 from sbfgs_cli.simulation.gateway import Gateway
 from sbfgs_cli.simulation.interrupts import counting_signals
+
+if TYPE_CHECKING:
+    from sbfgs_cli.simulation.journal.identity import Identity
 
 # What a .sol and a report may need of the disk.
 _RESERVED_BYTES = 1 << 20
@@ -18,9 +26,17 @@ _RESERVED_BYTES_PER_ROW = 100
 
 @contextmanager
 def opened(
-    gateway: Gateway, options: Options, model: Callable[[Digest], str], size: int
+    gateway: Gateway,
+    options: Options,
+    model: Callable[[Digest], str],
+    size: int,
+    identity: Identity | None = None,
+    listeners: Sequence[Listener] = (),
 ) -> Iterator[None]:
-    """`model` gives the model's digest, and `size` counts its variables and constraints."""
+    """`model` gives the model's digest, and `size` counts its variables and constraints.
+
+    `identity` is given if it had to be taken before the boxes were made.
+    """
 
     def fits(call: Call, answer: Answer) -> bool:
         if call.box not in range(len(gateway.boxes)):
@@ -34,30 +50,33 @@ def opened(
         )
 
     with ExitStack() as stack:
+        journal = spare = None
         if options.journal:
             from sbfgs_cli.simulation.journal.identity import Identity
             from sbfgs_cli.simulation.journal.opening import open_calls
             from sbfgs_cli.simulation.journal.spare import SpareCalls
 
-            identity = gateway.identity or Identity()
+            identity = identity or Identity()
             identity.complete(model, gateway.boxes)
             reserve = _RESERVED_BYTES + _RESERVED_BYTES_PER_ROW * size
             journal = stack.enter_context(
                 open_calls(options.journal, identity, fits, gateway.budget, reserve)
             )
-            gateway.dispatcher.journal, gateway.spare = journal, SpareCalls(journal)
-        stack.enter_context(staffed(gateway.dispatcher, options))
+            spare = SpareCalls(journal)
+        runner = stack.enter_context(staffed(gateway.boxes, gateway.budget, options))
+        dispatcher = Dispatcher(runner, gateway.budget, journal, listeners)
+        stack.enter_context(gateway.through(dispatcher, spare))
         yield
 
 
 @contextmanager
-def staffed(dispatcher: Dispatcher, options: Options) -> Iterator[None]:
-    with ExitStack() as stack:
-        stack.enter_context(counting_signals(dispatcher.budget))
-        if options.workers or options.scheduler is not None or options.call_timeout:
-            from sbfgs_cli.simulation.workers.choice import start_workers
-            from sbfgs_cli.simulation.workers.runner import ParallelRunner
+def staffed(boxes: Sequence[Callee], budget: Budget, options: Options) -> Iterator[Runner]:
+    with counting_signals(budget):
+        if not (options.workers or options.scheduler is not None or options.call_timeout):
+            yield SerialRunner(boxes, budget)
+            return
+        from sbfgs_cli.simulation.workers.choice import start_workers
+        from sbfgs_cli.simulation.workers.runner import ParallelRunner
 
-            workers = stack.enter_context(start_workers(dispatcher.boxes, options))
-            dispatcher.runner = ParallelRunner(workers, dispatcher.budget)
-        yield
+        with start_workers(boxes, options) as workers:
+            yield ParallelRunner(workers, budget)

@@ -26,7 +26,7 @@ from sbfgs_cli.simulation.box import (
     Outcome,
     show_arguments,
 )
-from sbfgs_cli.simulation.dispatcher import Dispatcher
+from sbfgs_cli.simulation.dispatcher import Dispatcher, Runner, SerialRunner
 from sbfgs_cli.simulation.resources import staffed
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Request:
 class Survey:
     def __init__(self, options: Options, budget: Budget) -> None:
         self._options, self._budget = options, budget
-        self.identity: Identity | None = None  # for the solve's gateway
+        self.identity: Identity | None = None  # for the solve's journal
 
     def boxes(self, requests: Sequence[Request], others: Sequence[Identifiable]) -> list[VectorBox]:
         """`others` are the model's other functions, which may share data with these."""
@@ -79,22 +79,22 @@ class Survey:
     def _dispatcher(self, requests: Sequence[Request]) -> Iterator[Dispatcher]:
         probes = [Probe(request.function, request.n_outputs) for request in requests]
         # Its budget is apart, since the solve counts a call at the start when it asks for it.
-        dispatcher = Dispatcher(probes, Budget())
+        budget = Budget()
 
         def fits(call: Call, answer: Answer) -> bool:
             return probes[call.box].fits(call, answer)
 
-        path = self._options.journal
+        path, journal = self._options.journal, None
+        runner: Runner = SerialRunner(probes, budget)
         with ExitStack() as stack:
             if path and self.identity:
                 from sbfgs_cli.simulation.journal.opening import open_probes
 
-                journal = open_probes(path, self.identity, fits, dispatcher.budget)
-                dispatcher.journal = stack.enter_context(journal)
+                journal = stack.enter_context(open_probes(path, self.identity, fits, budget))
             # Release 0.1.0 knew functions as its probes left them, so those must run here.
-            if dispatcher.journal or not path:
-                stack.enter_context(staffed(dispatcher, self._options))
-            yield dispatcher
+            if journal or not path:
+                runner = stack.enter_context(staffed(probes, budget, self._options))
+            yield Dispatcher(runner, budget, journal)
 
     def _probe(self, requests: Sequence[Request], dispatcher: Dispatcher) -> list[VectorBox]:
         """Each round of calls runs side by side."""

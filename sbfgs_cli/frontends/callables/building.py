@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -89,9 +90,7 @@ class Gathering:
         )
         builder = Builder(statement, self._budget, options)
         builder.attach(self._attachments, n)
-        job = builder.build()
-        job.gateway.identity = survey.identity
-        return job
+        return replace(builder.build(), surveyed=survey.identity)
 
     def _is_cheap(self, function: UserFunction, hessian: Callable[..., Matrix] | None) -> bool:
         """Whoever names simulations has said what is costly."""

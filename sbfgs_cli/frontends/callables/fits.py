@@ -17,6 +17,7 @@ from sbfgs_cli.simulation.adapters.simulations import listed
 # Beyond these, the dense decomposition would take seconds and gigabytes.
 _MOST_PARAMETERS, _MOST_ENTRIES = 1000, 10_000_000
 _ACTIVE = 1e-5  # of a scale: the gap that a solution may keep from its bound
+_HARMLESS = 1e-3  # of the residuals: so small a change on the way to a bound is no distance
 _COARSE = 1e-5  # such an error of the Jacobian may hide what better derivatives would show
 
 
@@ -75,9 +76,17 @@ class Fit:
             return "the Jacobian is too large to be decomposed"
         return self._objection
 
+    def _is_on_a_bound(self, ending: Ending) -> Bools:
+        """A scale may be far too large, so the residuals must not tell the two apart either."""
+        point, bounds = ending.point, ending.point.problem.bounds
+        gaps = np.minimum(point.x - bounds.lower, bounds.upper - point.x)
+        slopes = np.linalg.norm(point.tangents.take_rows(self._indices).to_dense(), axis=0)
+        is_near = gaps <= _ACTIVE * ending.scales
+        harmless = _HARMLESS * np.linalg.norm(self._residuals)
+        return is_near & (np.where(is_near, gaps, 0.0) * slopes <= harmless)
+
     def _estimate(self, ending: Ending) -> str:
-        x, bounds = ending.point.x, ending.point.problem.bounds
-        self._at_bound = np.minimum(x - bounds.lower, bounds.upper - x) <= _ACTIVE * ending.scales
+        self._at_bound = self._is_on_a_bound(ending)
         free = np.flatnonzero(~self._at_bound)
         if not len(free):
             return ""

@@ -11,9 +11,9 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints, distinct, sum_by
 from sbfgs_cli.core.errors import EvaluationError, Refusal
-from sbfgs_cli.frontends.callables.cheap_differences import CheapDifferences
+from sbfgs_cli.differences.cheap import CheapDifferences
+from sbfgs_cli.differences.hessian_products import HessianAssembler
 from sbfgs_cli.frontends.callables.functions import UserFunction
-from sbfgs_cli.frontends.callables.hessian_products import HessianAssembler
 from sbfgs_cli.frontends.callables.losses import Loss
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Pattern, Shape, Sparse, add

@@ -15,8 +15,8 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError, Refusal
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Iteration, Listener, Result
+from sbfgs_cli.differences.hessian_products import is_affordable
 from sbfgs_cli.frontends.callables.functions import UserFunction
-from sbfgs_cli.frontends.callables.hessian_products import is_affordable
 from sbfgs_cli.frontends.callables.known import caught
 from sbfgs_cli.simulation.box import real_array
 

@@ -1,79 +1,199 @@
-"""The default method: a trust region on the exact algebra plus a model of each element."""
+"""The default method: a trust region on the exact algebra plus a model of each element.
+
+It searches until the models promise nothing, and then asks for a proof. This loop alone updates
+the models and the state.
+"""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
 
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto import parameters as P
-from sbfgs_cli.methods.auto.acceptance import Merit
+from sbfgs_cli.methods.auto.convergence import Convergence
 from sbfgs_cli.methods.auto.damping import damped
+from sbfgs_cli.methods.auto.exploration import Exploration
+from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.models.stand_in import Unexplored
+from sbfgs_cli.methods.auto.recovery import Recovery, fresh_scales
 from sbfgs_cli.methods.auto.region import Region, blamed
-from sbfgs_cli.methods.auto.restoration import Restoration
+from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.step import Step, Subproblem
+from sbfgs_cli.methods.auto.subproblem.negative_curvature import leave_saddle
 from sbfgs_cli.methods.auto.subproblem.projected_newton import ProjectedNewton
 from sbfgs_cli.methods.auto.surrogate import Surrogate
+from sbfgs_cli.methods.certificate.judge import Judge
+from sbfgs_cli.methods.certificate.proof import Guide
+from sbfgs_cli.methods.divergence import Horizon
+from sbfgs_cli.methods.noise import Noise
 from sbfgs_cli.methods.optimality import Iterate, assess, norm
+from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
-from sbfgs_cli.methods.termination import Outcome, Termination
-
-if TYPE_CHECKING:
-    from sbfgs_cli.methods.auto.exploration import Exploration
+from sbfgs_cli.problem.scaling import Scaling
 
 
-def minimise(progress: Progress, termination: Termination) -> Outcome:
-    return _TrustRegion(progress, termination).run()
+def minimise(progress: Progress, start: Iterate) -> Outcome:
+    return _TrustRegion(progress, start).run()
 
 
 class _TrustRegion:
-    def __init__(self, progress: Progress, termination: Termination) -> None:
-        self._progress, self._termination, scaling = progress, termination, termination.scaling
-        self._centre = start = termination.best
-        self._merit = Merit(start, termination)
-        weights = self._merit.element_weights(start)
-        self._surrogate = surrogate = Surrogate(start.point, weights, scaling, progress.options)
-        progress.noise = [stand_in.noise for stand_in in surrogate.stand_ins]
-        self._is_kriged = not all(part.regularisation for part in surrogate.parts)
-        radius = P.FIRST_RADIUS if self._is_kriged else P.REGULARISED_RADIUS
-        self._region = Region(progress.problem, scaling, radius)
-        self._subproblem = self._choose_subproblem()
-        self._restoration = Restoration(surrogate, self._subproblem, self._region, termination)
-        self._exploration = self._choose_exploration()
+    def __init__(self, progress: Progress, start: Iterate) -> None:
+        self._progress, self._judge = progress, Judge(progress)
+        scaling = Scaling.at(start.point)
+        self._horizon = Horizon(start, scaling)
+        self._recovery = Recovery(start, scaling, progress)
+        self._escapes, self._logged = 0, start.x
+        self._begin(start, Region.first(scaling))
 
     def run(self) -> Outcome:
         while True:
-            step = self._minimise_surrogate()
-            if outcome := self._termination.verdict(self._centre, step.promise):
-                opinion = self._restoration.overrule(outcome, self._centre, step)
-                if isinstance(opinion, Outcome):
-                    return opinion
-                step = opinion
-            trial = self._evaluate(step)
-            gain, ratio = self._merit.judge(self._centre, trial, step)
-            self._learn(trial, step, gain, ratio)
+            step = self._propose()
+            if outcome := self._verdict(step):
+                if escape := self._escape(outcome):
+                    step = escape
+                elif self._go_on(outcome, step):
+                    continue
+                else:
+                    return self._recovery.final(outcome, self._state)
+            self._take(step)
 
-    def _minimise_surrogate(self) -> Step:
-        centre = self._centre
+    def _begin(self, start: Iterate, region: Region) -> None:
+        """With new models, which know every run so far."""
+        progress, scaling, noise = self._progress, region.scaling, Noise.at(start)
+        merit = Merit(0 * start.duals, scaling, noise).following(start.duals)
+        self._surrogate = Surrogate(start.point, merit.element_weights(start), scaling, progress)
+        self._convergence, self._exploration = Convergence(), Exploration()
+        self._refuted: Outcome | None = None
+        self._state = State(
+            centre=start,
+            region=region,
+            penalties=merit.penalties,
+            noise=noise,
+            change=progress.runs.extent.change,
+            subproblem=self._new_subproblem(),
+            goal=progress.goal,
+            horizon=self._horizon,
+        )
+
+    def _propose(self) -> Step:
         try:
-            step = self._subproblem.solve(centre)
-            is_clear = step.predicted > P.NEAR_NOISE * self._termination.noise.objective
-            is_doubted = self._region.has_shrunk or self._exploration is not None
-            if self._is_kriged and is_doubted and is_clear:
-                step = damped(step, centre, self._surrogate, self._subproblem, self._region)
-            if self._exploration:
-                step = self._exploration.revise(centre, step)
+            step = self._solve()
         except Unexplored as branch:
-            return Step(branch.inputs[: len(centre.x)], centre.duals)
+            return Step.to(branch.inputs[: len(self._state.centre.x)], self._state)
+        state, centre = step.state, step.state.centre
         if len(step.duals):
             # The centre may be the solution already, and lack only these multipliers.
-            scales, rows = self._termination.scaling.variables, self._termination.scaling.sizes[1]
-            self._centre = min(
+            scales, rows = state.scaling.variables, state.scaling.sizes[1]
+            centre = min(
                 assess(centre.point, step.duals),
                 centre,
                 key=lambda iterate: iterate.conditions.stationarity(scales, rows),
             )
+        self._state = replace(state, centre=centre)
         return step
+
+    def _solve(self) -> Step:
+        surrogate, state, meter = self._surrogate, self._state, self._judge.noise
+        self._logged = state.centre.x
+        step = state.subproblem.solve(surrogate, state)
+        if self._exploration.suspects_noise(surrogate, step, meter):
+            meter.measure(state.centre.point, state.scaling.variables)
+            self._exploration.note_measurement()
+            self._catch_up()
+            step = state.subproblem.solve(surrogate, self._state)
+        return self._exploration.revise(surrogate, damped(surrogate, step))
+
+    def _verdict(self, step: Step) -> Outcome | None:
+        state, judge, convergence = self._state, self._judge, self._convergence
+        centre, promise = state.centre, step.promise
+        unbounded = self._horizon.unbounded(centre, state.is_feasible(centre))
+        if unbounded and self._progress.runs.has_been_feasible:
+            return unbounded
+        if state.is_settled(promise):
+            guide = self._guide()
+            if judge.is_ripe(centre, guide, promise.gain, state.noise):
+                if state.goal.meets_tol(centre):
+                    return judge.verdict(centre, guide, "the models promise no gain")
+                convergence.offer(centre)
+        if convergence.has_stalled(state, promise):
+            last = convergence.candidate or centre
+            return judge.verdict(last, self._guide(), "no step makes progress")
+        return judge.acceptable(centre, Guide.of(state.scaling.variables))
+
+    def _escape(self, outcome: Outcome) -> Step | None:
+        if not outcome.status.is_success or self._escapes == P.ESCAPES:
+            return None
+        self._escapes += 1
+        if step := leave_saddle(self._surrogate, self._state):
+            self._state = step.state
+        return step
+
+    def _go_on(self, outcome: Outcome, step: Step) -> bool:
+        """With what a failed proof has found, or else afresh. False if the outcome stands."""
+        state = self._state
+        is_stalled = self._convergence.has_stalled(state, step.promise)
+        if not is_stalled and self._recovery.is_news(outcome, self._refuted, state):
+            self._refuted = outcome
+            self._catch_up()
+            self._take(self._propose())
+            return True
+        if (x := self._recovery.new_start(outcome, state, step.promise.is_void)) is None:
+            return False
+        self._progress.check_limits()
+        with suppress(EvaluationError):
+            known = outcome.proof.iterate if outcome.proof else state.centre
+            duals = known.duals * np.array_equal(x, known.x)
+            start = assess(self._progress.evaluate(x).point.with_slopes_of(known.point), duals)
+            self._begin(start, Region.reopened(fresh_scales(start.point, outcome, state.scaling)))
+            self._catch_up()
+            self._progress.record(self._state.centre, step_norm=norm(x - state.centre.x))
+            return True
+        return False
+
+    def _take(self, step: Step) -> None:
+        """Run the step, accept or reject it, and learn from it."""
+        old, surrogate, trial = self._state, self._surrogate, self._evaluate(step)
+        gain, ratio = old.merit.judge(old.centre, trial, step)
+        is_accepted, centre = ratio > P.ACCEPTED, old.centre
+        region = self._resized(trial, step, gain, ratio)
+        self._exploration.note(step, ratio)
+        if trial:
+            centre = trial if is_accepted else centre
+            levels = self._judge.noise.levels(centre.point)
+            weights = old.merit.element_weights(trial)
+            surrogate.learn(trial.point, weights, region.scaling, levels, step.predicted, ratio)
+            centre = surrogate.completed(centre)
+        if is_accepted:
+            region = replace(region, scaling=region.scaling.moved_to(centre.point))
+        self._progress.runs.move_to(centre)
+        self._state = replace(old, gain=gain * is_accepted)
+        self._move(centre, region)
+        self._convergence.note(self._state, old.scaling.length(centre.x - old.centre.x))
+        self._recovery.plateaus.note(centre, region.scaling)
+        if not self._is_logged(step):
+            self._progress.record(
+                centre,
+                step_norm=norm(step.x - old.centre.x),
+                step_length=step.step_length,
+                shift=step.shift,
+                trials=step.inner_steps,
+                accepted=is_accepted,
+            )
+
+    def _catch_up(self) -> None:
+        """With the runs and the noise that a proof or a probe has added."""
+        state = self._state
+        levels = self._judge.noise.levels(state.centre.point)
+        self._surrogate.refit(state.centre.point, state.scaling, levels)
+        self._move(self._surrogate.completed(state.centre), state.region)
+
+    def _move(self, centre: Iterate, region: Region) -> None:
+        self._progress.noise = levels = self._surrogate.noise
+        noise, change = Noise.at(centre, levels), self._progress.runs.extent.change
+        self._state = replace(self._state, centre=centre, region=region, noise=noise, change=change)
 
     def _evaluate(self, step: Step) -> Iterate | None:
         if not self._is_logged(step):
@@ -85,69 +205,43 @@ class _TrustRegion:
         except EvaluationError:
             return None
 
-    def _learn(self, trial: Iterate | None, step: Step, gain: float, ratio: float) -> None:
-        """Update the models, accept or reject the trial, and resize the region."""
-        old, termination, is_accepted = self._centre, self._termination, ratio > P.ACCEPTED
-        if not step.is_exploring or trial is None:
-            self._resize(trial, step, gain, ratio)
-        if self._exploration:
-            self._exploration.note(step, ratio)
-        if trial:
-            weights = self._merit.element_weights(trial)
-            self._surrogate.learn(trial.point, weights, step.predicted, ratio)
-            self._centre = self._surrogate.completed(trial if is_accepted else old)
-            termination.consider(trial if self._progress.problem.has_gradients else self._centre)
-        noise = self._surrogate.noise_at(self._centre)
-        scales = termination.scaling.variables
-        termination.move_to(self._centre, gain * is_accepted, noise)
-        self._region.keep_room(scales)
-        self._restoration.plateaus.note(self._centre)
-        if not self._is_logged(step):
-            self._progress.record(
-                self._centre,
-                step_norm=norm(step.x - old.x),
-                step_length=step.step_length,
-                shift=step.shift,
-                trials=step.inner_steps,
-                accepted=is_accepted,
-            )
-
-    def _resize(self, trial: Iterate | None, step: Step, gain: float, ratio: float) -> None:
+    def _resized(self, trial: Iterate | None, step: Step, gain: float, ratio: float) -> Region:
         """A first trial that is wildly off blames the scales, and any other the region."""
-        centre, scaling = self._centre, self._termination.scaling
-        errors = self._merit.errors(trial, step) if trial and ratio < P.POOR else None
-        if ratio <= P.ACCEPTED and scaling.is_at_start:
-            size = max(abs(self._merit(centre.point)), step.predicted)
-            is_wild = -gain > P.WILD_RISE * size > 0
+        state = self._state
+        centre, region, scaling = state.centre, state.region, state.scaling
+        if step.is_exploring and trial:
+            return region
+        errors = state.merit.errors(trial, step) if trial and ratio < P.POOR else None
+        if ratio <= P.ACCEPTED and scaling.is_at_start and self._surrogate.is_kriged:
+            size = max(abs(state.merit(centre.point)), step.predicted)
             suspects = blamed(errors, step.x != centre.x)
             if (suspects & scaling.is_inferred).any() or not trial:
                 suspects &= scaling.is_inferred
-            if self._is_kriged and (is_wild or not trial) and suspects.any():
+            if (-gain > P.WILD_RISE * size > 0 or not trial) and suspects.any():
                 factor = max(P.MOST_SHRINKING, (size / -gain) ** 0.5) if trial else P.AFTER_FAILURE
-                scaling.shrink(suspects, factor, centre.point)
-                return
-            if trial:
-                scaling.note_rejected(trial.point, centre.point)
-        self._region.resize(
-            step.edge if ratio > P.GOOD and step.edge is not None else step.x, ratio, errors
-        )
+                return replace(region, scaling=scaling.shrunk(suspects, factor))
+        x = step.edge if ratio > P.GOOD and step.edge is not None else step.x
+        return region.resized(x, ratio, errors)
 
-    def _is_logged(self, step: Step) -> bool:
-        """With constraints and nothing unknown, the subproblem's iterates are the log's lines."""
-        return self._surrogate.is_exact and len(step.duals) > 0 and step.end is not None
+    def _guide(self) -> Guide:
+        state = self._state
+        return Guide(state.scaling.variables, self._surrogate.curvatures(state.centre))
 
-    def _choose_subproblem(self) -> Subproblem:
-        parts = self._surrogate, self._region, self._termination
+    def _new_subproblem(self) -> Subproblem:
         if not self._progress.problem.n_constraints:
-            return ProjectedNewton(*parts)
+            return ProjectedNewton()
         from sbfgs_cli.methods.auto.subproblem.interior_point import InteriorPoint
 
-        return InteriorPoint(*parts, self._merit, self._progress)
+        observe = self._log if self._surrogate.is_exact else None
+        return InteriorPoint.first(self._surrogate, self._progress.options, observe)
 
-    def _choose_exploration(self) -> Exploration | None:
-        if not self._progress.problem.modelled_calls:
-            return None
-        from sbfgs_cli.methods.auto.exploration import Exploration
+    def _log(self, iterate: Iterate) -> bool:
+        """With nothing unknown, the interior point's iterates are the solve's. True ends them."""
+        if not np.array_equal(iterate.x, self._logged):
+            self._progress.check_limits()
+            self._progress.record(iterate, step_norm=norm(iterate.x - self._logged))
+            self._logged = iterate.x
+        return self._judge.acceptable(iterate, Guide.of(self._state.scaling.variables)) is not None
 
-        parts = self._surrogate, self._subproblem, self._region, self._termination
-        return Exploration(*parts, self._progress)
+    def _is_logged(self, step: Step) -> bool:
+        return self._surrogate.is_exact and len(step.duals) > 0 and step.end is not None

@@ -8,25 +8,29 @@ from __future__ import annotations
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.optimality import Iterate
-from sbfgs_cli.methods.termination import Outcome
+from sbfgs_cli.methods.outcome import Outcome
+from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.problem import Point
 from sbfgs_cli.problem.scaling import Scaling
 
 
 class Plateaus:
-    def __init__(self, start: Iterate, scaling: Scaling) -> None:
-        self._scaling, self._peaks, self._at_peaks = scaling, 0 * start.x, start.x
+    def __init__(self, start: Iterate, scaling: Scaling, progress: Progress) -> None:
+        self._progress = progress
+        self._peaks, self._at_peaks = 0 * start.x, start.x
         self._first: Outcome | None = None  # that ended on a plateau
-        self.note(start)
+        self.note(start, scaling)
         # A model of values alone ascribes some effect even to an input that has none.
         self._counts = (self._peaks > 0) | start.point.problem.has_gradients
 
-    def note(self, centre: Iterate) -> None:
+    def note(self, centre: Iterate, scaling: Scaling) -> None:
         """Remember where each variable mattered most."""
+        self._scaling = scaling
         if not centre.point.problem.is_costly:
             return
         effects = self._effects(centre.point)[0]
@@ -57,7 +61,20 @@ class Plateaus:
         effects, size = self._effects(iterate.point)
         if (iterate.conditions.gaps == 0).any():
             return np.zeros(len(effects), bool)
-        return self._counts & (effects < P.PLATEAU * np.minimum(self._peaks, size))
+        is_lost = self._counts & (effects < P.PLATEAU * np.minimum(self._peaks, size))
+        is_lost[is_lost] = [not self._is_in_a_hollow(iterate, j) for j in np.flatnonzero(is_lost).tolist()]
+        return is_lost
+
+    def _is_in_a_hollow(self, iterate: Iterate, variable: int) -> bool:
+        """One that enters squared has no effect at 0, but the objective rises on both sides."""
+        bounds, step = iterate.conditions.bounds, 0 * iterate.x
+        step[variable] = P.RESTART_RADIUS * self._scaling.variables[variable]
+        sides = (np.clip(iterate.x + way, bounds.lower, bounds.upper) for way in (step, -step))
+        least = iterate.objective + P.PLATEAU**0.5 * P.RESTART_RADIUS * abs(iterate.objective)
+        try:
+            return all(self._progress.probe(x).objective > least for x in sides)
+        except EvaluationError:
+            return False
 
     def _effects(self, point: Point) -> tuple[Floats, float]:
         """Of the residuals: squared changes over a scale, and size."""

@@ -7,11 +7,20 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from sbfgs_cli.core.arrays import Floats
-from sbfgs_cli.methods.auto.surrogate import Estimate
-from sbfgs_cli.methods.optimality import Iterate
-from sbfgs_cli.methods.termination import Promise
+from sbfgs_cli.methods.auto.state import State
+from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.problem.problem import Point
 from sbfgs_cli.problem.scaling import SHORT_STEP
+
+
+@dataclass(frozen=True, eq=False)
+class Promise:
+    """What the models say is left to do, were nothing holding their step back."""
+
+    gain: float = 0.0
+    step: float = 0.0  # in scales
+    is_void: bool = False  # there is no step to try
+
 
 UNKNOWN = Promise(math.inf, math.inf)
 NO_STEP = Promise(math.inf, math.inf, is_void=True)
@@ -21,6 +30,7 @@ NO_STEP = Promise(math.inf, math.inf, is_void=True)
 class Step:
     x: Floats
     duals: Floats
+    state: State  # with the penalties that it needs, and a warm start for the next step
     predicted: float = 0.0  # the gain in merit
     promise: Promise = UNKNOWN
     end: Point | None = None  # the surrogate at x
@@ -31,9 +41,19 @@ class Step:
     shift: float | None = None
     step_length: float | None = None
 
+    @staticmethod
+    def to(x: Floats, state: State) -> Step:
+        return Step(x, state.centre.duals, state)
+
+    @staticmethod
+    def none(state: State, promise: Promise) -> Step:
+        return Step(state.centre.x, state.centre.duals, state, promise=promise)
+
 
 class Subproblem(Protocol):
-    def solve(self, centre: Iterate, start: Estimate | None = None) -> Step:
+    """A value, which holds only a warm start. Solving it changes nothing."""
+
+    def solve(self, surrogate: Surrogate, state: State, start: Estimate | None = None) -> Step:
         """Minimise the surrogate within the region, from the centre or from the given start."""
 
 

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
-from sbfgs_cli.core.options import Options
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.sparse import Sparse, diagonal
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.regularisation import Regularisation
 from sbfgs_cli.methods.auto.models.stand_in import StandIn
 from sbfgs_cli.methods.optimality import Iterate, assess, norm
-from sbfgs_cli.methods.termination import Noise
+from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.problem import Adjoints, Point
 from sbfgs_cli.problem.scaling import Scaling
 
@@ -31,17 +31,29 @@ class Damping:
 
 class Surrogate:
     def __init__(
-        self, start: Point, weights: Sequence[Floats], scaling: Scaling, options: Options
+        self, start: Point, weights: Sequence[Floats], scaling: Scaling, progress: Progress
     ) -> None:
         """`weights` say how much each stage's elements matter."""
         self.problem = start.problem
-        self.stand_ins = [StandIn(i, start, own, scaling, options) for i, own in enumerate(weights)]
+        self.stand_ins = [StandIn(i, start, w, scaling, progress) for i, w in enumerate(weights)]
         self.parts = [part for stand_in in self.stand_ins for part in stand_in.parts]
         self.is_exact = not self.stand_ins  # it is the problem itself
+        self.is_kriged = not all(part.regularisation for part in self.parts)
         m = self.problem.n_constraints
         self.constraint_rows = Sparse.selection(np.arange(1, m + 1), m + 1)
         self.damping: Damping | None = None
-        self.has_learnt, self.latest_seconds = False, 0.0
+        self.has_learnt = False
+
+    def damped(self, damping: Damping) -> Surrogate:
+        other = copy(self)
+        other.damping = damping
+        return other
+
+    def drawn(self, random: np.random.Generator, deviations: float) -> Surrogate:
+        """With errors from the posterior in the gradients that are modelled from values."""
+        other = copy(self)
+        other.stand_ins = [stand_in.drawn(random, deviations) for stand_in in self.stand_ins]
+        return other
 
     def at(self, x: Floats) -> Estimate:
         budget = self.problem.budget
@@ -49,37 +61,55 @@ class Surrogate:
         if self.is_exact:
             budget.begin_point(is_costly=False)
         budget.checkpoint()
-        estimate = Estimate(self, self.problem.at(x, self.stand_ins))
-        self.latest_seconds = budget.seconds - began
-        return estimate
+        point = self.problem.at(x, self.stand_ins)
+        return Estimate(self, point, budget.seconds - began)
 
     def at_centre(self, centre: Iterate) -> Estimate:
         return Estimate(self, centre.point) if self.is_exact else self.at(centre.x)
 
     def completed(self, centre: Iterate) -> Iterate:
         """The centre, with the models' gradients where the boxes give none."""
-        if self.problem.has_gradients:
+        if not self.problem.modelled_calls:
             return centre
-        return assess(self.problem.at(centre.x, self.stand_ins), centre.duals)
+        modelled = self.problem.at(centre.x, self.stand_ins).stages_at
+        point = centre.point.with_gradients([at.sample.gradients for at in modelled])
+        return assess(point, centre.duals)
 
-    def noise_at(self, centre: Iterate) -> Noise:
-        """The noise of a difference between two points. The elements' errors are independent."""
-        rounding, levels = Noise.of_rounding(centre), [2 * own.noise for own in self.stand_ins]
-        if not any(own.any() for own in levels):
-            return rounding
-        errors = np.concatenate(
-            [w * own for w, own in zip(centre.adjoints.elements, levels, strict=True)]
-        )
-        rows = centre.point.constraint_errors(levels) if len(centre.duals) else 0.0
-        return Noise(rounding.objective + norm(errors), rounding.constraints + rows)
+    def curvatures(self, centre: Iterate) -> Floats:
+        """Of the Lagrangian, along each variable."""
+        estimate = self.at_centre(centre)
+        hessian = estimate.hessian(estimate.adjoints(centre.adjoints.weights))
+        return np.nan_to_num(np.abs(hessian.diagonal()))
+
+    @property
+    def noise(self) -> list[Floats]:
+        """The error of each stage's elements."""
+        return [stand_in.noise for stand_in in self.stand_ins]
+
+    def fitted_noise(self, centre: Iterate) -> float:
+        """In the Lagrangian, as the likelihood has it."""
+        pairs = zip(centre.adjoints.elements, self.stand_ins, strict=True)
+        return norm(np.concatenate([weights * own.fitted_noise for weights, own in pairs]))
+
+    def refit(self, centre: Point, scaling: Scaling, measured: Sequence[Floats]) -> None:
+        """To the runs that were no trials, and to the noise that was `measured`."""
+        for stand_in, levels in zip(self.stand_ins, measured, strict=True):
+            stand_in.refit(centre, scaling, levels)
 
     def learn(
-        self, trial: Point, weights: Sequence[Floats], predicted: float, ratio: float
+        self,
+        trial: Point,
+        weights: Sequence[Floats],
+        scaling: Scaling,
+        measured: Sequence[Floats],
+        predicted: float,
+        ratio: float,
     ) -> None:
         moves, is_telling = ratio > P.ACCEPTED, ratio > -P.MISLEADING
         self.has_learnt |= is_telling
-        for stand_in, own in zip(self.stand_ins, weights, strict=True):
-            stand_in.learn(trial, own, moves, is_telling)
+        scales = scaling.of_coordinates(trial, trial.x if moves else scaling.x)
+        for stand_in, *own in zip(self.stand_ins, weights, scales, measured, strict=True):
+            stand_in.learn(trial, *own, moves=moves, is_telling=is_telling)
         regularised = [part.regularisation for part in self.parts if part.regularisation]
         if moves:
             for regularisation in regularised:
@@ -91,8 +121,9 @@ class Surrogate:
 class Estimate:
     """The surrogate at one point. Its value is the objective plus the regularisation."""
 
-    def __init__(self, surrogate: Surrogate, point: Point) -> None:
+    def __init__(self, surrogate: Surrogate, point: Point, seconds: float = 0.0) -> None:
         self.point, self.x, self._stand_ins = point, point.x, surrogate.stand_ins
+        self.seconds = seconds  # that it took to evaluate
         pairs = zip(self._stand_ins, point.stages_at, strict=True)
         self._steps = [own.step_to(at.coordinates.values, at.active) for own, at in pairs]
         terms = [own.regularisation(s) for own, s in zip(self._stand_ins, self._steps, strict=True)]

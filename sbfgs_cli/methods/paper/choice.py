@@ -3,11 +3,12 @@
 import os
 
 from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.paper import hessians, limited_memory
 from sbfgs_cli.methods.paper.loop import minimise
 from sbfgs_cli.methods.paper.secants import Site
 from sbfgs_cli.methods.progress import Progress
-from sbfgs_cli.methods.termination import Outcome, Termination
 from sbfgs_cli.problem.problem import Problem
 
 # Bytes for each entry of the dense matrix: it, its copies and, in a subspace, its index plans.
@@ -40,9 +41,9 @@ def check_applies(asked: str, method: str, problem: Problem, memory: int | None)
         )
 
 
-def run(method: str, progress: Progress, termination: Termination) -> Outcome:
-    site = Site(termination.best)
-    return minimise(progress, termination, site, _model(method, site, progress.options.memory))
+def run(method: str, progress: Progress, start: Iterate) -> Outcome:
+    site = Site(start)
+    return minimise(progress, site, _model(method, site, progress.options.memory))
 
 
 def _model(method: str, start: Site, memory: int | None) -> hessians.HessianModel:

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.status import Status
+from sbfgs_cli.methods.certificate.judge import Judge
+from sbfgs_cli.methods.certificate.proof import Guide
+from sbfgs_cli.methods.divergence import Horizon
 from sbfgs_cli.methods.optimality import Iterate, norm, rounding
+from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.paper import line_search
 from sbfgs_cli.methods.paper.hessians import HessianModel
 from sbfgs_cli.methods.paper.line_search import Found, Trial, search
 from sbfgs_cli.methods.paper.secants import Secant, Site
 from sbfgs_cli.methods.progress import Progress
-from sbfgs_cli.methods.termination import NEAR, Noise, Outcome, Promise, Termination
+from sbfgs_cli.problem.scaling import Scaling
 
 # The paper stops after the second limit, and presumes that the objective is unbounded. The third
 # search tests that: it either passes the floor or finds the step to go on with.
@@ -24,37 +29,42 @@ _MAX_FUTILE = 10  # iterations in a row that find no better point
 _NOTICEABLE = 0.99
 
 
-def minimise(
-    progress: Progress, termination: Termination, site: Site, model: HessianModel
-) -> Outcome:
+def minimise(progress: Progress, site: Site, model: HessianModel) -> Outcome:
+    judge, scaling = Judge(progress), Scaling.at(site.iterate.point)
+    horizon = Horizon(site.iterate, scaling)
+
+    def guide(iterate: Iterate) -> Guide:
+        return Guide.of(scaling.variables_at(iterate.x))
+
+    def stalled(cause: str) -> Outcome:
+        best = progress.runs.best
+        last = best if best and not best.point.lacks_slopes else site.iterate
+        outcome = judge.verdict(last, guide(last), cause)
+        is_failure = outcome.status == Status.NO_PROGRESS
+        return replace(outcome, point=progress.runs.best) if is_failure else outcome
+
     # Not the best point: that may be a rejected trial, far below iterates that still descend.
     lowest, futile = site.iterate, 0
-    looseness = NEAR if progress.problem.has_gradients else 1.0
-    # The paper's test is `tol` alone, which in small units any point meets.
-    while not (
-        termination.meets_tol(site.iterate) and termination.is_stationary(site.iterate, looseness)
-    ):
-        if outcome := termination.unbounded(site.iterate) or termination.acceptable(site.iterate):
+    while True:
+        centre = site.iterate
+        if outcome := judge.solved(centre, guide(centre)) or horizon.unbounded(centre):
+            return outcome
+        if outcome := judge.acceptable(centre, guide(centre)):
             return outcome
         progress.check_limits()
-        ray = _Ray(progress, termination, site, model)
-        slope, shift = ray.trial(0.0).slope, model.inertia.shift
-        promise = Promise(abs(slope) / 2, termination.scaling.length(ray.direction))
-        if not -math.inf < slope < 0:
-            cause = "rounding or overflow gave a direction that does not descend"
-            return termination.stalled(termination.best, promise, cause)
+        ray = _Ray(progress, horizon, site, model)
+        shift = model.inertia.shift
+        if not -math.inf < ray.trial(0.0).slope < 0:
+            return stalled("rounding or overflow gave a direction that does not descend")
         found = ray.search()
-        if outcome := termination.unbounded(termination.best):
-            return outcome
+        if ray.unbounded:
+            return ray.unbounded
         secant = ray.secant(found.anchor, found.step)
         new = secant.new.iterate
         lowest, futile = (new, 0) if _improves(new, lowest) else (lowest, futile + 1)
         if not secant.s.any() or futile > _MAX_FUTILE:
-            return termination.stalled(
-                termination.best, promise, "the line search finds no decrease"
-            )
+            return stalled("the line search finds no decrease")
         model.update(secant)
-        termination.move_to(new, site.iterate.objective - new.objective, Noise.of_rounding(new))
         site = secant.new
         progress.record(
             new,
@@ -63,7 +73,6 @@ def minimise(
             shift=shift,
             trials=ray.n_trials,
         )
-    return Outcome(Status.SOLVED, site.iterate)
 
 
 def _improves(new: Iterate, old: Iterate) -> bool:
@@ -76,9 +85,10 @@ class _Ray:
     """The points along one direction. None is evaluated twice, even if the search restarts."""
 
     def __init__(
-        self, progress: Progress, termination: Termination, start: Site, model: HessianModel
+        self, progress: Progress, horizon: Horizon, start: Site, model: HessianModel
     ) -> None:
-        self._progress, self._termination, self._model = progress, termination, model
+        self._progress, self._horizon, self._model = progress, horizon, model
+        self.unbounded: Outcome | None = None
         self._sites = {0.0: start}
         self._failed: set[float] = set()
         self.direction = model.direction(start)
@@ -119,6 +129,8 @@ class _Ray:
         for site in self._sites.values():
             if np.array_equal(site.iterate.x, x):
                 return site
-        if self._termination.unbounded(self._termination.best):
+        if self.unbounded:
             raise EvaluationError("the search has gone far enough")
-        return Site(self._termination.consider(self._progress.evaluate(x)))
+        iterate = self._progress.evaluate(x)
+        self.unbounded = self._horizon.unbounded(iterate)
+        return Site(iterate)

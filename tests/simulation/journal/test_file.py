@@ -246,7 +246,7 @@ def test_a_reader_holds_nothing_up():
     with journalled(root) as gateway, closing(sqlite3.connect("calls.db")) as reader:
         ask(gateway, (0, 1), (0, 2), (0, 3))
         gateway.budget.max_time = 0  # any wait would end the solve
-        gateway.dispatcher.runner._budget = Budget()
+        gateway._dispatcher.runner._budget = Budget()
         rows = reader.execute("SELECT * FROM calls")
         rows.fetchone()
         ask(gateway, (0, 4))
@@ -281,7 +281,7 @@ def test_solves_that_start_together_share_a_new_journal():
 def test_each_call_is_synced_into_the_main_file():
     with journalled(root) as gateway:
         ask(gateway, (0, 4))
-        assert gateway.dispatcher.journal._database.run("PRAGMA synchronous") == [(3,)]  # EXTRA
+        assert gateway._dispatcher.journal._database.run("PRAGMA synchronous") == [(3,)]  # EXTRA
         shutil.copy("calls.db", "copy.db")
     os.replace("copy.db", "calls.db")
     assert replays(root) == 1

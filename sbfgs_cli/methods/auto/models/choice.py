@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Ints, offsets, ranges
-from sbfgs_cli.core.options import Options
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.blocks import Layout
@@ -16,9 +17,12 @@ from sbfgs_cli.methods.auto.models.noise import NoiseLevels
 from sbfgs_cli.methods.auto.models.protocol import Model, Observation
 from sbfgs_cli.methods.auto.models.regularisation import Regularisation
 from sbfgs_cli.methods.auto.models.secant import Secant, Taylor
-from sbfgs_cli.problem.problem import Point
+from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.scaling import Poles, Scaling
 from sbfgs_cli.problem.stage import NarrowCall
+
+if TYPE_CHECKING:
+    from sbfgs_cli.methods.auto.models.kriging.model import Kriging
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,32 +34,34 @@ class Part:
     selection: Sparse | None  # of those coordinates; None if they are all
     model: Model
     regularisation: Regularisation | None
-    noise: NoiseLevels | None
+    noise: NoiseLevels | None  # where gradients show it
+    kriging: Kriging | None = None  # the model, if it is one
 
 
 def choose_models(
-    index: int, start: Point, first: Observation, scaling: Scaling, options: Options
+    index: int, first: Observation, scaling: Scaling, progress: Progress
 ) -> list[Part]:
     """For the elements of the stage with this index."""
-    stage, memory = start.problem.stages[index], options.memory
+    stage, options = progress.problem.stages[index], progress.options
+    memory = options.memory
     numbers, is_left = np.arange(len(stage.sizes)), np.ones(len(stage.sizes), bool)
 
     def kriged(call: NarrowCall, poles: Poles) -> Part:
         from sbfgs_cli.methods.auto.models.kriging.model import Kriging
 
         elements, coordinates, selection = _place(stage.sizes, numbers[call.elements])
-        sizes, stencils = stage.sizes[elements], start.stages_at[index].sample.stencils
+        sizes = stage.sizes[elements]
         inputs = np.arange(len(first.step))[coordinates][: sizes[0]]
         model = Kriging(
-            call,
+            call.has_gradients,
             first.part(elements, coordinates),
             poles.part(inputs),
-            stencils.get(call.number, []),
+            partial(progress.runs.samples, call),
             len(stage.narrow_calls),
         )
         layout = Layout(sizes, np.zeros(len(sizes), bool))
-        noise = NoiseLevels(layout, options.noise, call.has_gradients)
-        return Part(elements, coordinates, selection, model, None, noise)
+        noise = NoiseLevels(layout, options.noise) if call.has_gradients else None
+        return Part(elements, coordinates, selection, model, None, noise, model)
 
     def secant(chosen: Ints, is_dense: Bools, pairs: int = 0) -> Part:
         elements, coordinates, selection = _place(stage.sizes, chosen)
@@ -66,12 +72,12 @@ def choose_models(
         dense = Taylor if stage.is_exact else Secant
         model = LimitedMemory(own, pairs) if pairs else dense(layout, own)
         regularisation = Regularisation(layout, own, scaling.rows[0])
-        noise = NoiseLevels(layout, options.noise, True) if stage.is_costly else None
+        noise = NoiseLevels(layout, options.noise) if stage.is_costly else None
         return Part(elements, coordinates, selection, model, regularisation, noise)
 
     parts: list[Part] = []
     if stage.narrow_calls:
-        poles = scaling.poles(start, index)
+        poles = scaling.poles(index)
         parts += [kriged(call, poles) for call in stage.narrow_calls]
     for call in stage.narrow_calls:
         is_left[call.elements] = False

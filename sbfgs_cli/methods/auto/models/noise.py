@@ -1,4 +1,4 @@
-"""The noise in the values of black boxes: for each element, a bound on the error of one value."""
+"""The noise in the values of boxes with gradients, as the search estimates it from its trials."""
 
 import numpy as np
 
@@ -10,16 +10,13 @@ from sbfgs_cli.problem.scaling import SHORT_STEP
 
 
 class NoiseLevels:
-    def __init__(self, layout: Layout, stated: float | None, has_gradients: bool) -> None:
-        self._layout, self._stated, self._has_gradients = layout, stated, has_gradients
+    def __init__(self, layout: Layout, stated: float | None) -> None:
+        self._layout, self._stated = layout, stated
         self._largest = np.zeros(layout.count)  # of the values at the centres
 
     def after(self, old: Jet, seen: Observation) -> Floats:
-        """The levels, revised by a trial. Without gradients, only a probe can measure them."""
-        stated = (self._stated or 0.0) * np.abs(old.values)
-        if self._has_gradients:
-            return np.maximum(stated, self._measured(old, seen))
-        return seen.noise if self._stated is None else stated
+        """The levels, revised by a trial."""
+        return np.maximum((self._stated or 0.0) * np.abs(old.values), self._measured(old, seen))
 
     def _measured(self, old: Jet, seen: Observation) -> Floats:
         """Over a short step, a smooth function changes as its gradients at the two ends say."""

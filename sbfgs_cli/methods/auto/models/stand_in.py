@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
-from sbfgs_cli.core.arrays import Bools, Floats
-from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.arrays import Bools, Floats, sum_by
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.methods.auto.models.choice import choose_models
 from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
 from sbfgs_cli.methods.optimality import ROUNDING
+from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.problem import Point
 from sbfgs_cli.problem.scaling import Scaling
 from sbfgs_cli.problem.stage import Sample
@@ -24,13 +26,31 @@ class Unexplored(Exception):
 
 class StandIn:
     def __init__(
-        self, index: int, start: Point, weights: Floats, scaling: Scaling, options: Options
+        self, index: int, start: Point, weights: Floats, scaling: Scaling, progress: Progress
     ) -> None:
-        self._index, self._stage, self._scaling = index, start.problem.stages[index], scaling
+        self._index, self._stage = index, start.problem.stages[index]
         self._centre = start.stages_at[index]
         self.noise = np.zeros(len(self._stage.sizes))
-        first = self._observe(start, weights, start.x)
-        self.parts = choose_models(index, start, first, scaling, options)
+        self._tilt: Floats | None = None  # a supposed error of the gradients
+        first = self._observe(start, weights, scaling.of_coordinates(start, start.x)[index])
+        self.parts = choose_models(index, first, scaling, progress)
+        self._kriged = [(part, part.kriging) for part in self.parts if part.kriging]
+
+    def drawn(self, random: np.random.Generator, deviations: float) -> StandIn:
+        other, tilt = copy(self), np.zeros(len(self._stage.owner))
+        for part, kriging in self._kriged:
+            if not kriging.has_gradients:
+                tilt[part.coordinates] = deviations * kriging.draw_error(random).ravel()
+        other._tilt = tilt
+        return other
+
+    @property
+    def fitted_noise(self) -> Floats:
+        levels = 0 * self.noise
+        for part, kriging in self._kriged:
+            if not kriging.has_gradients:
+                levels[part.elements] = kriging.fitted_noise
+        return levels
 
     def sample(self, inputs: Floats, coordinates: Floats, active: Bools) -> Sample:
         if active is not self._centre.active and (active & ~self._centre.active).any():
@@ -40,6 +60,9 @@ class StandIn:
         for part in self.parts:
             jet = part.model.predict(step[part.coordinates])
             values[part.elements], gradients[part.coordinates] = jet.values, jet.gradients
+        if self._tilt is not None:
+            values += sum_by(self._stage.owner, self._tilt * step, len(values))
+            gradients += self._tilt
         return Sample(values, gradients)
 
     def step_to(self, coordinates: Floats, active: Bools) -> Floats:
@@ -66,14 +89,33 @@ class StandIn:
             curvatures.append(own.through(part.selection) if part.selection else own)
         return total(curvatures)
 
-    def learn(self, trial: Point, weights: Floats, moves: bool, is_telling: bool) -> None:
+    def refit(self, centre: Point, scaling: Scaling, measured: Floats) -> None:
+        scales = scaling.of_coordinates(centre, centre.x)[self._index]
+        for part in self.parts:
+            own, found = self.noise[part.elements], measured[part.elements]
+            self.noise[part.elements] = np.maximum(own, found) if part.noise else found
+        for part, kriging in self._kriged:
+            kriging.refit(scales[part.coordinates], self.noise[part.elements])
+
+    def learn(
+        self,
+        trial: Point,
+        weights: Floats,
+        scales: Floats,
+        measured: Floats,
+        *,
+        moves: bool,
+        is_telling: bool,
+    ) -> None:
         """A trial that is not `telling` lies so far out that its secant would only mislead."""
-        whole = self._observe(trial, weights, trial.x if moves else self._scaling.x)
+        whole = self._observe(trial, weights, scales)
         old = Jet(self._centre.sample.values, self._centre.sample.gradients)
         for part in self.parts:
             place = part.elements, part.coordinates
             if part.noise:
                 self.noise[part.elements] = part.noise.after(old.part(*place), whole.part(*place))
+            else:
+                self.noise[part.elements] = measured[part.elements]
             seen = whole.part(*place)
             if part.regularisation:
                 part.regularisation.measure(seen, part.model.predict(seen.step))
@@ -82,7 +124,7 @@ class StandIn:
         if moves:
             self._centre = trial.stages_at[self._index]
 
-    def _observe(self, point: Point, weights: Floats, centre: Floats) -> Observation:
+    def _observe(self, point: Point, weights: Floats, scales: Floats) -> Observation:
         at = point.stages_at[self._index]
         z, sample = at.coordinates.values, at.sample
         return Observation(
@@ -91,7 +133,7 @@ class StandIn:
             step=self.step_to(z, at.active),
             # A coordinate is as blurred as the inputs in it are large, even where they cancel.
             rounding=ROUNDING * (np.abs(z) + at.coordinates.jacobian().absolute_dot(point.inputs)),
-            scales=self._scaling.of_coordinates(point, centre)[self._index],
+            scales=scales,
             weights=weights,
             noise=self.noise,
             hessians=sample.hessians,

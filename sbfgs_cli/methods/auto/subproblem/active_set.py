@@ -53,8 +53,8 @@ def bent(
 class Creep:
     """Notices when step after step frees a few more variables from their bounds."""
 
-    def __init__(self, size: int) -> None:
-        self._held, self._steps = np.zeros(size, bool), 0
+    def __init__(self) -> None:
+        self._held, self._steps = np.zeros(1, bool), 0
 
     def has_freed(self, now_held: Bools) -> bool:
         return bool((self._held & ~now_held).any())

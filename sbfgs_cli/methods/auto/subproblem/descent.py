@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
+from copy import deepcopy
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.subproblem.active_set import Creep, bent, held, moved
 from sbfgs_cli.methods.auto.subproblem.interior import interior_step
 from sbfgs_cli.methods.auto.subproblem.kinks import Kinks
-from sbfgs_cli.methods.auto.surrogate import Estimate
+from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.methods.optimality import norm, rounding
 from sbfgs_cli.problem.problem import Bounds
 from sbfgs_cli.problem.scaling import SHORT_STEP
@@ -37,21 +39,27 @@ def decrease(old: Estimate, new: Estimate, scales: Floats) -> tuple[float, bool]
     return difference, False
 
 
-class Descent:
-    """Remembers from step to step how far it went and how much it had to shift."""
+@dataclass(eq=False)
+class Memory:
+    """From step to step: how much had to be shifted, how far it went, and what it met."""
 
+    shift: float = 0.0
+    reach: float = 0.0
+    kinks: Kinks = field(default_factory=Kinks)
+    creep: Creep = field(default_factory=Creep)
+
+
+class Descent:
     def __init__(
-        self, evaluate: Callable[[Floats], Estimate], bounds: Bounds, has_kinks: bool
+        self, surrogate: Surrogate, bounds: Bounds, scales: Floats, memory: Memory
     ) -> None:
-        self._evaluate, self.bounds = evaluate, bounds
-        self.scales = np.ones(len(bounds.lower))
+        self._evaluate, self._has_kinks = surrogate.at, surrogate.problem.has_kinks
+        self.bounds, self.scales, self.memory = bounds, scales, deepcopy(memory)
+        self._kinks, self._creep = self.memory.kinks, self.memory.creep
         self.shift = self.step_length = 0.0  # the shift is that of the scaled Hessian
         self.trials = 0
         self.was_quadratic = False  # the last step was Newton's, and turned out as predicted
-        self._last_shift = self._reach = 0.0
-        self._kinks, self._has_kinks = Kinks(), has_kinks
         self._overshoot: Estimate | None = None  # the last search's nearest trial that was too far
-        self._creep = Creep(len(bounds.lower))
 
     def step(self, here: Estimate) -> Estimate | None:
         """A lower point, if any is found."""
@@ -60,10 +68,10 @@ class Descent:
         for direction in self._directions(here, system):
             if found := self._search(here, direction):
                 self._look_for_kink(here, system)
-                self._reach = norm((found.x - here.x) / self.scales)
+                self.memory.reach = norm((found.x - here.x) / self.scales)
                 if self.shift:
                     # A shifted step is about inversely proportional to the shift.
-                    self._last_shift = self.shift / max(self.step_length, 1 / P.SHIFT_GROWTH)
+                    self.memory.shift = self.shift / max(self.step_length, 1 / P.SHIFT_GROWTH)
                 return found
         return None
 
@@ -77,11 +85,11 @@ class Descent:
                 yield interior_step(system, here.gradient, *room, self.scales)
         diagonal = np.abs(system.diagonal)
         weights = self.scales**-2
-        reach = self._reach or len(fixed) ** 0.5 or 1.0
+        reach = self.memory.reach or len(fixed) ** 0.5 or 1.0
         floor = norm(here.gradient * ~fixed * self.scales) / reach
         if not floor:
             return
-        for uniform in _shifts(self._last_shift, floor):
+        for uniform in _shifts(self.memory.shift, floor):
             self.shift = uniform
             shift = uniform * weights + P.RELATIVE_SHIFT * diagonal
             try:

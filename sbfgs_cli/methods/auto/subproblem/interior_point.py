@@ -2,165 +2,192 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.options import Options
 from sbfgs_cli.methods.auto import parameters as P
-from sbfgs_cli.methods.auto.acceptance import Merit
-from sbfgs_cli.methods.auto.region import Region
-from sbfgs_cli.methods.auto.step import NO_STEP, UNKNOWN, Step, extrapolation
+from sbfgs_cli.methods.auto.state import State
+from sbfgs_cli.methods.auto.step import NO_STEP, UNKNOWN, Promise, Step, extrapolation
 from sbfgs_cli.methods.auto.subproblem.forms import Form
 from sbfgs_cli.methods.auto.subproblem.program import Solution
 from sbfgs_cli.methods.auto.subproblem.strategies import Strategies
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
+from sbfgs_cli.methods.goal import NEAR
 from sbfgs_cli.methods.optimality import Iterate, assess
-from sbfgs_cli.methods.progress import Progress
-from sbfgs_cli.methods.termination import NEAR, Promise, Termination
 
 
+@dataclass(frozen=True, eq=False)
 class InteriorPoint:
-    def __init__(
-        self,
-        surrogate: Surrogate,
-        region: Region,
-        termination: Termination,
-        merit: Merit,
-        progress: Progress,
-    ) -> None:
-        self._surrogate, self._region, self._termination = surrogate, region, termination
-        self._merit, self._scaling = merit, termination.scaling
-        self._strategies = Strategies(surrogate, termination, progress)
-        self._is_elastic = False  # the last step could not meet the constraints
-        self._elastic_steps = 0  # in a row
-        self._margin = 0.0 if surrogate.is_exact else P.MARGIN  # kept until it hinders
-        self._gap = 0.0  # the duality gap of the last solution
-        self._exact_solution: tuple[Floats, Promise] | None = None
+    strategies: Strategies
+    margin: float  # from the bounds, kept until it hinders
+    is_elastic: bool = False  # the last step could not meet the constraints
+    elastic_steps: int = 0  # in a row
+    gap: float = 0.0  # the duality gap of the last solution
+    exact_solution: tuple[Floats, Promise] | None = None
 
-    def solve(self, centre: Iterate, start: Estimate | None = None) -> Step:
-        if start is None and (promise := self._promise_of_exact_solution(centre)):
-            return Step(centre.x, centre.duals, promise=promise)
-        self._strategies.count = 0
-        first = start or self._surrogate.at_centre(centre)
-        is_feasible = self._termination.is_feasible(centre, NEAR)
-        if self._termination.violation(centre) < P.ROUGHLY_FEASIBLE:
-            self._margin = 0.0
+    @staticmethod
+    def first(
+        surrogate: Surrogate, options: Options, observe: Callable[[Iterate], bool] | None
+    ) -> InteriorPoint:
+        is_warm = surrogate.problem.hints.duals is not None
+        strategies = Strategies(dict(options.interior_options), observe, is_warm)
+        return InteriorPoint(strategies, 0.0 if surrogate.is_exact else P.MARGIN)
+
+    def solve(self, surrogate: Surrogate, state: State, start: Estimate | None = None) -> Step:
+        if surrogate.is_exact and not start and (promise := self._promise_at_solution(state)):
+            return Step.none(state, promise)
+        return _Solve(self, surrogate, state, start).step()
+
+    def _promise_at_solution(self, state: State) -> Promise | None:
+        """With nothing unknown one solve is enough, if it stands up in the scales at its end."""
+        centre, goal, (size, rows) = state.centre, state.goal, state.scaling.sizes
+        if not state.is_feasible(centre):
+            return None
+        size = max(size, float((np.abs(centre.duals) * rows).max()) / P.LARGE_MULTIPLIER)
+        error = centre.conditions.stationarity(state.scaling.variables, rows) / size
+        if error <= goal.asked.violation / P.OBJECTIVE_SIZE and goal.meets_tol(centre):
+            return Promise(is_void=True)
+        allowed = np.maximum(goal.tol, state.noise.constraints)
+        if not (self.exact_solution and (centre.conditions.violations <= allowed).all()):
+            return None
+        x, promise = self.exact_solution
+        is_solution = x is centre.x and state.is_settled(promise)
+        return replace(promise, is_void=True) if is_solution else None
+
+
+class _Solve:
+    """One solve. The state and the warm start that it revises go out with its step."""
+
+    def __init__(
+        self, warm: InteriorPoint, surrogate: Surrogate, state: State, start: Estimate | None
+    ) -> None:
+        self._surrogate, self._state, self._centre = surrogate, state, state.centre
+        self._first, self._is_at_centre = start or surrogate.at_centre(state.centre), not start
+        margin = 0.0 if state.violation(state.centre) < P.ROUGHLY_FEASIBLE else warm.margin
+        self._warm = replace(warm, margin=margin, strategies=replace(warm.strategies, count=0))
+
+    def step(self) -> Step:
+        is_feasible = self._state.is_feasible(self._centre, NEAR)
         for _ in range(1 if self._surrogate.is_exact else P.NARROWINGS):
-            if (is_feasible or not self._is_elastic) and (step := self._hard_step(centre, first)):
+            if (is_feasible or not self._warm.is_elastic) and (step := self._hard_step()):
                 return step
-            if start:
+            if not self._is_at_centre:
                 break
-            if step := self._elastic_step(centre, first):
+            if step := self._elastic_step():
                 return step
             # A solve that fails is usually following false curvature, which a smaller region cures.
-            self._region.narrow()
-        return Step(centre.x, centre.duals, promise=NO_STEP)
+            self._state = replace(self._state, region=self._state.region.narrowed())
+        return Step.none(self._revised(), NO_STEP)
 
-    def _hard_step(self, centre: Iterate, first: Estimate) -> Step | None:
-        is_useful = partial(self._is_useful, centre, is_elastic=False)
-        bounds = self._region.interior_bounds(self._margin) if self._margin else self._region.bounds
-        found = self._strategies.solve(centre, first, Form.hard(bounds), is_useful)
+    def _hard_step(self) -> Step | None:
+        region, margin = self._state.region, self._warm.margin
+        found = self._run(Form.hard(region.interior_bounds(margin) if margin else region.bounds))
         if found.has_left_its_scales:
-            return Step(found.estimate.x, 0 * found.duals, end=found.estimate.point, is_forced=True)
-        if not is_useful(found):
+            end = found.estimate
+            return Step(end.x, 0 * found.duals, self._revised(), end=end.point, is_forced=True)
+        if not self._is_useful(found, is_elastic=False):
             return None
-        self._is_elastic = False
-        return self._step(centre, found, found.is_solved)
+        self._warm = replace(self._warm, is_elastic=False)
+        return self._step_to(found, found.is_solved)
 
-    def _elastic_step(self, centre: Iterate, first: Estimate) -> Step | None:
-        is_useful = partial(self._is_useful, centre, is_elastic=True)
-        for form in self._elastic_forms(centre):
-            found = self._strategies.solve(centre, first, form, is_useful)
-            end, share = found.estimate, self._restored_share(centre, found)
-            self._is_elastic = not self._termination.is_feasible(assess(end.point), NEAR)
-            is_held_back = share > 0 and self._region.has_on_edge(end.x)
-            if not self._is_elastic or share > P.AMPLE or is_held_back:
+    def _elastic_step(self) -> Step | None:
+        state = self._state
+        for form in self._elastic_forms():
+            found = self._run(form)
+            end, share = found.estimate, self._restored_share(found)
+            is_elastic = not state.is_feasible(assess(end.point), NEAR)
+            is_held_back = share > 0 and state.region.has_on_edge(end.x)
+            if not is_elastic or share > P.AMPLE or is_held_back:
                 break
-        if self._margin and self._is_elastic and share < P.HINDERED and not is_held_back:
-            self._margin = 0.0
-            return self._elastic_step(centre, first)
-        is_solution = found.is_solved and not (self._is_elastic or form.is_restoration)
+        self._warm = replace(self._warm, is_elastic=is_elastic)
+        if self._warm.margin and is_elastic and share < P.HINDERED and not is_held_back:
+            self._warm = replace(self._warm, margin=0.0)
+            return self._elastic_step()
+        is_solution = found.is_solved and not (is_elastic or form.is_restoration)
         if not is_solution:
-            found = replace(found, duals=centre.duals)
-        if is_useful(found):
-            return self._step(centre, found, is_solution)
-        is_least = found.is_solved and self._is_elastic
-        return Step(centre.x, centre.duals, promise=NO_STEP) if is_least else None
+            found = replace(found, duals=self._centre.duals)
+        if self._is_useful(found, is_elastic=True):
+            return self._step_to(found, is_solution)
+        return Step.none(self._revised(), NO_STEP) if found.is_solved and is_elastic else None
 
-    def _elastic_forms(self, centre: Iterate) -> list[Form]:
+    def _elastic_forms(self) -> list[Form]:
         """With the objective, which makes good use of a call; then for feasibility alone."""
-        is_exact, region = self._surrogate.is_exact, self._region
-        is_feasible = self._termination.is_feasible(centre, NEAR)
-        bounds = region.bounds if is_exact or is_feasible else region.interior_bounds(self._margin)
-        penalties, rows = P.ELASTIC * self._merit.penalties, self._scaling.sizes[1]
-        form = Form.elastic(centre.point.constraints, bounds, penalties, rows)
+        state, is_exact = self._state, self._surrogate.is_exact
+        is_plain, region = is_exact or state.is_feasible(self._centre, NEAR), state.region
+        bounds = region.bounds if is_plain else region.interior_bounds(self._warm.margin)
+        penalties, rows = P.ELASTIC * state.penalties, state.scaling.sizes[1]
+        form = Form.elastic(self._centre.point.constraints, bounds, penalties, rows)
         restoration = replace(form, is_restoration=True)
         return [restoration] if is_exact else [form, restoration]
 
-    def _is_useful(self, centre: Iterate, found: Solution, is_elastic: bool) -> bool:
+    def _run(self, form: Form) -> Solution:
+        is_useful = partial(self._is_useful, is_elastic=form.is_elastic)
+        found, strategies = self._warm.strategies.solve(
+            self._surrogate, self._state, self._first, form, is_useful
+        )
+        self._warm = replace(self._warm, strategies=strategies)
+        return found
+
+    def _is_useful(self, found: Solution, is_elastic: bool) -> bool:
         """An interior point may end at a worse solution than the centre, or at none."""
-        merit, end, is_exact = self._merit, found.estimate, self._surrogate.is_exact
+        state, centre, end = self._state, self._centre, found.estimate
         if not (found.is_solved or found.is_feasible or is_elastic):
             return False
         is_hard_solution = found.is_solved and not is_elastic
-        if is_hard_solution and is_exact:
+        if is_hard_solution and self._surrogate.is_exact:
             return True
-        if not self._termination.is_feasible(centre):
-            least = P.LEAST_RESTORED * min(1.0, self._region.radii.min())
-            return is_hard_solution or self._restored_share(centre, found) > least
+        if not state.is_feasible(centre):
+            least = P.LEAST_RESTORED * min(1.0, state.region.radii.min())
+            return is_hard_solution or self._restored_share(found) > least
         # The centre may lie below the solution, by what its slight violations are worth.
         allowed = np.abs(centre.duals) @ centre.conditions.violations
-        allowed += P.USABLE * self._scaling.sizes[0] + self._termination.noise.objective
-        rise = merit(end.point) + end.regularisation - merit(centre.point)
+        allowed += P.USABLE * state.scaling.sizes[0] + state.noise.objective
+        rise = state.merit(end.point) + end.regularisation - state.merit(centre.point)
         return bool(rise < found.is_solved * allowed)
 
-    def _restored_share(self, centre: Iterate, found: Solution) -> float:
-        before, after = map(self._merit.violation, (centre.point, found.estimate.point))
+    def _restored_share(self, found: Solution) -> float:
+        before, after = map(self._state.merit.violation, (self._centre.point, found.estimate.point))
         return 1 - after / before if before else 0.0
 
-    def _step(self, centre: Iterate, found: Solution, is_solution: bool) -> Step:
-        merit, end, is_exact = self._merit, found.estimate, self._surrogate.is_exact
+    def _step_to(self, found: Solution, is_solution: bool) -> Step:
+        state, centre, end, warm = self._state, self._centre, found.estimate, self._warm
         # Without a gradient to balance, the multipliers are only the regularisation's.
         duals = found.duals * end.point.objective_adjoints.gradient.any()
         # Weights that kept following the rows' scales could lead round in a circle.
-        self._elastic_steps = self._elastic_steps + 1 if self._is_elastic else 0
-        merit.follow(duals, 1.0 if self._elastic_steps > P.FREE_STEPS else P.PENALTY_DECAY)
-        if not self._termination.is_feasible(centre):
-            merit.make_descent(centre.point, end.point)
+        elastic_steps = warm.elastic_steps + 1 if warm.is_elastic else 0
+        decay = 1.0 if elastic_steps > P.FREE_STEPS else P.PENALTY_DECAY
+        merit = state.merit.following(duals, decay)
+        if not state.is_feasible(centre):
+            merit = merit.descending(centre.point, end.point)
         predicted = merit(centre.point) - merit(end.point)
-        promise = self._promise(centre, found, predicted) if is_solution else UNKNOWN
-        if is_exact and not promise.is_void:
-            self._exact_solution, promise = (end.x, promise), UNKNOWN
-        solves = self._strategies.count
+        promise = self._promise(found, predicted) if is_solution else UNKNOWN
+        warm = replace(
+            warm, elastic_steps=elastic_steps, gap=found.gap if is_solution else warm.gap
+        )
+        if (is_exact := self._surrogate.is_exact) and not promise.is_void:
+            warm, promise = replace(warm, exact_solution=(end.x, promise)), UNKNOWN
+        state, runs = (
+            replace(state, penalties=merit.penalties, subproblem=warm),
+            warm.strategies.count,
+        )
         return Step(
-            end.x, duals, predicted, promise, end.point, is_forced=is_exact, inner_steps=solves
+            end.x, duals, state, predicted, promise, end.point, is_forced=is_exact, inner_steps=runs
         )
 
-    def _promise(self, centre: Iterate, found: Solution, predicted: float) -> Promise:
-        end = found.estimate
+    def _promise(self, found: Solution, predicted: float) -> Promise:
+        state, end = self._state, found.estimate
         # The barrier keeps each solution a little above the true one, and so the centre too.
-        gaps = min(self._gap + found.gap, P.MOST_GAP * self._scaling.sizes[0])
-        gain, self._gap = max(0.0, abs(centre.objective - end.point.objective) - gaps), found.gap
-        length = self._scaling.length(end.x - centre.x)
-        held_back = predicted if self._region.has_on_edge(end.x) else 3 * end.regularisation
+        gaps = min(self._warm.gap + found.gap, P.MOST_GAP * state.scaling.sizes[0])
+        gain = max(0.0, abs(self._centre.objective - end.point.objective) - gaps)
+        length = state.scaling.length(end.x - self._centre.x)
+        held_back = predicted if state.region.has_on_edge(end.x) else 3 * end.regularisation
         factor = extrapolation(predicted, held_back, length)
         return Promise(factor * gain, factor * length, is_void=not length)
 
-    def _promise_of_exact_solution(self, centre: Iterate) -> Promise | None:
-        """With nothing unknown one solve is enough, if it stands up in the scales at its end."""
-        termination, (size, rows) = self._termination, self._scaling.sizes
-        if not (self._surrogate.is_exact and termination.is_feasible(centre)):
-            return None
-        size = max(size, float((np.abs(centre.duals) * rows).max()) / P.LARGE_MULTIPLIER)
-        error = centre.conditions.stationarity(self._scaling.variables, rows) / size
-        is_stationary = error <= termination.tolerances.violation / P.OBJECTIVE_SIZE
-        if is_stationary and termination.meets_tol(centre):
-            return Promise(is_void=True)
-        allowed = np.maximum(termination.tol, termination.noise.constraints)
-        if not (self._exact_solution and (centre.conditions.violations <= allowed).all()):
-            return None
-        x, promise = self._exact_solution
-        is_solution = x is centre.x and termination.is_solution(centre, promise)
-        return replace(promise, is_void=True) if is_solution else None
+    def _revised(self) -> State:
+        return replace(self._state, subproblem=self._warm)

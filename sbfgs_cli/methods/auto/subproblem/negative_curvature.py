@@ -10,19 +10,40 @@ from contextlib import suppress
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats, patternless
+from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.core.status import Status
 from sbfgs_cli.linalg.choice import system_of
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.sparse import diagonal
 from sbfgs_cli.linalg.systems import Indefinite
 from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.models.stand_in import Unexplored
+from sbfgs_cli.methods.auto.state import State
+from sbfgs_cli.methods.auto.step import Step
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
+from sbfgs_cli.methods.goal import NEAR
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.problem.problem import Bounds
 from sbfgs_cli.problem.scaling import Scaling
 
 
-def below_saddle(
+def leave_saddle(surrogate: Surrogate, state: State) -> Step | None:
+    """A step that is worth a call, if the centre is a saddle."""
+    try:
+        lower = _below_saddle(surrogate, state.centre, state.scaling, state.region.bounds)
+        step = state.subproblem.solve(surrogate, state, lower) if lower else None
+    except Unexplored:
+        return None
+    except Stop as stop:
+        if stop.status == Status.INTERRUPTED:
+            raise
+        return None  # a limit does not take away the solution in hand
+    least = max(NEAR * state.noise.objective, P.LEAST_ESCAPE * state.scaling.rows[0])
+    return step if step and step.predicted > least else None
+
+
+def _below_saddle(
     surrogate: Surrogate, centre: Iterate, scaling: Scaling, bounds: Bounds
 ) -> Estimate | None:
     """A point along the active constraints at which the surrogate's Lagrangian is lower."""

@@ -15,13 +15,13 @@ from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.declared import Declared, PatternGrew
 from sbfgs_cli.linalg.sparse import Sparse, diagonal
 from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.subproblem.forms import Form
 from sbfgs_cli.methods.auto.subproblem.lifted import Lifted
 from sbfgs_cli.methods.auto.subproblem.pounce import Answer, Start, Units, run_pounce, tolerances
 from sbfgs_cli.methods.auto.subproblem.rays import follow_ray
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
-from sbfgs_cli.methods.optimality import Conditions, violations
-from sbfgs_cli.methods.termination import Termination
+from sbfgs_cli.methods.optimality import Conditions, Iterate, assess, violations
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,20 +48,20 @@ class Program:
     def __init__(
         self,
         surrogate: Surrogate,
-        termination: Termination,
+        state: State,
         form: Form,
         start: Solution,
         units: Units,
-        observe: Callable[[Estimate, Floats], bool] | None,
+        observe: Callable[[Iterate], bool] | None,
     ) -> None:
-        self._surrogate, self._termination, self._observe = surrogate, termination, observe
+        self._surrogate, self._state, self._observe = surrogate, state, observe
         self._form, self.bounds, self._n = form, form.bounds, len(start.estimate.x)
         self._scales, self._units = units.variables, units.extended(form.scales, np.zeros(0))
         self._best = self._iterate = self._start = start
         self._first = self._latest = self._milestone = start.estimate
         self._lowest_feasible: Estimate | None = None
-        self._goal = termination.tolerances.violation
-        self._terms = np.clip(termination.scaling.terms, P.LEAST_TERMS * units.rows, units.rows)
+        self._goal = state.goal.asked.violation
+        self._terms = np.clip(state.scaling.terms, P.LEAST_TERMS * units.rows, units.rows)
         self._weight = float(not form.is_restoration)  # of the objective
         self._proximity = (
             form.is_restoration * P.PROXIMITY * (form.costs @ form.start) / self._scales**2
@@ -92,7 +92,7 @@ class Program:
         gain = abs(best.estimate.value - self._first.value) / self._units.objective
         if self._form.is_elastic or (gain > P.LAST_GAIN and not self._surrogate.is_exact):
             return True
-        return best.raw_error <= self._termination.tol / P.TOL_MARGIN or idle > P.GRACE
+        return best.raw_error <= self._state.goal.tol / P.TOL_MARGIN or idle > P.GRACE
 
     @property
     def jacobian_entries(self) -> tuple[Ints, Ints]:
@@ -129,9 +129,9 @@ class Program:
         began, lifted = budget.seconds, Lifted(self, x)
         # POUNCE may refactor a singular matrix for ever, with no callback, so its time is limited.
         entries = len(lifted.jacobian_entries[0]) + len(lifted.hessian_entries[0])
-        needed = self._surrogate.latest_seconds + budget.seconds - began
+        needed = self._first.seconds + budget.seconds - began
         hung = P.HUNG + options["max_iter"] * P.LEEWAY * (needed + P.SECONDS_PER_ENTRY * entries)
-        least = np.clip(self._termination.tol / 1000 / units.objective, *P.INNER_TOLERANCES)
+        least = np.clip(self._state.goal.tol / 1000 / units.objective, *P.INNER_TOLERANCES)
         while True:
             duals, left = self._best.duals, max(budget.max_time - budget.seconds, 0)
             start = map(lifted.padded, (x, duals, self._lagrangian_gradient(self._first, duals)))
@@ -161,7 +161,7 @@ class Program:
     def _consider(self, x: Floats, duals: Floats) -> None:
         """Keep the best iterate: by its scaled error down to the goal, and then by the user's."""
         (new, violation), best, goal = self._measure(x, duals), self._best, self._goal
-        estimate, lowest, tol = new.estimate, self._lowest_feasible, self._termination.tol
+        estimate, lowest, tol = new.estimate, self._lowest_feasible, self._state.goal.tol
         if is_lowest := violation <= P.NEARLY_FEASIBLE and (
             not lowest or estimate.value < lowest.value
         ):
@@ -175,11 +175,11 @@ class Program:
             new, best, key=lambda s: (max(s.error, goal), s.raw_error / tol + s.error / goal)
         )
         self._iterate, self.iterations = new, self.iterations + 1
-        if self._observe and self._observe(estimate, new.duals):
+        if self._observe and self._observe(assess(estimate.point, new.duals)):
             self._best = replace(new, error=0.0, raw_error=0.0)
         if self._surrogate.is_exact and self._weight and self.iterations % P.RAY_INTERVAL == 0:
             step, self._milestone = estimate.x - self._milestone.x, estimate
-            if far := follow_ray(self._surrogate, estimate, step, self._termination):
+            if far := follow_ray(self._surrogate, estimate, step, self._state):
                 self._best = Solution(far, 0 * duals, 0.0, 0.0)
 
     def _measure(self, x: Floats, duals: Floats) -> tuple[Solution, float]:

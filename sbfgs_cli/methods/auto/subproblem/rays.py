@@ -4,27 +4,25 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.methods.optimality import is_feasible_far_out
-from sbfgs_cli.methods.termination import Termination
 
 _NEGLIGIBLE = 1e-3  # of the step's largest entry
 _STRIDE, _MAX_STRIDES = 3.0, 100  # a longer one would take exp(x) straight to its overflow
 
 
 def follow_ray(
-    surrogate: Surrogate, start: Estimate, step: Floats, termination: Termination
+    surrogate: Surrogate, start: Estimate, step: Floats, state: State
 ) -> Estimate | None:
     """A feasible point that has diverged, along the step or else along its main entries."""
-    scaling = termination.scaling
+    scaling = state.scaling
     main = np.where(np.abs(step) / scaling.variables >= _NEGLIGIBLE * scaling.length(step), step, 0)
-    found = (_follow(surrogate, start, way, termination) for way in (step, main))
+    found = (_follow(surrogate, start, way, state) for way in (step, main))
     return next(filter(None, found), None)
 
 
-def _follow(
-    surrogate: Surrogate, start: Estimate, step: Floats, termination: Termination
-) -> Estimate | None:
+def _follow(surrogate: Surrogate, start: Estimate, step: Floats, state: State) -> Estimate | None:
     bounds, last = surrogate.problem.bounds, start
     for strides in range(1, _MAX_STRIDES):
         try:
@@ -34,7 +32,7 @@ def _follow(
                 return None
         except EvaluationError:
             return None
-        if termination.has_diverged(ahead.x, ahead.value):
+        if state.horizon.is_passed(ahead.x, ahead.value):
             return ahead
         last = ahead
     return None

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints
@@ -15,29 +17,29 @@ from sbfgs_cli.methods.auto.models.kriging.posterior import Posterior
 from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp
 from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
 from sbfgs_cli.problem.scaling import Poles
-from sbfgs_cli.problem.stage import BoxSample, NarrowCall
+from sbfgs_cli.problem.stage import BoxSample
 
 
 class Kriging:
     def __init__(
         self,
-        call: NarrowCall,
+        has_gradients: bool,
         first: Observation,
         poles: Poles,
-        stencil: list[BoxSample],
+        runs: Callable[[], Sequence[BoxSample]],
         n_boxes: int = 1,
     ) -> None:
+        """`runs` gives all runs of the call so far, in order."""
         self._effort = int(np.clip(P.ALL_FIT_CALLS // n_boxes, P.LEAST_FIT_CALLS, P.FIT_CALLS))
-        self._call, self._poles, self._d = call, poles, len(poles.origin)
-        self.has_gradients = call.has_gradients
+        self._runs, self._poles, self._d = runs, poles, len(poles.origin)
+        self.has_gradients = has_gradients
         self._centre = self._sample_of(first)
         self._jacobian = first.jet.gradients.reshape(-1, self._d)
-        self.samples = [
-            self._centre,
-            *(self._within(own, first.scales[: self._d]) for own in stencil),
-        ]
+        self.samples, self._taken = [self._centre], 0
+        if len(stencil := runs()) <= self._d + 1:
+            self.samples += [self._within(own, first.scales[: self._d]) for own in stencil]
+            self._taken = len(stencil)
         self._posterior: Posterior | None = None
-        self.error = np.zeros_like(self._jacobian)  # a supposed error of the Jacobian
         # Residuals, whose weights are their values, matter by their size in a common unit.
         weights, values = first.weights, first.jet.values
         cosine = abs(weights @ values) / (np.linalg.norm(weights) * np.linalg.norm(values))
@@ -50,9 +52,7 @@ class Kriging:
         changes, jacobian = self._posterior.at(step) if self._posterior else linear
         if not np.isfinite(jacobian.sum() + changes.sum()):
             raise EvaluationError("the model overflows")
-        return Jet(
-            self._centre.values + changes + self.error @ step, (jacobian + self.error).ravel()
-        )
+        return Jet(self._centre.values + changes, jacobian.ravel())
 
     def curvature(self, step: Floats, weights: Floats) -> Curvature:
         """The outputs share their coordinates, so the first one's block holds the whole sum."""
@@ -64,16 +64,19 @@ class Kriging:
         sample = self._sample_of(seen)
         if not (self.has_gradients or self._posterior):
             self._jacobian = self._by_broyden(sample, seen.scales[: self._d])
-        if moves or not self._is_wild(sample):
-            self.samples.append(sample)
         if moves:
+            self.samples.append(sample)
             self._centre = sample
             self._jacobian = self._jacobian if sample.jacobian is None else sample.jacobian
         self.refit(seen.scales, seen.noise)
 
     def refit(self, scales: Floats, noise: Floats) -> None:
         """Should the fit fail, the model is the tangent plane until the next sample."""
-        self.samples = [*self._call.take_spare(), *self.samples]
+        runs = self._runs()
+        for sample in runs[self._taken :]:
+            if not self._is_wild(sample):
+                self.samples.append(sample)
+        self._taken = len(runs)
         last, centre, poles = self._posterior, self._centre, self._poles
         warp = InputWarp(centre.coordinates - poles.origin, poles.knee, scales[: self._d])
         chosen = [centre, *sorted(self._nearest(warp), key=lambda s: s.jacobian is None)]
@@ -99,7 +102,7 @@ class Kriging:
                 self._posterior, self._jacobian = posterior, jacobian
 
     def draw_error(self, random: np.random.Generator) -> Floats:
-        return self._posterior.draw_error(random) if self._posterior else 0 * self.error
+        return self._posterior.draw_error(random) if self._posterior else 0 * self._jacobian
 
     @property
     def fitted_noise(self) -> Floats:
@@ -108,11 +111,6 @@ class Kriging:
             return 0 * self._centre.values
         deviation = float(np.exp(posterior.fitted.theta.variances[2] / 2))
         return deviation * np.linalg.norm(posterior.whitened(), axis=0)
-
-    def least_gaps(self) -> Floats:
-        """For each output, the least nonzero difference between two samples, or 0."""
-        gaps = np.diff(np.sort([sample.values for sample in self.samples], axis=0), axis=0)
-        return np.nan_to_num(gaps.min(axis=0, where=gaps > 0, initial=np.inf), posinf=0.0)
 
     def _relative(self, noise: Floats) -> float | None:
         if not (self._posterior and noise.any()):

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from sbfgs_cli.frontends.callables.hessian_products import HessianAssembler
+from sbfgs_cli.differences.hessian_products import HessianAssembler
 
 
 def symmetric(n, density, seed):

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
-from sbfgs_cli.frontends.callables.cheap_differences import CheapDifferences
+from sbfgs_cli.differences.cheap import CheapDifferences
 from sbfgs_cli.linalg.sparse import Sparse
 
 

@@ -7,21 +7,19 @@ the arguments of a point within the bounds, whatever expressions they are.
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import qr
 
-from sbfgs_cli.core.arrays import Floats, Ints, distinct, patternless
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, distinct, patternless
 from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.differences.stencils import Stencil
+from sbfgs_cli.differences.tables import deviations
 from sbfgs_cli.linalg.evaluation import Evaluator
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.simulation.box import Answer, Call, Order
-from sbfgs_cli.simulation.gateway import Gateway
-from sbfgs_cli.simulation.stencils import Stencil
 
 _EPSILON = float(np.finfo(float).eps)
 _ROUNDS = 12  # of revising the steps
@@ -30,7 +28,7 @@ _MOST_SENSITIVITY, _MOST_CHANGE = 1e3, 0.7
 _LEAST_CHANGE = 0.03  # of h² times their size, as at a stationary point
 _NOISE_POINTS, _NOISE_ORDER, _NOISE_STEPS = 6, 4, (1e-5, 1e-3, 3e-2)
 
-_Key = tuple[int, Order]  # a site's first argument, and what is differenced
+_Key = tuple[int, bool]  # a site's first argument, and whether its gradient is differenced
 
 
 @dataclass(frozen=True)
@@ -42,13 +40,37 @@ class Site:
 
 
 @dataclass(frozen=True, eq=False)
+class Subject:
+    """What is differenced: a site's values, or its gradients."""
+
+    site: Site
+    results: Floats  # at the point itself
+    is_gradient: bool = False
+
+    @property
+    def key(self) -> _Key:
+        return self.site.rows.start, self.is_gradient
+
+
+# It runs each subject at some arguments. The runs with the same number count as one point.
+Run = Callable[[Sequence[tuple[Subject, Floats]], Sequence[int]], list[Floats | EvaluationError]]
+
+
+@dataclass(frozen=True, eq=False)
 class Differences:
     """The derivatives of a box's results by some inputs, and those of its arguments."""
 
+    columns: Ints  # those inputs
     of_results: Floats  # results by inputs
+    curvatures: Floats  # the second derivatives along each input; 0 from a single sample
     of_arguments: Floats  # arguments by inputs
     steps: Floats  # in each of the inputs
     samples: list[tuple[Floats, Floats]]  # the arguments and results that were used
+
+    @property
+    def changes(self) -> Floats:
+        """The size of each result's change over each step."""
+        return np.abs(self.of_results) * self.steps + np.abs(self.curvatures) * self.steps**2 / 2
 
     def by_arguments(self, of_results: Floats | None = None) -> Floats:
         """The shortest derivatives that explain these; others cannot matter."""
@@ -63,9 +85,7 @@ class Differences:
 class _Search:
     """For the differences of one site."""
 
-    site: Site
-    key: _Key
-    results: Floats
+    subject: Subject
     least: float  # a smaller change in them suggests too short a step
     most: float  # a larger one suggests too long a step
     of_arguments: Floats
@@ -74,55 +94,63 @@ class _Search:
 
 @dataclass(frozen=True, eq=False)
 class Differencer:
-    gateway: Gateway
+    """Its `scales` are those of the inputs at the point; 0 where nothing tells them."""
+
+    run: Run
     arguments: Evaluator
     lower: Floats  # of all inputs
     upper: Floats
-    scales: Callable[[Floats], Floats]  # of the inputs at a point; 0 where nothing tells them
     guards: Evaluator | None = None
     stated_noise: float | None = None  # relative
+    # The latest places that were run: some inputs, the one that was moved, and its value.
+    visited: deque[tuple[Floats, int, float]] = field(default_factory=lambda: deque(maxlen=1000))
     _noise: dict[int, float] = field(default_factory=dict)  # relative, by box
     _sizes: dict[_Key, float] = field(default_factory=dict)  # of a site's first results
     _factors: dict[tuple[_Key, int], float] = field(default_factory=dict)  # on steps too long
 
     def fine(
-        self,
-        sites: Sequence[Site],
-        answers: Sequence[Answer],
-        inputs: Floats,
-        order: Order,
-        stretch: float = 1.0,
+        self, subjects: Sequence[Subject], inputs: Floats, scales: Floats, stretch: float = 1.0
     ) -> list[Differences]:
-        """Central differences of these sites' values, or forward ones of their gradients.
+        """Central differences of values, or forward ones of gradients.
 
         The steps balance truncation against noise (Moré and Wild 2012).
         """
-        if order == Order.GRADIENT:
-            return self._along(sites, answers, inputs, order, [_EPSILON ** (1 / 2)] * len(sites), 1)
-        steps = [
-            stretch * self.noise(site, answer, inputs) ** (1 / 3)
-            for site, answer in zip(sites, answers, strict=True)
-        ]
-        return self._along(sites, answers, inputs, order, steps, 2)
+        if all(subject.is_gradient for subject in subjects):
+            return self._along(subjects, inputs, scales, [_EPSILON ** (1 / 2)] * len(subjects), 1)
+        steps = [stretch * self.noise(subject, inputs, scales) ** (1 / 3) for subject in subjects]
+        return self._along(subjects, inputs, scales, steps, 2)
 
     def coarse(
-        self, sites: Sequence[Site], answers: Sequence[Answer], inputs: Floats, step: float
+        self, subjects: Sequence[Subject], inputs: Floats, scales: Floats, step: float
     ) -> list[Differences]:
         """One sample along each input, about so many scales away."""
-        return self._along(sites, answers, inputs, Order.VALUE, [step] * len(sites), 1)
+        return self._along(subjects, inputs, scales, [step] * len(subjects), 1)
 
-    def noise(self, site: Site, answer: Answer, inputs: Floats) -> float:
-        """The relative noise of a box's values, from a difference table (Moré and Wild 2011)."""
+    def given(
+        self, subjects: Sequence[Subject], inputs: Floats, steps: Floats, is_central: Bools
+    ) -> list[Differences]:
+        """With these steps in the inputs, which only a bound or a failure changes."""
+        jacobian, found = self.arguments.at(inputs).jacobian(), []
+        for subject in subjects:
+            columns, of_arguments = self._directions(jacobian.row_range(subject.site.rows))
+            stencils = {
+                j: self._stencil(inputs, j, steps[j], steps[j], 1 + int(is_central[j]))
+                for j in columns.tolist()
+            }
+            found.append(_Search(subject, -1.0, np.inf, of_arguments, stencils))
+        self._settle(found, inputs)
+        return [self._differences(search, inputs) for search in found]
+
+    def noise(self, subject: Subject, inputs: Floats, scales: Floats) -> float:
+        """The relative noise of a box's values."""
         if self.stated_noise is not None:
             return max(self.stated_noise, _EPSILON)
-        if site.box not in self._noise:
-            self._noise[site.box] = _EPSILON
-            with suppress(EvaluationError):
-                self._noise[site.box] = max(self._measure_noise(site, answer, inputs), _EPSILON)
-        return self._noise[site.box]
+        if (box := subject.site.box) not in self._noise:
+            self._noise[box] = max(self._measure_noise(subject, inputs, scales), _EPSILON)
+        return self._noise[box]
 
-    def _measure_noise(self, site: Site, answer: Answer, inputs: Floats) -> float:
-        scales, above, below = self.scales(inputs), self.upper - inputs, inputs - self.lower
+    def _measure_noise(self, subject: Subject, inputs: Floats, scales: Floats) -> float:
+        above, below = self.upper - inputs, inputs - self.lower
         way = np.where(scales > 0, scales, 1.0) * (1.5 + patternless(len(inputs))) / 2.5
         for step in _NOISE_STEPS:
             move = np.minimum(step * way, np.maximum(above, below) / (_NOISE_POINTS + 1))
@@ -130,9 +158,11 @@ class Differencer:
             line = [inputs + k * move for k in range(1, _NOISE_POINTS + 1)]
             if any(self._leaves_branch(inputs, point) for point in line):
                 break
-            calls = [self._call(site, point, Order.VALUE) for point in line]
-            others = self.gateway.answer(calls, range(len(calls)))
-            table = np.array([own.values for own in (answer, *others)])
+            runs = [(subject, self._arguments(subject, point)) for point in line]
+            others = self.run(runs, range(len(runs)))
+            if any(isinstance(found, EvaluationError) for found in others):
+                break
+            table = np.array([subject.results, *others])
             # Values that are rounded show their noise only over steps that change them.
             changes = np.diff(table, axis=0).any(axis=1).sum()
             if changes > _NOISE_POINTS / 2 or step == _NOISE_STEPS[-1]:
@@ -141,56 +171,55 @@ class Differencer:
 
     def _along(
         self,
-        sites: Sequence[Site],
-        answers: Sequence[Answer],
+        subjects: Sequence[Subject],
         inputs: Floats,
-        order: Order,
+        scales: Floats,
         steps: Sequence[float],
         n_points: int,
     ) -> list[Differences]:
-        jacobian, scales = self.arguments.at(inputs).jacobian(), self.scales(inputs)
-        found = []
-        for site, answer, step in zip(sites, answers, steps, strict=True):
-            key, results = (site.rows.start, order), answer.gradients if order else answer.values
-            size = math.hypot(*results)
+        jacobian, found = self.arguments.at(inputs).jacobian(), []
+        for subject, step in zip(subjects, steps, strict=True):
+            key, size = subject.key, math.hypot(*subject.results)
             size = max(size, self._sizes.setdefault(key, size))
             most = min(_MOST_CHANGE, _MOST_SENSITIVITY * step) * size or np.inf
             least = _LEAST_CHANGE * step**2 * size if n_points == 1 else 0.0
-            columns, of_arguments = self._directions(jacobian.row_range(site.rows))
+            columns, of_arguments = self._directions(jacobian.row_range(subject.site.rows))
             stencils = {}
             for column in columns.tolist():
                 length = step * (scales[column] or 1.0) * self._factors.get((key, column), 1.0)
                 stencils[column] = self._stencil(inputs, column, scales[column], length, n_points)
-            found.append(_Search(site, key, results, least, most, of_arguments, stencils))
-        self._settle(found, inputs, order)
+            found.append(_Search(subject, least, most, of_arguments, stencils))
+        self._settle(found, inputs)
         for search in found:
             for column, stencil in search.stencils.items():
                 if stencil.was_too_long:
-                    factor = self._factors.get((search.key, column), 1.0)
-                    self._factors[search.key, column] = factor * stencil.step / stencil.first_step
+                    factor = self._factors.get((search.subject.key, column), 1.0)
+                    self._factors[search.subject.key, column] = (
+                        factor * stencil.step / stencil.first_step
+                    )
         return [self._differences(search, inputs) for search in found]
 
-    def _settle(self, searches: Sequence[_Search], inputs: Floats, order: Order) -> None:
+    def _settle(self, searches: Sequence[_Search], inputs: Floats) -> None:
         """Each round's calls go out together, so that workers can share them."""
         pending = [(own, *entry) for own in searches for entry in own.stencils.items()]
         failure = None
         for _ in range(_ROUNDS):
             places = [stencil.places() for _, _, stencil in pending]
             wanted = [
-                (own.site, _moved(inputs, column, place))
+                (own.subject, self._arguments(own.subject, _moved(inputs, column, place)))
                 for (own, column, _), own_places in zip(pending, places, strict=True)
                 for place in own_places
             ]
-            calls = [self._call(site, point, order) for site, point in wanted]
-            numbers = _numbered([site.rows.start for site, _ in wanted])
-            outcomes, unsettled = iter(self.gateway.outcomes(calls, numbers)), []
+            numbers = _numbered([subject.site.rows.start for subject, _ in wanted])
+            outcomes, unsettled = iter(self.run(wanted, numbers)), []
             for (own, column, stencil), own_places in zip(pending, places, strict=True):
                 changes: dict[float, Floats | None] = {}
                 for place, found in zip(own_places, outcomes, strict=False):
                     if isinstance(found, EvaluationError):
                         changes[place], failure = None, found
                     else:
-                        changes[place] = (found.gradients if order else found.values) - own.results
+                        changes[place] = found - own.subject.results
+                self.visited.extend((inputs, column, place) for place in own_places)
                 if not stencil.is_settled_by(changes, own.least, own.most):
                     unsettled.append((own, column, stencil))
             if not (pending := unsettled):
@@ -199,23 +228,21 @@ class Differencer:
             raise failure
 
     def _differences(self, search: _Search, inputs: Floats) -> Differences:
-        stencils, results = search.stencils, search.results
-        of_results = np.zeros((len(results), len(stencils)))
-        for derivative, stencil in zip(of_results.T, stencils.values(), strict=True):
-            derivative += stencil.derivative()
+        stencils, results = search.stencils, search.subject.results
+        first, second = np.zeros((2, len(results), len(stencils)))
+        for k, stencil in enumerate(stencils.values()):
+            first[:, k], second[:, k] = stencil.derivative(), stencil.second_derivative()
         samples = [
-            (self._arguments(search.site, _moved(inputs, column, place)), results + change)
+            (self._arguments(search.subject, _moved(inputs, column, place)), results + change)
             for column, stencil in stencils.items()
             for place, change in stencil.changes.items()
         ]
         steps = np.array([stencil.shortest for stencil in stencils.values()])
-        return Differences(of_results, search.of_arguments, steps, samples)
+        columns = np.array(list(stencils), np.intp)
+        return Differences(columns, first, second, search.of_arguments, steps, samples)
 
-    def _call(self, site: Site, inputs: Floats, order: Order) -> Call:
-        return Call(site.box, self._arguments(site, inputs).tobytes(), order)
-
-    def _arguments(self, site: Site, inputs: Floats) -> Floats:
-        return self.arguments.at(inputs).values[site.rows] + 0.0
+    def _arguments(self, subject: Subject, inputs: Floats) -> Floats:
+        return self.arguments.at(inputs).values[subject.site.rows] + 0.0
 
     def _directions(self, jacobian: Sparse) -> tuple[Ints, Floats]:
         """As few movable inputs as span the arguments' changes, and those changes."""
@@ -250,11 +277,8 @@ class Differencer:
 
 
 def _relative_noise(table: Floats, step: float) -> float:
-    """Of values at equal steps: their high differences are noise alone."""
-    highest = np.diff(table, _NOISE_ORDER, axis=0)
-    variance = (highest**2).mean(axis=0).sum() / math.comb(2 * _NOISE_ORDER, _NOISE_ORDER)
     size = max(np.linalg.norm(table[0]), np.linalg.norm(np.ptp(table, axis=0)) / step)
-    return float(variance**0.5 / size) if size else 0.0
+    return float(np.linalg.norm(deviations(table, _NOISE_ORDER)) / size) if size else 0.0
 
 
 def _numbered(sites: Sequence[int]) -> list[int]:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints
-from sbfgs_cli.frontends.callables.hessian_products import HessianAssembler
+from sbfgs_cli.differences.hessian_products import HessianAssembler
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.simulation.adapters.vectors import Matrix
 
 _EPSILON = float(np.finfo(float).eps)
 _STEP = 1e-3  # of an input's size: about the fifth root of rounding, as suits the fourth order
@@ -70,7 +70,7 @@ class CheapDifferences:
         self._kept = z.tobytes(), jacobian.T
         return jacobian.T
 
-    def hessian(self, jacobian: Callable[[Floats], Sparse], z: Floats, weights: Floats) -> Matrix:
+    def hessian(self, jacobian: Callable[[Floats], Sparse], z: Floats, weights: Floats) -> Any:
         """Of the weighted rows, by forward differences of their gradient."""
         centre = jacobian(z)
         gradient, steps = centre.transposed_dot(weights), self._first_steps(z)

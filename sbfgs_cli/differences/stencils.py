@@ -13,6 +13,7 @@ _FACTOR, _MOST_FACTOR = 30.0, 1e6  # by which a step that is too short or too lo
 _LONGEST = 0.5  # scales, for an input that seems to have no effect
 _FURTHEST = 1e10  # times the first step, for one whose scale is not known either
 _LINEAR = 1e-2  # of a change: what may be left of the curvature in a fine difference
+_AT_ZERO = 0.15  # of the most change: at 0 only the bounds tell a scale, and they may be anything
 _PLACEHOLDER = 1e-3  # of the least change: less shows that a known scale is far too small
 
 
@@ -59,6 +60,7 @@ class Stencil:
             return not self._lengthen((least / size) ** 0.5 if size else _FACTOR, size > 0)
         # Changes that shrink in proportion to the step were large, but not misleading.
         allowed = size * (_LINEAR if self.n_points == 2 else 0.5)
+        most *= _AT_ZERO if self.x == 0 and self.scale and self.n_points == 1 else 1.0
         if size <= most or abs(size - self._rate * self.step) <= allowed < math.inf:
             return True
         self._rate = size / self.step
@@ -79,6 +81,13 @@ class Stencil:
                 return (first * b / a - second * a / b) / (b - a)
             case [(a, first)]:
                 return first / a
+        return 0.0
+
+    def second_derivative(self) -> Floats | float:
+        """Of that parabola, or 0 for a line."""
+        match [(place - self.x, change) for place, change in self.changes.items()]:
+            case [(a, first), (b, second)]:
+                return 2 * (second / b - first / a) / (b - a)
         return 0.0
 
     def _avoid(self, failed: set[float]) -> None:

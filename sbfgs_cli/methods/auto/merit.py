@@ -2,56 +2,62 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.auto import parameters as P
-from sbfgs_cli.methods.auto.step import Step
+from sbfgs_cli.methods.noise import Noise
 from sbfgs_cli.methods.optimality import Iterate, excesses, violations
-from sbfgs_cli.methods.termination import Termination
 from sbfgs_cli.problem.problem import Point
+from sbfgs_cli.problem.scaling import Scaling
+
+if TYPE_CHECKING:
+    from sbfgs_cli.methods.auto.step import Step
 
 
+@dataclass(frozen=True, eq=False)
 class Merit:
     """It is exact once each penalty ν exceeds its multiplier."""
 
-    def __init__(self, start: Iterate, termination: Termination) -> None:
-        self.penalties, self._termination = np.zeros(len(start.duals)), termination
-        self.follow(start.duals)
+    penalties: Floats
+    scaling: Scaling
+    noise: Noise
 
     def __call__(self, point: Point) -> float:
         return point.objective + self.violation(point)
 
     def violation(self, point: Point) -> float:
         """Without the noise, which the vast multipliers of dependent constraints would magnify."""
-        missed, termination = violations(point.constraints, point.problem.bounds), self._termination
-        forgiven = termination.noise.constraints + P.FORGIVEN * termination.scaling.terms
+        missed = violations(point.constraints, point.problem.bounds)
+        forgiven = self.noise.constraints + P.FORGIVEN * self.scaling.terms
         return float(self.penalties @ np.maximum(missed - forgiven, 0.0))
 
-    def follow(self, duals: Floats, decay: float = P.PENALTY_DECAY) -> None:
-        """Rise with the multipliers at once, and fall with them slowly."""
-        objective, rows = self._termination.scaling.sizes
-        least = P.LEAST_PENALTY * objective / rows
-        self.penalties = np.maximum.reduce(
-            [P.ABOVE_DUAL * np.abs(duals), decay * self.penalties, least]
-        )
+    def following(self, duals: Floats, decay: float = P.PENALTY_DECAY) -> Merit:
+        """The penalties rise with the multipliers at once, and fall with them slowly."""
+        objective, rows = self.scaling.sizes
+        least = np.maximum(decay * self.penalties, P.LEAST_PENALTY * objective / rows)
+        return replace(self, penalties=np.maximum(P.ABOVE_DUAL * np.abs(duals), least))
 
-    def make_descent(self, centre: Point, end: Point) -> None:
-        """Raise the penalties until a step that restores feasibility lowers the merit."""
+    def descending(self, centre: Point, end: Point) -> Merit:
+        """With penalties so high that a step that restores feasibility lowers the merit."""
         restored = self.violation(centre) - self.violation(end)
-        rise = end.objective - centre.objective
-        if restored > 0:
-            self.penalties *= max(1.0, rise / ((1 - P.FEASIBILITY_SHARE) * restored))
+        if not restored > 0:
+            return self
+        needed = (end.objective - centre.objective) / ((1 - P.FEASIBILITY_SHARE) * restored)
+        return replace(self, penalties=self.penalties * max(1.0, needed))
 
     def judge(self, centre: Iterate, trial: Iterate | None, step: Step) -> tuple[float, float]:
         """The gain, and its ratio to the prediction (Sun and Nocedal 2023, for the noise)."""
         if trial is None:
             return 0.0, -np.inf
         gain = self(centre.point) - self(trial.point)
-        noise, predicted = self._termination.noise.objective, step.predicted
+        noise, predicted = self.noise.objective, step.predicted
         if len(centre.duals):
             # A barrier may leave the prediction a little below 0.
-            noise += 2 * max(-predicted, 0.0) + P.FORGIVEN * self._termination.scaling.sizes[0]
+            noise += 2 * max(-predicted, 0.0) + P.FORGIVEN * self.scaling.sizes[0]
         elif centre.point.problem.has_gradients and abs(gain) <= noise:
             gain, noise = -float((centre.gradient + trial.gradient) @ (trial.x - centre.x)) / 2, 0.0
         noise *= P.NOISE_MARGIN
@@ -67,7 +73,7 @@ class Merit:
         missed = np.sign(excesses(point.constraints, point.problem.bounds))
         weights = np.append(1.0, np.where(missed, missed * self.penalties, -trial.duals))
         error = point.adjoints(weights).gradient - step.end.adjoints(weights).gradient
-        return np.abs(error * (point.x - self._termination.scaling.x))
+        return np.abs(error * (point.x - self.scaling.x))
 
     def element_weights(self, iterate: Iterate) -> list[Floats]:
         """What an error in each element costs, with the sign that it has in the objective."""

@@ -1,0 +1,1 @@
+"""Finite differences. They know neither how a box is called, nor where scales come from."""

@@ -1,0 +1,81 @@
+"""Derivatives that came from elsewhere, checked against differences."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Floats, patternless
+from sbfgs_cli.differences.differencer import Differences
+
+STRETCH = 4.0  # of the second difference's step, by which the first one's error is told
+_GRADIENT_TOLERANCE = 1e-3  # relative
+_LEAST_NOISE = 1e-14  # of the residuals' change over one scale
+_AGREEMENT = 2e-4  # of the model with the check, for three digits
+_FORWARD_ERROR = 1e-2  # in the weakest direction; beyond it, noise calls for central differences
+_QUIET = 1e-10  # less noise leaves only truncation, which NIST's fits show to do far less harm
+_MARGIN = 3.0  # on the errors' orders of magnitude
+
+
+def wrong_entry(
+    stated: Floats, sizes: Floats, near: Differences, far: Differences, noise: float
+) -> tuple[int, int, float] | None:
+    """The entry of a Jacobian that is furthest from the differences, with their value for it.
+
+    None if it is no further than they are from each other. `sizes` are those of the rows' terms.
+    """
+    errors = near.by_arguments(near.of_results - stated @ near.of_arguments)
+    measured = stated + errors
+    doubt = 3 * np.abs(near.of_results - far.of_results)
+    doubt += 30 * noise * np.outer(sizes, 1 / near.steps)
+    doubt = doubt @ np.abs(near.by_arguments(np.eye(len(near.steps))))
+    with np.errstate(all="ignore"):
+        excess = np.nan_to_num(np.abs(errors) / (_GRADIENT_TOLERANCE * np.abs(measured) + doubt))
+    if not (excess > 1).any():
+        return None
+    row, column = map(int, np.unravel_index(np.argmax(excess), excess.shape))
+    return row, column, float(measured[row, column])
+
+
+@dataclass(frozen=True, eq=False)
+class JacobianCheck:
+    """For a covariance. Everything is in the variables' scales."""
+
+    # From steps: those steps as the bounds and rounding let them be taken, and the changes.
+    changes: Callable[[Floats], tuple[Floats, Floats]]
+    below: Floats  # the room for a step
+    above: Floats
+    noise: float  # in the norm of the residuals
+
+    def refined(self, matrix: Floats) -> tuple[Floats, float]:
+        """A modelled Jacobian or a better one, and its relative error.
+
+        One run checks it in the direction to which the covariance is most sensitive.
+        """
+        left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+        size, n = float(singular[0]) or 1.0, matrix.shape[1]
+        noise = max(self.noise / size, _LEAST_NOISE)
+        step, axes = noise ** (1 / 2), np.eye(n)
+        weakest = singular[-1] / size if len(singular) == n else 0.0
+        if step > (_FORWARD_ERROR if noise > _QUIET else 1 / _MARGIN**2) * weakest:
+            step = noise ** (1 / 3)
+            steps, changes = self.changes(np.vstack([step * axes, -step * axes]))
+            steps, changes, error = steps[:n] - steps[n:], changes[:n] - changes[n:], step**2
+        else:
+            way = ((2 + patternless(len(singular))) / np.maximum(singular, step * size)) @ right
+            steps, changes = self.changes(self._inward(step * way[None] / np.abs(way).max()))
+            expected, error = matrix @ steps[0], step
+            missed, length = changes[0] - expected, np.linalg.norm(expected)
+            # An error outside the Jacobian's range enters J'J only by its square.
+            effect = np.linalg.norm(left.T @ missed) * length + missed @ missed
+            if effect < _AGREEMENT * length**2:
+                return matrix, _MARGIN * error
+            others = np.delete(axes, np.argmax(np.abs(steps[0])), axis=0)
+            more_steps, more_changes = self.changes(self._inward(step * others))
+            steps, changes = np.vstack([steps, more_steps]), np.vstack([changes, more_changes])
+        return np.linalg.lstsq(steps, changes)[0].T.astype(np.float64), _MARGIN * error
+
+    def _inward(self, steps: Floats) -> Floats:
+        """Each step, or its opposite if the bounds cut less off that."""
+        kept = (np.abs(np.clip(s, self.below, self.above)).sum(axis=1) for s in (steps, -steps))
+        return np.where(np.greater_equal(*kept)[:, None], steps, -steps)

@@ -1,0 +1,29 @@
+"""Noise from a difference table: values at equal, short steps (Moré and Wild 2011).
+
+A table has a row for each step and a column for each output.
+"""
+
+import math
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Floats
+
+_SILENT = 1e-3  # of the largest second difference: noise leaves none so small, and a jump does
+
+
+def deviations(table: Floats, order: int) -> Floats:
+    """The noise of each output, if its differences of this order are noise alone."""
+    squares = np.diff(table, order, axis=0) ** 2
+    return np.sqrt(squares.mean(axis=0) / math.comb(2 * order, order))
+
+
+def evident_noise(table: Floats) -> Floats:
+    """0 for an output whose table a curve or a jump explains as well.
+
+    A curve's second differences keep their sign, and a jump has a silent side.
+    """
+    second = np.diff(table, 2, axis=0)
+    changes_sign = second.min(axis=0) * second.max(axis=0) < 0
+    is_everywhere = np.abs(second).min(axis=0) > _SILENT * np.abs(second).max(axis=0)
+    return np.minimum(deviations(table, 2), 3 * deviations(table, 3)) * changes_sign * is_everywhere

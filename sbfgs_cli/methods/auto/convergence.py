@@ -1,0 +1,58 @@
+"""When the search has ended, so that it is time to ask for a proof."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sbfgs_cli.methods.auto.state import State
+from sbfgs_cli.methods.auto.step import Promise
+from sbfgs_cli.methods.goal import NEAR
+from sbfgs_cli.methods.optimality import ROUNDING, Iterate
+
+# Iterations without progress after which `tol` is out of reach, and after which a solution is.
+_PURSUIT, _PATIENCE = 3, 25
+_PATIENCE_SHARE = 10  # a solve that converges slowly gets one more for so many iterations
+_LOWER, _LOWER_AMID_NOISE = 0.7, 0.2  # of the least error so far: that is progress
+_LOUD = 1e3  # times the rounding: noise beyond this spoils the gradients too
+
+
+class Convergence:
+    def __init__(self) -> None:
+        self.candidate: Iterate | None = None  # of the settled centres, that nearest to `tol`
+        self._idle = self._iterations = 0
+        self._least_error = math.inf
+
+    def note(self, state: State, length: float) -> None:
+        """After each iteration, with its length in scales."""
+        centre, gain = state.centre, state.gain
+        self._iterations += 1
+        # Until a candidate is in hand, any gain beyond the noise is worth going on for.
+        least = max(state.noise.objective, state.negligible_gain if self.candidate else 0.0)
+        is_real = gain > ROUNDING * state.change or length > state.tolerances.step
+        has_gained = is_real and gain > least
+        share = _LOWER_AMID_NOISE if _is_noisy(state) else _LOWER
+        is_error_true = self.candidate or not centre.point.problem.modelled_calls
+        if has_gained or (is_error_true and centre.error < share * self._least_error):
+            self._idle, self._least_error = 0, centre.error
+        else:
+            self._idle += 1
+        if has_gained:
+            self.candidate = None
+
+    def offer(self, centre: Iterate) -> None:
+        self.candidate = min(centre, self.candidate or centre, key=lambda own: own.error)
+
+    def has_stalled(self, state: State, promise: Promise) -> bool:
+        sizes = np.abs(state.centre.x) / state.scaling.variables
+        is_unseen = promise.step <= ROUNDING * sizes.max(initial=0.0)
+        patience = _PATIENCE
+        if self.candidate and (promise.gain <= state.noise.objective or is_unseen):
+            is_close = state.centre.error < NEAR * state.goal.tol
+            patience = (_PURSUIT - _is_noisy(state)) * (2 if is_close else 1)
+        return promise.is_void or self._idle >= patience + self._iterations // _PATIENCE_SHARE
+
+
+def _is_noisy(state: State) -> bool:
+    return state.noise.objective > _LOUD * state.centre.rounding

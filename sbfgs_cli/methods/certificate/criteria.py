@@ -1,0 +1,123 @@
+"""What makes a point a solution. Nothing here uses a scale, and only `tol` has units.
+
+The tests are backward errors in the sense of Oettli and Prager (1964): each violation, and each
+entry of the Lagrangian's gradient, is compared with the terms that it is made of.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.methods.optimality import ROUNDING, Iterate
+from sbfgs_cli.problem.problem import Point
+
+_WITH_TOL = 1e-3  # of a row's change along the way: the most that `tol` may excuse
+_VANISHED = 1e-10  # of its change: a smaller objective is 0 for every purpose
+_LARGEST_DUAL = 100.0  # in its row's natural unit; dependent constraints have far larger ones
+_CLEAR = 100.0  # times the allowed gain: the least size of the objective
+
+
+@dataclass(frozen=True, eq=False)
+class Extent:
+    """How far the accepted points have been from the start."""
+
+    travel: Floats  # of each variable
+    change: float  # of the objective
+
+    def sizes(self, x: Floats) -> Floats:
+        """A variable that ends at 0 still has the size of its way there."""
+        return np.maximum(np.abs(x), self.travel)
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """What true runs show of the Lagrangian along each variable."""
+
+    iterate: Iterate  # it has the slopes
+    errors: Floats  # of those
+    curvatures: Floats  # at least so much
+
+
+@dataclass(frozen=True)
+class Allowance:
+    gain: float  # what a solution may leave to be gained
+    size: float  # of the objective
+    span: float  # its change over the variables' sizes
+
+
+def row_terms(point: Point, extent: Extent) -> Floats:
+    """|J||x| + |c|, for each constraint."""
+    if not len(point.constraints):
+        return point.constraints
+    return point.jacobian().absolute_dot(extent.sizes(point.x))[1:] + np.abs(point.constraints)
+
+
+def allowed_violations(point: Point, extent: Extent, share: float, tol: float) -> Floats:
+    """A share of each row's terms. Where those vanish with the variables, `tol` has a say."""
+    if not len(point.constraints):
+        return point.constraints
+    jacobian, bounds = point.jacobian(), point.problem.bounds
+    terms = jacobian.absolute_dot(point.x)[1:] + np.abs(point.constraints)
+    is_free = (bounds.lower < bounds.upper).astype(float)
+    is_constant = jacobian.power(0).dot(is_free)[1:] == 0
+    most = np.where(is_constant, tol, _WITH_TOL * row_terms(point, extent))
+    return np.maximum(share * terms, np.minimum(tol, most))
+
+
+def allowance(
+    iterate: Iterate, curvatures: Floats, extent: Extent, share: float, noise: float
+) -> Allowance:
+    """A share of the objective, or of its span if that is less, as it is with a large offset."""
+    sizes, value = extent.sizes(iterate.x), abs(iterate.objective)
+    slopes = np.abs(iterate.point.objective_adjoints.gradient)
+    local = float((curvatures * sizes**2 + slopes * sizes).max(initial=0.0))
+    span = max(extent.change, local)
+    size = min(value, span)
+    # An objective that tends to 0 always has all of itself to gain. The local span guards against
+    # a start so high, as on an exponential, that any later value looks like 0.
+    zero = min(_VANISHED * extent.change, _VANISHED**0.5 * local)
+    if value <= zero:
+        size = max(size, zero / share)
+    gain = max(share * size, noise, float(curvatures @ (ROUNDING * iterate.x) ** 2))
+    return Allowance(gain, max(size, _CLEAR * gain), span)
+
+
+def gains(slopes: Slopes, allowed: Allowance, extent: Extent, share: float, tol: float) -> Floats:
+    """The most that a move of each variable can gain. `share` is that of the violations."""
+    iterate, sizes = slopes.iterate, extent.sizes(slopes.iterate.x)
+    own = np.abs(iterate.point.objective_adjoints.gradient)
+    balanced, rounding = _constraint_terms(iterate, allowed, extent)
+    slope = np.maximum(np.abs(iterate.gradient) - rounding, 0.0) + slopes.errors
+    # A slope that is small beside the terms that cancel in it counts as it would beside curvature.
+    curvatures = slopes.curvatures + (own + balanced) ** 2 / (2 * allowed.size)
+    by_curvature = np.where(slope > 0, slope**2 / (2 * curvatures), 0.0)
+    by_bound = slope * np.maximum(iterate.conditions.gaps - share * sizes, 0.0)
+    # A start of 1e-16 makes any slope look small over the variable's size, so that needs more.
+    by_size = np.where((slope <= tol) | ((own == 0) & (balanced > 0)), slope * sizes, np.inf)
+    is_sure = np.abs(iterate.gradient) >= slopes.errors
+    found = np.fmin(by_curvature, np.fmin(by_size, np.where(is_sure, by_bound, np.inf)))
+    bounds = iterate.conditions.bounds
+    return np.where(bounds.lower < bounds.upper, np.nan_to_num(found, nan=np.inf), 0.0)
+
+
+def slack_gains(iterate: Iterate, allowed_violations: Floats) -> Floats:
+    """What each inequality's multiplier says that its slack is worth."""
+    slacks = np.maximum(iterate.conditions.slacks - allowed_violations, 0.0)
+    return np.where(iterate.duals == 0, 0.0, np.abs(iterate.duals) * slacks)
+
+
+def _constraint_terms(
+    iterate: Iterate, allowed: Allowance, extent: Extent
+) -> tuple[Floats, Floats]:
+    """|J|'|y| without the vast multipliers, which would excuse any slope; and its rounding."""
+    if not len(iterate.duals):
+        return 0 * iterate.x, 0 * iterate.x
+    absolute, duals = iterate.point.jacobian().power(1), np.abs(iterate.duals)
+    tame = np.fmin(duals, _LARGEST_DUAL * allowed.span / row_terms(iterate.point, extent))
+    return (
+        absolute.transposed_dot(np.append(0.0, tame)),
+        ROUNDING * absolute.transposed_dot(np.append(0.0, duals)),
+    )

@@ -1,0 +1,280 @@
+"""The certificate: whether true runs show a point to be a solution."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Bools, Floats
+from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.core.result import Evidence
+from sbfgs_cli.linalg.least_norm import least_norm
+from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.methods.certificate import criteria, witnesses
+from sbfgs_cli.methods.certificate.criteria import Allowance, Slopes
+from sbfgs_cli.methods.certificate.poll import RISE, Plan, Poll
+from sbfgs_cli.methods.goal import Tolerances
+from sbfgs_cli.methods.noise import Noise
+from sbfgs_cli.methods.optimality import Iterate, assess
+from sbfgs_cli.methods.progress import Progress
+from sbfgs_cli.problem.surroundings import surround
+
+MARGIN = 10.0  # the looseness of the certificate, so that it seldom refuses a sound search
+NEARLY = 100.0  # times the allowed gain: what a stall may leave, and still be near a solution
+_ROUNDS = 6  # of further runs
+_REACH = 0.3  # of a variable's size or scale: the longest move
+_NEAR = 1e-4  # of the objective's change: so near a run counts, even if the objective is less
+_SMOOTH = 1e4  # times the allowed gain, so that a slope must have fallen a hundredfold
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """What the search believes. It decides where runs are made, and never what they prove."""
+
+    scales: Floats
+    curvatures: Floats  # of the Lagrangian, along each variable
+
+    @staticmethod
+    def of(scales: Floats) -> Guide:
+        return Guide(scales, 0 * scales)
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    iterate: Iterate  # with the slopes that were measured
+    guide: Guide
+    evidence: Evidence
+    objection: str  # empty if the proof holds
+    excess: float  # the gain that is left over that allowed; infinite for any other objection
+    lengths: Floats  # over which each doubted variable changes the objective by its size; or NaN
+
+
+def certify(
+    progress: Progress,
+    centre: Iterate,
+    tolerances: Tolerances,
+    levels: list[Floats],
+    guide: Guide,
+    may_run: bool = True,
+) -> Proof:
+    """`levels` are the measured errors of each stage's elements."""
+    return _Certificate(progress, centre, tolerances.loosened(MARGIN), levels, guide).prove(may_run)
+
+
+class _Certificate:
+    def __init__(
+        self,
+        progress: Progress,
+        centre: Iterate,
+        tolerances: Tolerances,
+        levels: list[Floats],
+        guide: Guide,
+    ) -> None:
+        self._progress, self._problem, self._runs = progress, progress.problem, progress.runs
+        self._centre, self._tolerances = centre, tolerances
+        self._levels, self._guide = levels, guide
+        self._extent, self._tol = progress.runs.extent, progress.goal.tol
+        self._noise = Noise.at(centre, levels)
+        self._reach = _REACH * np.maximum(guide.scales, self._extent.sizes(centre.x))
+        self._first_count = progress.problem.budget.unknown_evaluations
+
+    def prove(self, may_run: bool) -> Proof:
+        found = self._weigh(Slopes(self._centre, 0 * self._reach, 0 * self._reach), None)
+        if objection := self._infeasibility(self._centre):
+            return self._proof(found, objection)
+        try:
+            if self._problem.modelled_calls:
+                found = self._poll()
+            if may_run and found.is_doubted.any() and self._has_unknown_curvature:
+                found = self._probe(found)
+            objection = self._infeasibility(found.iterate)
+            if may_run and not (objection or found.excess > NEARLY):
+                objection = self._contradiction(found) or self._way_inside(found)
+        except EvaluationError as error:
+            objection = f"the runs around the point fail: {error}"
+        return self._proof(found, objection)
+
+    def _infeasibility(self, iterate: Iterate) -> str:
+        missed = iterate.conditions.violations
+        if not (missed > (allowed := self._allowed_violations(iterate))).any():
+            return ""
+        row = int(np.argmax(np.where(missed > allowed, missed, 0.0)))
+        return f"{self._problem.names.constraint(row)} is violated by {missed[row]:.3g}"
+
+    def _allowed_violations(self, iterate: Iterate) -> Floats:
+        share, most = self._tolerances.violation, self._progress.goal.feasibility_tol
+        allowed = criteria.allowed_violations(iterate.point, self._extent, share, self._tol)
+        return np.minimum(allowed + self._noise.constraints, most)
+
+    def _poll(self) -> _Finding:
+        centre, guide = self._centre, self._guide
+        allowed = self._allowance(centre, guide.curvatures)
+        curvatures = np.maximum(guide.curvatures, allowed.size / guide.scales**2)
+        steps = np.minimum(np.sqrt(2 * RISE * allowed.gain / curvatures), self._reach)
+        plan = Plan.first(centre.point, np.nan_to_num(steps), self._reach)
+        for _ in range(_ROUNDS):
+            point, stars = surround(centre.point, (plan.steps, plan.is_central))
+            self._runs.add_stars(stars)
+            iterate = assess(point, centre.duals)
+            poll = Poll.of(plan, stars, iterate, self._levels, allowed.gain)
+            found = self._weigh(Slopes(iterate, poll.errors, poll.variable_curvatures), poll)
+            slopes = found.is_doubted * (np.abs(found.iterate.gradient) + poll.errors)
+            if not (further := poll.next_plan(slopes, found.allowed)):
+                break
+            plan = further
+        return found
+
+    def _probe(self, found: _Finding) -> _Finding:
+        """Move the doubted variables downhill, so that their gradients show their curvature."""
+        iterate, longest = found.iterate, self._guide.scales / 100
+        for _ in range(_ROUNDS // 2):
+            slopes = found.is_doubted * iterate.gradient
+            full = np.where(
+                slopes != 0, -((2 * _SMOOTH) ** 0.5) * 2 * found.allowed.gain / slopes, 0
+            )
+            self._run(np.clip(full, -longest, longest))
+            found = self._weigh(found.measured, found.poll)
+            if not (found.is_doubted & (np.abs(full) > longest)).any():
+                break
+            longest = np.sqrt(longest * np.maximum(np.abs(full), longest)) * 10
+        return found
+
+    def _contradiction(self, found: _Finding) -> str:
+        """A value that contradicts the gradients is a jump, unless its mirror image is lower."""
+        if not (self._problem.is_costly and self._problem.has_gradients):
+            return ""
+        iterate, allowed = found.iterate, found.allowed.gain
+        if not (secant := witnesses.contradiction(iterate, self._secants(iterate), allowed)):
+            return ""
+        mirror = self._run(-secant.s) if secant.rise > 0 else None
+        rise = witnesses.rise(iterate, mirror.point) if mirror else secant.rise
+        return "the values contradict the gradients" if rise < -2 * allowed else ""
+
+    def _way_inside(self, found: _Finding) -> str:
+        """Slopes and curvatures that all vanish prove nothing, as those of xyz do at 0."""
+        iterate, scales, bounds = found.iterate, self._guide.scales, self._problem.bounds
+        changes = np.abs(iterate.gradient) * scales + found.curvatures * scales**2
+        gaps = iterate.x - bounds.lower, bounds.upper - iterate.x
+        is_idle = (changes <= found.allowed.gain) & (np.minimum(*gaps) < self._reach / 100)
+        step = np.where(gaps[0] <= gaps[1], self._reach, -self._reach) * is_idle
+        if not (step * (bounds.lower < bounds.upper)).any() or not (inside := self._run(step)):
+            return ""
+        is_lower = inside.objective < iterate.objective - found.allowed.gain
+        is_feasible = (inside.conditions.violations <= self._allowed_violations(iterate)).all()
+        return "a point inside the bounds is lower" if is_lower and is_feasible else ""
+
+    def _run(self, step: Floats) -> Iterate | None:
+        bounds = self._problem.bounds
+        with suppress(EvaluationError):
+            x = np.clip(self._centre.x + step, bounds.lower, bounds.upper)
+            return self._progress.evaluate(x, self._centre.duals)
+        return None
+
+    def _weigh(self, measured: Slopes, poll: Poll | None) -> _Finding:
+        """Any multipliers will do for a proof, so those that fit the slopes best are tried too."""
+        found = self._weigh_at(measured, poll)
+        if found.excess > 1 and len(measured.iterate.duals):
+            refitted = self._weigh_at(replace(measured, iterate=self._refitted(found)), poll)
+            return min(found, refitted, key=lambda own: own.excess)
+        return found
+
+    def _weigh_at(self, measured: Slopes, poll: Poll | None) -> _Finding:
+        iterate, n = measured.iterate, len(self._reach)
+        own = np.abs(iterate.hessian().diagonal()) + measured.curvatures
+        secants = self._secants(iterate)
+        allowed = self._allowance(iterate, np.maximum(own, witnesses.curvatures(secants, n, 0.0)))
+        least_work = min(_SMOOTH * allowed.gain, allowed.size)
+        curvatures = np.maximum(own, witnesses.curvatures(secants, n, least_work))
+        slopes, share = replace(measured, curvatures=curvatures), self._tolerances.violation
+        gains = criteria.gains(slopes, allowed, self._extent, share, self._tol)
+        over_reach = np.abs(iterate.gradient) * self._reach
+        is_flat = (over_reach <= allowed.gain) & (poll.is_exhausted if poll else False)
+        gains = np.where(is_flat, over_reach, gains)
+        slacks = criteria.slack_gains(iterate, self._allowed_violations(iterate))
+        return _Finding(measured, poll, curvatures, allowed, gains, slacks, is_flat)
+
+    def _refitted(self, found: _Finding) -> Iterate:
+        """The least change in the active constraints' multipliers that balances the slopes."""
+        iterate, allowed = found.iterate, found.allowed.gain
+        duals = np.where(found.slack_gains <= allowed, iterate.duals, 0.0)
+        gradient = assess(iterate.point, duals).gradient
+        is_held = iterate.conditions.gaps <= self._tolerances.step * self._reach
+        free = np.flatnonzero(~is_held & (self._problem.bounds.lower < self._problem.bounds.upper))
+        jacobian = iterate.point.jacobian()
+        by_rows = Sparse.selection(free, len(gradient)) @ jacobian.T
+        change = least_norm(by_rows, gradient[free], np.append(0.0, np.abs(duals)))
+        return assess(iterate.point, duals + np.nan_to_num(change[1:]))
+
+    def _secants(self, iterate: Iterate) -> list[witnesses.Secant]:
+        if not self._has_unknown_curvature:
+            return []
+        nearness = max(abs(iterate.objective), _NEAR * self._extent.change, self._noise.objective)
+        return witnesses.secants(iterate, self._runs.recent, nearness)
+
+    def _allowance(self, iterate: Iterate, curvatures: Floats) -> Allowance:
+        share, noise = self._tolerances.gain, self._noise.objective
+        return criteria.allowance(iterate, curvatures, self._extent, share, noise)
+
+    @property
+    def _has_unknown_curvature(self) -> bool:
+        """In elements that have gradients."""
+        return any(not (s.is_exact or s.is_modelled.all()) for s in self._problem.stages)
+
+    def _proof(self, found: _Finding, objection: str) -> Proof:
+        iterate, names, allowed = found.iterate, self._problem.names, found.allowed
+        excess = np.inf if objection else found.excess
+        if excess > 1 and not objection:
+            gains = np.append(found.gains, found.slack_gains)
+            worst, n = int(np.argmax(gains)), len(found.gains)
+            slopes = self._problem.sense * iterate.gradient
+            objection = (
+                f"the slope in {names.variable(worst)} is {slopes[worst]:.3g}"
+                if worst < n
+                else f"{names.constraint(worst - n)} has a multiplier, but is not active"
+            )
+        missed = np.append(0.0, iterate.conditions.violations)
+        limits = np.append(0.0, self._allowed_violations(iterate))
+        row = int(np.argmax(np.nan_to_num(missed / limits)))
+        evidence = Evidence(
+            source="poll" if self._problem.modelled_calls else "gradients",
+            gain=found.gain,
+            allowed_gain=allowed.gain,
+            violation=float(missed[row]),
+            allowed_violation=float(limits[row]),
+            noise=self._noise.objective,
+            runs=self._problem.budget.unknown_evaluations - self._first_count,
+            flat=[names.variable(int(j)) for j in np.flatnonzero(found.is_flat)],
+        )
+        size = max(allowed.size, abs(iterate.objective))
+        lengths = np.fmin(size / np.abs(iterate.gradient), np.sqrt(size / found.curvatures))
+        lengths = np.where(found.is_doubted & np.isfinite(lengths), lengths, np.nan)
+        return Proof(iterate, self._guide, evidence, objection, excess, lengths)
+
+
+@dataclass(frozen=True, eq=False)
+class _Finding:
+    measured: Slopes
+    poll: Poll | None
+    curvatures: Floats  # with the known part's, and those that other runs show
+    allowed: Allowance
+    gains: Floats
+    slack_gains: Floats
+    is_flat: Bools
+
+    @property
+    def iterate(self) -> Iterate:
+        return self.measured.iterate
+
+    @property
+    def gain(self) -> float:
+        return float(max(self.gains.max(initial=0.0), self.slack_gains.max(initial=0.0)))
+
+    @property
+    def excess(self) -> float:
+        return float(np.float64(self.gain) / self.allowed.gain) if self.gain else 0.0
+
+    @property
+    def is_doubted(self) -> Bools:
+        return self.gains > self.allowed.gain

@@ -1,0 +1,106 @@
+"""The noise in the simulations' values: its measurement, and its effect on the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Floats, patternless
+from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.differences.tables import evident_noise
+from sbfgs_cli.methods.optimality import ROUNDING, Iterate, norm, row_rounding
+from sbfgs_cli.problem.problem import Point
+
+if TYPE_CHECKING:
+    from sbfgs_cli.methods.progress import Progress
+
+_STEP = 1e-6  # scales: too short for the third derivative to show
+_LEAST_LEVELS = 20  # in its range, for a rounded output; a switch has only a few
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Differences between two runs that may be no more than rounding or noise."""
+
+    objective: float
+    constraints: Floats
+
+    @staticmethod
+    def at(iterate: Iterate, levels: Sequence[Floats] = ()) -> Noise:
+        """`levels` are the errors of each stage's elements, which are taken to be independent."""
+        objective, constraints = iterate.rounding, row_rounding(iterate.point)
+        if any(own.any() for own in levels):
+            pairs = zip(iterate.adjoints.elements, levels, strict=True)
+            objective += 2 * norm(np.concatenate([weights * own for weights, own in pairs]))
+            if len(constraints):
+                constraints = constraints + 2 * iterate.point.constraint_errors(levels)
+        return Noise(objective, constraints)
+
+
+class NoiseMeter:
+    """It knows only the noise that the user has stated, or that true runs have shown."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._stated = progress, progress.options.noise
+        self._last: tuple[Point, list[Floats]] | None = None
+        self.count = 0  # of measurements
+
+    def levels(self, point: Point) -> list[Floats]:
+        """The error of each element's value. Noise is often relative, so it falls with those."""
+        values = [np.abs(at.sample.values) for at in point.stages_at]
+        if not self._last:
+            pairs = zip(point.problem.stages, values, strict=True)
+            return [stage.is_costly * (self._stated or 0.0) * own for stage, own in pairs]
+        then, levels = self._last
+        sizes = (norm(at.sample.values) for at in then.stages_at)
+        return [
+            level * min(1.0, norm(own) / size) if size else level
+            for level, own, size in zip(levels, values, sizes, strict=True)
+        ]
+
+    def can_measure(self, point: Point) -> bool:
+        is_new = not (self._last and np.array_equal(self._last[0].x, point.x))
+        return is_new and point.problem.is_costly and self._stated is None
+
+    def measure(self, point: Point, scales: Floats) -> None:
+        """By a difference table along a very short line (Moré and Wild 2011)."""
+        x, bounds = point.x, point.problem.bounds
+        sizes = np.where(x == 0, scales, np.minimum(scales, np.abs(x)))
+        self.count += 1
+        step = _STEP * sizes * np.sign(patternless(len(x) + self.count)[self.count :])
+        step[(x + 4 * step < bounds.lower) | (x + 4 * step > bounds.upper)] *= -1
+        line, levels = [point], [0 * at.sample.values for at in point.stages_at]
+        with suppress(EvaluationError):
+            for k in range(1, 5):
+                line.append(self._progress.probe(np.clip(x + k * step, bounds.lower, bounds.upper)))
+                tables = [
+                    np.array([own.stages_at[stage].sample.values for own in line])
+                    for stage in range(len(levels))
+                ]
+                if k == 2 and all(map(_is_straight, tables)):
+                    break
+            levels = [self._level(stage, table) for stage, table in enumerate(tables)]
+        self._last = point, levels
+
+    def _level(self, index: int, table: Floats) -> Floats:
+        """Of each column."""
+        stage, level = self._progress.problem.stages[index], np.zeros(table.shape[1])
+        if len(table) > 3 and stage.is_costly:
+            level = evident_noise(table)
+        # Values that do not change are rounded, to about the least gap between two runs.
+        is_rounded = (np.diff(table, axis=0) == 0).any(axis=0)
+        for call in stage.narrow_calls:
+            values = np.sort([own.values for own in self._progress.runs.samples(call)], axis=0)
+            gaps = np.diff(values, axis=0)
+            least = gaps.min(axis=0, where=gaps > 0, initial=np.inf)
+            is_fine = is_rounded[call.elements] & (_LEAST_LEVELS * least <= gaps.sum(axis=0))
+            level[call.elements] = np.where(is_fine, least / 3, level[call.elements])
+        return level
+
+
+def _is_straight(table: Floats) -> bool:
+    return bool((np.abs(np.diff(table, 2, axis=0)) <= ROUNDING * np.abs(table[0])).all())

@@ -1,0 +1,102 @@
+"""The one record of the points that were run."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from contextlib import suppress
+
+import numpy as np
+
+from sbfgs_cli.core.budget import Stop
+from sbfgs_cli.methods.certificate.criteria import Extent, allowed_violations, row_terms
+from sbfgs_cli.methods.goal import NEAR, Goal
+from sbfgs_cli.methods.optimality import Iterate, assess
+from sbfgs_cli.problem.first_scales import filled
+from sbfgs_cli.problem.problem import Point, Problem
+from sbfgs_cli.problem.stage import BoxSample, NarrowCall
+from sbfgs_cli.problem.surroundings import Star, take_side_runs
+
+_RECENT = 8  # points, whose gradients bear witness to the curvature
+_STEEPEST = 100.0  # times the objective: a wild excursion must not make later gains look small
+
+
+class Runs:
+    def __init__(self, problem: Problem, goal: Goal) -> None:
+        self._problem, self._goal = problem, goal
+        is_known = all(stage.is_exact for stage in problem.stages)
+        self.recent: deque[Iterate] = deque(maxlen=0 if is_known else _RECENT)
+        self.extent = Extent(np.zeros(problem.n_variables), 0.0)
+        self._samples: dict[NarrowCall, list[BoxSample]] = defaultdict(list)
+        self._start: Iterate | None = None
+        self._centre: Iterate | None = None
+        self._row_sizes = np.ones(problem.n_constraints)
+        self._best: tuple[float, Iterate] | None = None  # its violation, or 0 if it is feasible
+
+    @property
+    def best(self) -> Iterate | None:
+        """The lowest feasible point at which every box has run, or else the least infeasible."""
+        with suppress(Stop):
+            for point in take_side_runs(self._problem):
+                self.consider(assess(point, self._centre.duals if self._centre else None))
+        return self._best[1] if self._best else None
+
+    @property
+    def has_been_feasible(self) -> bool:
+        return self._best is not None and self._best[0] == 0
+
+    def samples(self, call: NarrowCall) -> list[BoxSample]:
+        """All runs of one call of a box, in order. Those of an earlier solve come first."""
+        self._samples[call] += call.take_spare()
+        return self._samples[call]
+
+    def add(self, iterate: Iterate) -> None:
+        self.recent.append(iterate)
+        for stage, at in zip(self._problem.stages, iterate.point.stages_at, strict=True):
+            for call in stage.narrow_calls:
+                self.samples(call).append(call.sample_of(at.coordinates.values, at.sample))
+        self.consider(iterate)
+
+    def add_stars(self, stars: list[Star]) -> None:
+        for star in stars:
+            calls = self._problem.stages[star.stage].narrow_calls
+            call = next(own for own in calls if own.number == star.site)
+            self.samples(call).extend(star.elements.samples(star.site, star.differences))
+
+    def move_to(self, centre: Iterate) -> None:
+        """Note a point that the method has accepted."""
+        if not self._start:
+            self._start = centre
+            self._row_sizes = filled(row_terms(centre.point, self.extent))
+            self._best = None
+        start, self._centre = self._start, centre
+        change = max(self.extent.change, abs(centre.objective - start.objective))
+        self.extent = Extent(
+            travel=np.maximum(self.extent.travel, np.abs(centre.x - start.x)),
+            change=min(change, _STEEPEST * max(abs(centre.objective), abs(start.objective))),
+        )
+        self.consider(centre)
+
+    def consider(self, iterate: Iterate) -> None:
+        """As the best point only."""
+        violation = self._violation(iterate)
+        if not self._best or self._is_better(violation, iterate, *self._best):
+            self._best = violation, iterate
+
+    def _violation(self, iterate: Iterate) -> float:
+        if not iterate.infeasibility:
+            return 0.0
+        # The terms of a row are known only where its slopes are.
+        point: Point = (self._centre or iterate if iterate.point.lacks_slopes else iterate).point
+        share, missed = NEAR * self._goal.default.violation, iterate.conditions.violations
+        allowed = allowed_violations(point, self.extent, share, self._goal.tol)
+        if (missed <= np.minimum(allowed, self._goal.feasibility_tol)).all():
+            return 0.0
+        return float((missed / self._row_sizes).max())
+
+    @staticmethod
+    def _is_better(violation: float, new: Iterate, least_violation: float, old: Iterate) -> bool:
+        if violation != least_violation:
+            return violation < least_violation
+        if abs(new.objective - old.objective) > old.rounding:
+            return new.objective < old.objective
+        return (new.point.lacks_slopes, new.optimality) <= (old.point.lacks_slopes, old.optimality)
