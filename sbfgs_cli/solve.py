@@ -82,6 +82,7 @@ def _boxes(problem: Problem, noise: Sequence[Floats] = ()) -> list[BoxSummary]:
 
 
 def _run(progress: Progress, method: str) -> Outcome:
+    first = None
     try:
         if isinstance(start := evaluate_start(progress), Outcome):
             return start
@@ -89,6 +90,7 @@ def _run(progress: Progress, method: str) -> Outcome:
         if progress.options.check_gradients:
             _check_gradients(start)
         progress.record(start)
+        first = start
         # Importing late keeps what a solve does not use out of its start-up.
         if progress.options.method == "auto":
             from sbfgs_cli.methods.auto.loop import minimise
@@ -103,7 +105,8 @@ def _run(progress: Progress, method: str) -> Outcome:
         status, reason = Status.INTERRUPTED, ""
     except EvaluationError as error:
         status, reason = Status.NO_PROGRESS, explain(error, progress.problem, None)
-    return Outcome(status, progress.runs.best, reason)
+    # With max_iter=0 the user asks only for the start to be evaluated.
+    return Outcome(status, first if first and not progress.max_iter else progress.runs.best, reason)
 
 
 def _check_gradients(start: Iterate) -> None:
@@ -122,7 +125,7 @@ def _result(progress: Progress, setup: Setup, outcome: Outcome) -> Result:
 
     # The lowest run may be one at which no model has estimated the slopes.
     sloped = best if best and not best.point.lacks_slopes else None
-    at_bounds = _bound_duals(sloped, progress) if sloped else np.zeros(n)
+    at_bounds = _bound_duals(sloped, progress, outcome) if sloped else np.zeros(n)
     proof = outcome.proof if outcome.status.is_near_solution else None
     timings = budget.timings
     return Result(
@@ -152,10 +155,11 @@ def _result(progress: Progress, setup: Setup, outcome: Outcome) -> Result:
     )
 
 
-def _bound_duals(iterate: Iterate, progress: Progress) -> Floats:
+def _bound_duals(iterate: Iterate, progress: Progress, outcome: Outcome) -> Floats:
     extent = progress.runs.extent
     span = allowance(iterate, 0 * iterate.x, extent, 1.0, 0.0).span
-    return bound_duals(iterate, extent.sizes(iterate.x), span)
+    scales = outcome.proof.guide.scales if outcome.proof else 0.0
+    return bound_duals(iterate, np.maximum(scales, extent.sizes(iterate.x)), span)
 
 
 def _unevaluated_start(problem: Problem) -> Floats:

@@ -18,6 +18,16 @@ def deviations(table: Floats, order: int) -> Floats:
     return np.sqrt(squares.mean(axis=0) / math.comb(2 * order, order))
 
 
+def unexplained_noise(table: Floats, expected: Floats) -> Floats:
+    """A bound on the noise from two steps, each of which should make the expected change.
+
+    A wrong gradient misses both changes alike, and a jump misses only one.
+    """
+    first, second = np.diff(table, axis=0) - expected
+    least, most = np.sort(np.abs([first, second]), axis=0)
+    return np.minimum(2 * most, 20 * np.abs(second - first)) * (least > _SILENT * most)
+
+
 def evident_noise(table: Floats) -> Floats:
     """0 for an output whose table a curve or a jump explains as well.
 

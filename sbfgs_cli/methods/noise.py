@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats, patternless
+from sbfgs_cli.core.arrays import Floats, patternless, sum_by
 from sbfgs_cli.core.errors import EvaluationError
-from sbfgs_cli.differences.tables import evident_noise
+from sbfgs_cli.differences.tables import evident_noise, unexplained_noise
 from sbfgs_cli.methods.optimality import ROUNDING, Iterate, norm, row_rounding
 from sbfgs_cli.problem.problem import Point
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sbfgs_cli.methods.progress import Progress
 
 _STEP = 1e-6  # scales: too short for the third derivative to show
+_STEP_WITH_GRADIENTS = 1e-8  # or the second
 _LEAST_LEVELS = 20  # in its range, for a rounded output; a switch has only a few
 
 
@@ -71,11 +72,12 @@ class NoiseMeter:
         x, bounds = point.x, point.problem.bounds
         sizes = np.where(x == 0, scales, np.minimum(scales, np.abs(x)))
         self.count += 1
-        step = _STEP * sizes * np.sign(patternless(len(x) + self.count)[self.count :])
+        length = _STEP_WITH_GRADIENTS if point.problem.has_gradients else _STEP
+        step = length * sizes * np.sign(patternless(len(x) + self.count)[self.count :])
         step[(x + 4 * step < bounds.lower) | (x + 4 * step > bounds.upper)] *= -1
         line, levels = [point], [0 * at.sample.values for at in point.stages_at]
         with suppress(EvaluationError):
-            for k in range(1, 5):
+            for k in range(1, 3 if point.problem.has_gradients else 5):
                 line.append(self._progress.probe(np.clip(x + k * step, bounds.lower, bounds.upper)))
                 tables = [
                     np.array([own.stages_at[stage].sample.values for own in line])
@@ -83,13 +85,18 @@ class NoiseMeter:
                 ]
                 if k == 2 and all(map(_is_straight, tables)):
                     break
-            levels = [self._level(stage, table) for stage, table in enumerate(tables)]
+            levels = [self._level(stage, line, table) for stage, table in enumerate(tables)]
         self._last = point, levels
 
-    def _level(self, index: int, table: Floats) -> Floats:
+    def _level(self, index: int, line: list[Point], table: Floats) -> Floats:
         """Of each column."""
         stage, level = self._progress.problem.stages[index], np.zeros(table.shape[1])
-        if len(table) > 3 and stage.is_costly:
+        if stage.is_costly and line[0].problem.has_gradients:
+            first, second = (point.stages_at[index] for point in line[:2])
+            step = second.coordinates.values - first.coordinates.values
+            expected = sum_by(stage.owner, first.sample.gradients * step, len(level))
+            level = unexplained_noise(table, expected)
+        elif stage.is_costly and len(table) > 3:
             level = evident_noise(table)
         # Values that do not change are rounded, to about the least gap between two runs.
         is_rounded = (np.diff(table, axis=0) == 0).any(axis=0)

@@ -10,13 +10,14 @@ import numpy as np
 from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.methods.certificate.criteria import Extent, allowed_violations, row_terms
 from sbfgs_cli.methods.goal import NEAR, Goal
-from sbfgs_cli.methods.optimality import Iterate, assess
+from sbfgs_cli.methods.optimality import Iterate, assess, row_rounding
 from sbfgs_cli.problem.first_scales import filled
 from sbfgs_cli.problem.problem import Point, Problem
 from sbfgs_cli.problem.stage import BoxSample, NarrowCall
 from sbfgs_cli.problem.surroundings import Star, take_side_runs
 
 _RECENT = 8  # points, whose gradients bear witness to the curvature
+_BESIDE = 1e-3  # of each variable's size
 _STEEPEST = 100.0  # times the objective: a wild excursion must not make later gains look small
 
 
@@ -37,7 +38,7 @@ class Runs:
         """The lowest feasible point at which every box has run, or else the least infeasible."""
         with suppress(Stop):
             for point in take_side_runs(self._problem):
-                self.consider(assess(point, self._centre.duals if self._centre else None))
+                self.consider(self._assessed(point))
         return self._best[1] if self._best else None
 
     @property
@@ -82,13 +83,24 @@ class Runs:
         if not self._best or self._is_better(violation, iterate, *self._best):
             self._best = violation, iterate
 
+    def _assessed(self, side_run: Point) -> Iterate:
+        """A run of a fine difference is so near the centre that it has the centre's slopes."""
+        if not (centre := self._centre):
+            return assess(side_run)
+        if (np.abs(side_run.x - centre.x) <= _BESIDE * self.extent.sizes(centre.x)).all():
+            gradients = [at.sample.gradients for at in centre.point.stages_at]
+            side_run = side_run.with_gradients(gradients)
+        return assess(side_run, centre.duals)
+
     def _violation(self, iterate: Iterate) -> float:
         if not iterate.infeasibility:
             return 0.0
         # The terms of a row are known only where its slopes are.
         point: Point = (self._centre or iterate if iterate.point.lacks_slopes else iterate).point
         share, missed = NEAR * self._goal.default.violation, iterate.conditions.violations
-        allowed = allowed_violations(point, self.extent, share, self._goal.tol)
+        allowed = allowed_violations(point, self.extent, share, self._goal)
+        # Far out, a contradiction among the constraints would pass for rounding.
+        allowed = np.minimum(allowed, np.maximum(self._row_sizes / NEAR, row_rounding(point)))
         if (missed <= np.minimum(allowed, self._goal.feasibility_tol)).all():
             return 0.0
         return float((missed / self._row_sizes).max())

@@ -64,6 +64,8 @@ def _summary(result: Result) -> Iterator[tuple[str, str]]:
     yield "Objective", f"{result.objective:.16g}"
     yield "Optimality", f"{result.optimality:.2e}"
     yield "Infeasibility", f"{result.infeasibility:.2e}"
+    if result.evidence:
+        yield "Evidence", str(result.evidence)
     yield "Iterations", str(result.iterations)
     calls = (
         f" ({counted(result.calls, 'call')} of black boxes"

@@ -18,6 +18,7 @@ def format_report(result: Result) -> str:
         "objective": result.objective,
         "optimality": result.optimality,
         "infeasibility": result.infeasibility,
+        "evidence": _without_nan(asdict(result.evidence)) if result.evidence else None,
         "iterations": result.iterations,
         "evaluations": result.evaluations,
         "unknown_evaluations": result.unknown_evaluations,

@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, sum_by
-from sbfgs_cli.linalg.least_norm import least_norm
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
 from sbfgs_cli.problem.problem import Bounds, Hints, Point
 
@@ -60,8 +59,6 @@ def first_scales(start: Point) -> tuple[Floats, Bools]:
         guess = first_guess(start.x, problem.bounds)
         found = given_or(given, _corrected(guess, start))
         scales = given_or(given, _shared(_with_untold(found, guess), start.x == 0))
-        if problem.stages and problem.n_constraints:
-            scales = given_or(given, _reaching(scales, start))
     return scales, (found == 0) & (len(scales) < _FIELD)
 
 
@@ -173,19 +170,6 @@ def _with_untold(found: Floats, guess: Floats) -> Floats:
         return filled(scales)
     # Among a few variables the unit is as good a guess as their median. The lesser does less harm.
     return np.where(scales > 0, scales, np.minimum(filled(scales), 1.0))
-
-
-def _reaching(scales: Floats, start: Point) -> Floats:
-    """Traces that balance each other look well scaled, until Newton's step has to grow them."""
-    bounds, values = start.problem.bounds, start.constraints
-    needed = np.clip(values, bounds.row_lower, bounds.row_upper) - values
-    rows = np.flatnonzero((needed != 0) | (bounds.row_lower == bounds.row_upper))
-    if not needed.any():
-        return scales
-    jacobian = Sparse.selection(rows + 1, len(values) + 1) @ start.jacobian()
-    step = least_norm(jacobian, needed[rows], scales * (bounds.lower < bounds.upper))
-    distances = np.abs(np.clip(start.x + step, bounds.lower, bounds.upper) - start.x)
-    return np.where(distances > _FAR * scales, distances, scales)
 
 
 def _shared(scales: Floats, is_inferred: Bools) -> Floats:

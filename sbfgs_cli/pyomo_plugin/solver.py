@@ -107,11 +107,14 @@ def _describe(solution: Solution, tol: float, results: Any) -> None:
         results.extra_info.add(name, figure)
 
 
-def figures_of(result: Result) -> dict[str, float]:
+def figures_of(result: Result) -> dict[str, Any]:
     """Those that Pyomo's results have no place for, by their names in the report."""
     names = ("iterations", "unknown_evaluations", "calls", "replayed_calls")
     figures = {name: getattr(result, name) for name in (*names, "optimality", "infeasibility")}
-    return figures | {"solve_result_num": result.status.code}
+    return figures | {
+        "solve_result_num": result.status.code,
+        "evidence": str(result.evidence or ""),
+    }
 
 
 def _solution_status(result: Result, tol: float) -> Any:

@@ -9,7 +9,6 @@ from sbfgs_cli.algebra.suffix_file import Rule
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import METHODS, Options
-from sbfgs_cli.core.status import Status
 from sbfgs_cli.problem.assembly import assemble
 from sbfgs_cli.solve import solve
 from scripts.benchmarks.judge import TOLERANCE, Answer
@@ -86,7 +85,7 @@ def _prepare_sbfgs(options: Options, knows_boxes: bool, instance: Instance) -> C
             duals=result.duals,
             bound_duals=result.lower_duals + result.upper_duals,
             status=result.status.word,
-            claims_success=result.status == Status.SOLVED,
+            claims_success=result.status.is_near_solution,
             evaluations=result.unknown_evaluations or result.evaluations,
             iterations=result.iterations,
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -143,6 +143,7 @@ def minimize(
         success=result.status.is_success,
         status=result.status.code,
         message="; ".join([result.message, *(fit.caveats if fit else ())]),
+        evidence=asdict(result.evidence) if result.evidence else None,
         nit=result.iterations,
         duals=[result.duals[rows] for rows in parts.constraint_rows],
         bound_duals=result.lower_duals + result.upper_duals,

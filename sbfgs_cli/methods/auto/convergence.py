@@ -15,7 +15,6 @@ from sbfgs_cli.methods.optimality import ROUNDING, Iterate
 _PURSUIT, _PATIENCE = 3, 25
 _PATIENCE_SHARE = 10  # a solve that converges slowly gets one more for so many iterations
 _LOWER, _LOWER_AMID_NOISE = 0.7, 0.2  # of the least error so far: that is progress
-_LOUD = 1e3  # times the rounding: noise beyond this spoils the gradients too
 
 
 class Convergence:
@@ -32,7 +31,7 @@ class Convergence:
         least = max(state.noise.objective, state.negligible_gain if self.candidate else 0.0)
         is_real = gain > ROUNDING * state.change or length > state.tolerances.step
         has_gained = is_real and gain > least
-        share = _LOWER_AMID_NOISE if _is_noisy(state) else _LOWER
+        share = _LOWER_AMID_NOISE if state.is_noisy else _LOWER
         is_error_true = self.candidate or not centre.point.problem.modelled_calls
         if has_gained or (is_error_true and centre.error < share * self._least_error):
             self._idle, self._least_error = 0, centre.error
@@ -48,11 +47,11 @@ class Convergence:
         sizes = np.abs(state.centre.x) / state.scaling.variables
         is_unseen = promise.step <= ROUNDING * sizes.max(initial=0.0)
         patience = _PATIENCE
-        if self.candidate and (promise.gain <= state.noise.objective or is_unseen):
+        hidden = state.noise.objective
+        if state.centre.point.problem.has_gradients and not state.is_noisy:
+            # The rounding of a large offset hides gains that matter, but not the gradients.
+            hidden = min(hidden, state.tolerances.step * state.change)
+        if self.candidate and (promise.gain <= hidden or is_unseen):
             is_close = state.centre.error < NEAR * state.goal.tol
-            patience = (_PURSUIT - _is_noisy(state)) * (2 if is_close else 1)
+            patience = (1 if state.is_noisy else _PURSUIT) + _PURSUIT * is_close
         return promise.is_void or self._idle >= patience + self._iterations // _PATIENCE_SHARE
-
-
-def _is_noisy(state: State) -> bool:
-    return state.noise.objective > _LOUD * state.centre.rounding

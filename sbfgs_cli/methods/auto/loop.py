@@ -18,7 +18,7 @@ from sbfgs_cli.methods.auto.damping import damped
 from sbfgs_cli.methods.auto.exploration import Exploration
 from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.models.stand_in import Unexplored
-from sbfgs_cli.methods.auto.recovery import Recovery, fresh_scales
+from sbfgs_cli.methods.auto.recovery import Recovery
 from sbfgs_cli.methods.auto.region import Region, blamed
 from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.step import Step, Subproblem
@@ -118,10 +118,12 @@ class _TrustRegion:
                 if state.goal.meets_tol(centre):
                     return judge.verdict(centre, guide, "the models promise no gain")
                 convergence.offer(centre)
+        if outcome := judge.acceptable(centre, Guide.of(state.scaling.variables)):
+            return outcome
         if convergence.has_stalled(state, promise):
             last = convergence.candidate or centre
             return judge.verdict(last, self._guide(), "no step makes progress")
-        return judge.acceptable(centre, Guide.of(state.scaling.variables))
+        return None
 
     def _escape(self, outcome: Outcome) -> Step | None:
         if not outcome.status.is_success or self._escapes == P.ESCAPES:
@@ -140,16 +142,16 @@ class _TrustRegion:
             self._catch_up()
             self._take(self._propose())
             return True
-        if (x := self._recovery.new_start(outcome, state, step.promise.is_void)) is None:
+        if not (new := self._recovery.new_start(outcome, state, step.promise.is_void)):
             return False
         self._progress.check_limits()
         with suppress(EvaluationError):
             known = outcome.proof.iterate if outcome.proof else state.centre
-            duals = known.duals * np.array_equal(x, known.x)
-            start = assess(self._progress.evaluate(x).point.with_slopes_of(known.point), duals)
-            self._begin(start, Region.reopened(fresh_scales(start.point, outcome, state.scaling)))
+            duals = known.duals * np.array_equal(new.x, known.x)
+            start = assess(self._progress.evaluate(new.x).point.with_slopes_of(known.point), duals)
+            self._begin(start, Region.reopened(new.scaling(start.point)))
             self._catch_up()
-            self._progress.record(self._state.centre, step_norm=norm(x - state.centre.x))
+            self._progress.record(self._state.centre, step_norm=norm(new.x - state.centre.x))
             return True
         return False
 
@@ -225,7 +227,9 @@ class _TrustRegion:
 
     def _guide(self) -> Guide:
         state = self._state
-        return Guide(state.scaling.variables, self._surrogate.curvatures(state.centre))
+        return Guide(
+            state.scaling.variables, self._surrogate.curvatures(state.centre), state.is_noisy
+        )
 
     def _new_subproblem(self) -> Subproblem:
         if not self._progress.problem.n_constraints:

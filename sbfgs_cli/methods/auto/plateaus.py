@@ -62,7 +62,9 @@ class Plateaus:
         if (iterate.conditions.gaps == 0).any():
             return np.zeros(len(effects), bool)
         is_lost = self._counts & (effects < P.PLATEAU * np.minimum(self._peaks, size))
-        is_lost[is_lost] = [not self._is_in_a_hollow(iterate, j) for j in np.flatnonzero(is_lost).tolist()]
+        is_lost[is_lost] = [
+            not self._is_in_a_hollow(iterate, j) for j in np.flatnonzero(is_lost).tolist()
+        ]
         return is_lost
 
     def _is_in_a_hollow(self, iterate: Iterate, variable: int) -> bool:

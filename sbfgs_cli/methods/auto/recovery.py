@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.auto.plateaus import Plateaus
 from sbfgs_cli.methods.auto.state import State
+from sbfgs_cli.methods.certificate.proof import Proof
 from sbfgs_cli.methods.goal import NEAR
 from sbfgs_cli.methods.optimality import Iterate, assess, excesses
 from sbfgs_cli.methods.outcome import Outcome
@@ -23,9 +26,15 @@ _DOWNHILL, _DESCENTS = 0.5, 4  # scales down the violation's gradient, and how o
 _WORST_NAMED = 3
 
 
+@dataclass(frozen=True, eq=False)
+class NewStart:
+    x: Floats
+    scaling: Callable[[Point], Scaling]
+
+
 class Recovery:
     def __init__(self, start: Iterate, scaling: Scaling, progress: Progress) -> None:
-        self._start, self._scales, self._runs = start, scaling.variables, progress.runs
+        self._start, self._scaling, self._runs = start, scaling, progress.runs
         self.plateaus = Plateaus(start, scaling, progress)
         self._last: Outcome | None = None  # that called for a new start from the best point
         self._stuck: Iterate | None = None  # the last infeasible point that called for one
@@ -39,16 +48,17 @@ class Recovery:
         is_mis_scaled = _is_far_off(proof.lengths, state.scaling.variables).any()
         return not is_mis_scaled and _has_gained(proof.iterate, before, 1.0)
 
-    def new_start(self, outcome: Outcome, state: State, is_void: bool) -> Floats | None:
+    def new_start(self, outcome: Outcome, state: State, is_void: bool) -> NewStart | None:
         """`is_void` if the subproblem found no step at all."""
         if outcome.status.is_success:
-            return self.plateaus.way_back(outcome)
+            x = self.plateaus.way_back(outcome)
+            return None if x is None else NewStart(x, state.scaling.moved_to)
         if not outcome.proof:
             return None
         centre, best = state.centre, self._runs.best
         if best and self._runs.has_been_feasible and _has_gained(best, self._last, _FAR_OFF):
             self._last = replace(outcome, point=best) if outcome.status.code >= 200 else outcome
-            return best.x
+            return NewStart(best.x, partial(_fresh_scales, outcome.proof, state.scaling))
         if state.is_feasible(centre, NEAR):
             return None
         if is_void:
@@ -58,12 +68,13 @@ class Recovery:
         # The violation may be stationary without being least, as that of x² = 1 is at 0.
         if is_lower and not self._runs.has_been_feasible and self._descents < _DESCENTS:
             self._descents += 1
-            return _downhill(centre, state.scaling)
+            return NewStart(_downhill(centre, state.scaling), state.scaling.moved_to)
         if self._has_restarted:
             return None
         # A long step may have led onto a plateau, where shorter ones from the start will not.
         self._has_restarted = True
-        return nudged(self._start.x, self._scales, centre.conditions.bounds)
+        x = nudged(self._start.x, self._scaling.variables, centre.conditions.bounds)
+        return NewStart(x, self._scaling.moved_to)
 
     def final(self, outcome: Outcome, state: State) -> Outcome:
         outcome = self.plateaus.final(outcome)
@@ -82,15 +93,14 @@ class Recovery:
         return replace(outcome, point=best)
 
 
-def fresh_scales(start: Point, outcome: Outcome, old: Scaling) -> Scaling:
+def _fresh_scales(proof: Proof, old: Scaling, start: Point) -> Scaling:
     """From the new start, or from the lengths that a proof has measured.
 
     Near a solution, a variable that has tended to 0 says little of its scale, and keeps the old.
     """
     fresh, scales = Scaling.at(start).variables, old.variables_at(start.x)
     given = np.where(_is_far_off(fresh, scales), scales, np.nan)
-    if proof := outcome.proof:
-        given = np.where(_is_far_off(proof.lengths, scales), proof.lengths, given)
+    given = np.where(_is_far_off(proof.lengths, scales), proof.lengths, given)
     return Scaling.at(start, given)
 
 

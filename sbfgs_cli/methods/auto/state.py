@@ -20,6 +20,7 @@ from sbfgs_cli.problem.scaling import Scaling
 if TYPE_CHECKING:
     from sbfgs_cli.methods.auto.step import Promise, Subproblem
 
+_LOUD = 1e3  # times the rounding: noise beyond this spoils the gradients too
 _SUPERLINEAR = 100.0  # times the objective: a step that gains so much converges fast to a zero
 
 
@@ -48,6 +49,10 @@ class State:
     @cached_property
     def tolerances(self) -> Tolerances:
         return self.goal.tolerances_at(self.centre)
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.noise.objective > _LOUD * self.centre.rounding
 
     def is_feasible(self, iterate: Iterate, looseness: float = 1.0) -> bool:
         allowed = self.tolerances.loosened(looseness).violation * self.scaling.terms

@@ -11,10 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
-from sbfgs_cli.methods.optimality import ROUNDING, Iterate
+from sbfgs_cli.methods.goal import Goal
+from sbfgs_cli.methods.optimality import EPSILON, ROUNDING, Iterate
 from sbfgs_cli.problem.problem import Point
 
-_WITH_TOL = 1e-3  # of a row's change along the way: the most that `tol` may excuse
+_OF_CHANGE = 1e-3  # of a row's change along the way: the most that `tol` or an offset may excuse
+_CANCELLED = 1e-10  # of a row's terms: what the rounding of a whole solve may leave
 _VANISHED = 1e-10  # of its change: a smaller objective is 0 for every purpose
 _LARGEST_DUAL = 100.0  # in its row's natural unit; dependent constraints have far larger ones
 _CLEAR = 100.0  # times the allowed gain: the least size of the objective
@@ -55,16 +57,21 @@ def row_terms(point: Point, extent: Extent) -> Floats:
     return point.jacobian().absolute_dot(extent.sizes(point.x))[1:] + np.abs(point.constraints)
 
 
-def allowed_violations(point: Point, extent: Extent, share: float, tol: float) -> Floats:
+def allowed_violations(point: Point, extent: Extent, share: float, goal: Goal) -> Floats:
     """A share of each row's terms. Where those vanish with the variables, `tol` has a say."""
     if not len(point.constraints):
         return point.constraints
-    jacobian, bounds = point.jacobian(), point.problem.bounds
+    jacobian, bounds, tol = point.jacobian(), point.problem.bounds, goal.tol
     terms = jacobian.absolute_dot(point.x)[1:] + np.abs(point.constraints)
     is_free = (bounds.lower < bounds.upper).astype(float)
     is_constant = jacobian.power(0).dot(is_free)[1:] == 0
-    most = np.where(is_constant, tol, _WITH_TOL * row_terms(point, extent))
-    return np.maximum(share * terms, np.minimum(tol, most))
+    with_tol = np.minimum(tol, np.where(is_constant, tol, _OF_CHANGE * row_terms(point, extent)))
+    # An offset makes the terms vast. It excuses their rounding, and no more.
+    change = 0.0 if goal.needs_tol else _OF_CHANGE * jacobian.absolute_dot(extent.travel)[1:]
+    # A row whose variables are all 0 has only the rounding that the other rows leave in them.
+    with_tol = np.maximum(with_tol, min(tol, EPSILON * terms.max()))
+    most = np.maximum(np.maximum(tol, change), _CANCELLED * terms)
+    return np.clip(share * terms, with_tol, most)
 
 
 def allowance(
@@ -91,8 +98,7 @@ def gains(slopes: Slopes, allowed: Allowance, extent: Extent, share: float, tol:
     own = np.abs(iterate.point.objective_adjoints.gradient)
     balanced, rounding = _constraint_terms(iterate, allowed, extent)
     slope = np.maximum(np.abs(iterate.gradient) - rounding, 0.0) + slopes.errors
-    # A slope that is small beside the terms that cancel in it counts as it would beside curvature.
-    curvatures = slopes.curvatures + (own + balanced) ** 2 / (2 * allowed.size)
+    curvatures = stiffnesses(slopes, allowed, extent)
     by_curvature = np.where(slope > 0, slope**2 / (2 * curvatures), 0.0)
     by_bound = slope * np.maximum(iterate.conditions.gaps - share * sizes, 0.0)
     # A start of 1e-16 makes any slope look small over the variable's size, so that needs more.
@@ -101,6 +107,18 @@ def gains(slopes: Slopes, allowed: Allowance, extent: Extent, share: float, tol:
     found = np.fmin(by_curvature, np.fmin(by_size, np.where(is_sure, by_bound, np.inf)))
     bounds = iterate.conditions.bounds
     return np.where(bounds.lower < bounds.upper, np.nan_to_num(found, nan=np.inf), 0.0)
+
+
+def slope_terms(iterate: Iterate, allowed: Allowance, extent: Extent) -> Floats:
+    """|∇f| + |J|'|y|."""
+    balanced, _ = _constraint_terms(iterate, allowed, extent)
+    return np.abs(iterate.point.objective_adjoints.gradient) + balanced
+
+
+def stiffnesses(slopes: Slopes, allowed: Allowance, extent: Extent) -> Floats:
+    """A slope that is small beside the terms that cancel in it counts as if beside curvature."""
+    terms = slope_terms(slopes.iterate, allowed, extent)
+    return slopes.curvatures + terms**2 / (2 * allowed.size)
 
 
 def slack_gains(iterate: Iterate, allowed_violations: Floats) -> Floats:

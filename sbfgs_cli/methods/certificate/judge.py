@@ -23,7 +23,10 @@ class Judge:
         """On a point at which the search has ended, for this cause."""
         goal, meets_tol = self._goal, self._goal.meets_tol(centre)
         tolerances = goal.tolerances_at(centre)
-        proof = self._certify(centre, tolerances, guide)
+        # Where the search has met noise, runs are spent on that first.
+        may_run = not (guide.is_noisy and self.noise.can_measure(centre.point))
+        may_run |= bool(self._progress.problem.modelled_calls)
+        proof = self._certify(centre, tolerances, guide, may_run)
         if proof.objection and self.noise.can_measure(centre.point):
             before = Noise.at(centre, self.noise.levels(centre.point))
             self.noise.measure(centre.point, guide.scales)
@@ -31,7 +34,7 @@ class Judge:
             is_louder = after.objective > max(
                 before.objective, proof.evidence.allowed_gain / MARGIN
             )
-            if is_louder or (after.constraints > 2 * before.constraints).any():
+            if not may_run or is_louder or (after.constraints > 2 * before.constraints).any():
                 proof = self._certify(centre, tolerances, guide)
 
         reached = f"optimality reached {centre.error:.2e}, with tol={goal.tol:g}"
@@ -69,9 +72,7 @@ class Judge:
         """Whether the proof would hold, were the search right about this gain and noise."""
         extent, tolerances = self._progress.runs.extent, self._goal.asked.loosened(MARGIN)
         allowed = criteria.allowance(centre, guide.curvatures, extent, tolerances.gain, 0.0)
-        limits = criteria.allowed_violations(
-            centre.point, extent, tolerances.violation, self._goal.tol
-        )
+        limits = criteria.allowed_violations(centre.point, extent, tolerances.violation, self._goal)
         is_feasible = np.all(centre.conditions.violations <= limits + noise.constraints)
         return bool(is_feasible) and gain <= max(allowed.gain / MARGIN, noise.objective)
 

@@ -31,13 +31,15 @@ class Plan:
     steps: Floats
     is_central: Bools
     reach: Floats  # an input that changes nothing so far out is flat
+    is_cut: Bools  # its reach was cut, since a longer step met a large change
 
     @staticmethod
     def first(point: Point, steps: Floats, reach: Floats) -> Plan:
         """From lengths for the variables. An output that feeds a box moves as they move it."""
         steps, reach = (point.tangents.absolute_dot(own) for own in (steps, reach))
         steps = np.where(steps > 0, steps, ROUNDING**0.5 * np.abs(point.inputs) + ROUNDING)
-        return Plan(steps, np.zeros(len(steps), bool), np.maximum(reach, steps))
+        none = np.zeros(len(steps), bool)
+        return Plan(steps, none, np.maximum(reach, steps), none)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +59,9 @@ class Poll:
     def of(
         plan: Plan,
         stars: Sequence[Star],
-        iterate: Iterate,
         levels: Sequence[Floats],
         allowed: float,
+        iterate: Iterate,
     ) -> Poll:
         """`levels` are the errors of each stage's elements."""
         point, lines = iterate.point, []
@@ -101,7 +103,7 @@ class Poll:
         is_open = (shares > 0) | self.is_silent
         is_central, steps, reach = plan.is_central.copy(), plan.steps.copy(), plan.reach.copy()
         is_central[columns[is_open]] = True
-        spent = columns[self.is_silent & (plan.steps >= plan.reach)[columns]]
+        spent = columns[self.is_silent & ((plan.steps >= plan.reach) & ~plan.is_cut)[columns]]
         reach[spent] = np.maximum(reach[spent], _LAST_RESORT)
 
         linear = (slopes * self.steps + self.noise) / (RISE * allowed)
@@ -111,9 +113,13 @@ class Poll:
         longer = plan.steps[columns] / np.maximum(linear, quadratic**0.5)
         np.maximum.at(steps, columns[is_faint], np.fmin(longer, reach[columns])[is_faint])
         is_coarse = self.changes > max(_COARSE * allowance.span, RISE * allowed / _COARSE)
-        steps[columns[is_coarse]] = _COARSE * plan.steps[columns[is_coarse]]
+        is_coarse |= (plan.steps >= plan.reach)[columns] & (linear + quadratic > 1 / _COARSE)
+        cut = columns[is_coarse]
+        is_cut = plan.is_cut.copy()
+        is_cut[cut], steps[cut] = True, _COARSE * plan.steps[cut]
+        reach[cut] = _COARSE**0.5 * plan.steps[cut]
         is_same = np.array_equal(steps, plan.steps) and np.array_equal(is_central, plan.is_central)
-        return None if is_same else Plan(steps, is_central, reach)
+        return None if is_same else Plan(steps, is_central, reach, is_cut)
 
     def _variables_of(self, lines: Bools) -> Bools:
         return self.moves.power(1).transposed_dot(lines.astype(float)) > 0

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.result import Evidence
-from sbfgs_cli.linalg.least_norm import least_norm
-from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.certificate import criteria, witnesses
 from sbfgs_cli.methods.certificate.criteria import Allowance, Slopes
+from sbfgs_cli.methods.certificate.multipliers import refitted
 from sbfgs_cli.methods.certificate.poll import RISE, Plan, Poll
 from sbfgs_cli.methods.goal import Tolerances
 from sbfgs_cli.methods.noise import Noise
@@ -26,6 +27,7 @@ NEARLY = 100.0  # times the allowed gain: what a stall may leave, and still be n
 _ROUNDS = 6  # of further runs
 _REACH = 0.3  # of a variable's size or scale: the longest move
 _NEAR = 1e-4  # of the objective's change: so near a run counts, even if the objective is less
+_UNLUCKY = 3.0  # times a constraint's noise: one measurement may well find so much less
 _SMOOTH = 1e4  # times the allowed gain, so that a slope must have fallen a hundredfold
 
 
@@ -35,6 +37,7 @@ class Guide:
 
     scales: Floats
     curvatures: Floats  # of the Lagrangian, along each variable
+    is_noisy: bool = False
 
     @staticmethod
     def of(scales: Floats) -> Guide:
@@ -78,12 +81,14 @@ class _Certificate:
         self._extent, self._tol = progress.runs.extent, progress.goal.tol
         self._noise = Noise.at(centre, levels)
         self._reach = _REACH * np.maximum(guide.scales, self._extent.sizes(centre.x))
+        self._poll_at: Callable[[Iterate], Poll] | None = None  # in the iterate's Lagrangian
         self._first_count = progress.problem.budget.unknown_evaluations
 
     def prove(self, may_run: bool) -> Proof:
-        found = self._weigh(Slopes(self._centre, 0 * self._reach, 0 * self._reach), None)
+        found = self._weigh(self._centre)
         if objection := self._infeasibility(self._centre):
             return self._proof(found, objection)
+        best = self._runs.best if may_run else None
         try:
             if self._problem.modelled_calls:
                 found = self._poll()
@@ -91,7 +96,8 @@ class _Certificate:
                 found = self._probe(found)
             objection = self._infeasibility(found.iterate)
             if may_run and not (objection or found.excess > NEARLY):
-                objection = self._contradiction(found) or self._way_inside(found)
+                self._try_inside(found)
+                objection = self._contradiction(found) or self._lower_run(found, best)
         except EvaluationError as error:
             objection = f"the runs around the point fail: {error}"
         return self._proof(found, objection)
@@ -104,9 +110,9 @@ class _Certificate:
         return f"{self._problem.names.constraint(row)} is violated by {missed[row]:.3g}"
 
     def _allowed_violations(self, iterate: Iterate) -> Floats:
-        share, most = self._tolerances.violation, self._progress.goal.feasibility_tol
-        allowed = criteria.allowed_violations(iterate.point, self._extent, share, self._tol)
-        return np.minimum(allowed + self._noise.constraints, most)
+        share, goal = self._tolerances.violation, self._progress.goal
+        allowed = criteria.allowed_violations(iterate.point, self._extent, share, goal)
+        return np.minimum(allowed + _UNLUCKY * self._noise.constraints, goal.feasibility_tol)
 
     def _poll(self) -> _Finding:
         centre, guide = self._centre, self._guide
@@ -117,10 +123,10 @@ class _Certificate:
         for _ in range(_ROUNDS):
             point, stars = surround(centre.point, (plan.steps, plan.is_central))
             self._runs.add_stars(stars)
-            iterate = assess(point, centre.duals)
-            poll = Poll.of(plan, stars, iterate, self._levels, allowed.gain)
-            found = self._weigh(Slopes(iterate, poll.errors, poll.variable_curvatures), poll)
-            slopes = found.is_doubted * (np.abs(found.iterate.gradient) + poll.errors)
+            self._poll_at = partial(Poll.of, plan, stars, self._levels, allowed.gain)
+            found = self._weigh(assess(point, centre.duals))
+            poll = self._poll_at(found.iterate)
+            slopes = found.is_suspect * (np.abs(found.iterate.gradient) + poll.errors)
             if not (further := poll.next_plan(slopes, found.allowed)):
                 break
             plan = further
@@ -128,17 +134,17 @@ class _Certificate:
 
     def _probe(self, found: _Finding) -> _Finding:
         """Move the doubted variables downhill, so that their gradients show their curvature."""
-        iterate, longest = found.iterate, self._guide.scales / 100
+        iterate, guide, work = found.iterate, self._guide, _SMOOTH * found.allowed.gain
+        longest = np.fmin(guide.scales / 100, np.sqrt(work / guide.curvatures))
         for _ in range(_ROUNDS // 2):
-            slopes = found.is_doubted * iterate.gradient
-            full = np.where(
-                slopes != 0, -((2 * _SMOOTH) ** 0.5) * 2 * found.allowed.gain / slopes, 0
-            )
+            slopes, before = found.is_doubted * iterate.gradient, found.is_doubted.sum()
+            full = np.where(slopes != 0, -((8 * work * found.allowed.gain) ** 0.5) / slopes, 0)
             self._run(np.clip(full, -longest, longest))
-            found = self._weigh(found.measured, found.poll)
-            if not (found.is_doubted & (np.abs(full) > longest)).any():
+            found = self._weigh(iterate)
+            is_short = (found.is_doubted & (np.abs(full) > longest)).any()
+            if not found.is_doubted.any() or not (is_short or found.is_doubted.sum() < before):
                 break
-            longest = np.sqrt(longest * np.maximum(np.abs(full), longest)) * 10
+            longest = longest * (1 if found.is_doubted.sum() < before else 100)
         return found
 
     def _contradiction(self, found: _Finding) -> str:
@@ -152,18 +158,24 @@ class _Certificate:
         rise = witnesses.rise(iterate, mirror.point) if mirror else secant.rise
         return "the values contradict the gradients" if rise < -2 * allowed else ""
 
-    def _way_inside(self, found: _Finding) -> str:
+    def _try_inside(self, found: _Finding) -> None:
         """Slopes and curvatures that all vanish prove nothing, as those of xyz do at 0."""
         iterate, scales, bounds = found.iterate, self._guide.scales, self._problem.bounds
-        changes = np.abs(iterate.gradient) * scales + found.curvatures * scales**2
+        changes = np.abs(iterate.gradient) * scales + found.slopes.curvatures * scales**2
         gaps = iterate.x - bounds.lower, bounds.upper - iterate.x
         is_idle = (changes <= found.allowed.gain) & (np.minimum(*gaps) < self._reach / 100)
         step = np.where(gaps[0] <= gaps[1], self._reach, -self._reach) * is_idle
-        if not (step * (bounds.lower < bounds.upper)).any() or not (inside := self._run(step)):
+        if (step * (bounds.lower < bounds.upper)).any():
+            self._run(step)
+
+    def _lower_run(self, found: _Finding, best_before: Iterate | None) -> str:
+        """Among those of this proof. A slight violation may be what makes one lower."""
+        best, iterate = self._runs.best, found.iterate
+        if not best or best is best_before:
             return ""
-        is_lower = inside.objective < iterate.objective - found.allowed.gain
-        is_feasible = (inside.conditions.violations <= self._allowed_violations(iterate)).all()
-        return "a point inside the bounds is lower" if is_lower and is_feasible else ""
+        bought = np.abs(iterate.duals) @ best.conditions.violations
+        is_lower = best.objective + bought < iterate.objective - NEARLY * found.allowed.gain
+        return "a run nearby is lower" if is_lower and self._runs.has_been_feasible else ""
 
     def _run(self, step: Floats) -> Iterate | None:
         bounds = self._problem.bounds
@@ -172,40 +184,35 @@ class _Certificate:
             return self._progress.evaluate(x, self._centre.duals)
         return None
 
-    def _weigh(self, measured: Slopes, poll: Poll | None) -> _Finding:
-        """Any multipliers will do for a proof, so those that fit the slopes best are tried too."""
-        found = self._weigh_at(measured, poll)
-        if found.excess > 1 and len(measured.iterate.duals):
-            refitted = self._weigh_at(replace(measured, iterate=self._refitted(found)), poll)
-            return min(found, refitted, key=lambda own: own.excess)
-        return found
+    def _weigh(self, iterate: Iterate) -> _Finding:
+        """With the search's multipliers, and with those that fit the slopes best."""
+        found = self._weigh_at(iterate)
+        if found.excess <= 1 or not len(iterate.duals):
+            return found
+        allowed, extent = found.allowed, self._extent
+        stiffnesses = criteria.stiffnesses(found.slopes, allowed, extent)
+        by_size = np.fmin(allowed.gain / extent.sizes(iterate.x), self._tol)
+        slopes = np.maximum(np.sqrt(2 * allowed.gain * stiffnesses), by_size)
+        other = self._weigh_at(refitted(iterate, slopes, allowed.gain))
+        better = min(found, other, key=lambda own: own.excess)
+        return replace(
+            better, is_suspect=(found.is_doubted | other.is_doubted) & (better.excess > 1)
+        )
 
-    def _weigh_at(self, measured: Slopes, poll: Poll | None) -> _Finding:
-        iterate, n = measured.iterate, len(self._reach)
-        own = np.abs(iterate.hessian().diagonal()) + measured.curvatures
+    def _weigh_at(self, iterate: Iterate) -> _Finding:
+        poll, n = self._poll_at(iterate) if self._poll_at else None, len(self._reach)
+        own = np.abs(iterate.hessian().diagonal()) + (poll.variable_curvatures if poll else 0.0)
         secants = self._secants(iterate)
         allowed = self._allowance(iterate, np.maximum(own, witnesses.curvatures(secants, n, 0.0)))
         least_work = min(_SMOOTH * allowed.gain, allowed.size)
         curvatures = np.maximum(own, witnesses.curvatures(secants, n, least_work))
-        slopes, share = replace(measured, curvatures=curvatures), self._tolerances.violation
-        gains = criteria.gains(slopes, allowed, self._extent, share, self._tol)
+        slopes = Slopes(iterate, poll.errors if poll else np.zeros(n), curvatures)
+        gains = criteria.gains(slopes, allowed, self._extent, self._tolerances.violation, self._tol)
         over_reach = np.abs(iterate.gradient) * self._reach
         is_flat = (over_reach <= allowed.gain) & (poll.is_exhausted if poll else False)
         gains = np.where(is_flat, over_reach, gains)
         slacks = criteria.slack_gains(iterate, self._allowed_violations(iterate))
-        return _Finding(measured, poll, curvatures, allowed, gains, slacks, is_flat)
-
-    def _refitted(self, found: _Finding) -> Iterate:
-        """The least change in the active constraints' multipliers that balances the slopes."""
-        iterate, allowed = found.iterate, found.allowed.gain
-        duals = np.where(found.slack_gains <= allowed, iterate.duals, 0.0)
-        gradient = assess(iterate.point, duals).gradient
-        is_held = iterate.conditions.gaps <= self._tolerances.step * self._reach
-        free = np.flatnonzero(~is_held & (self._problem.bounds.lower < self._problem.bounds.upper))
-        jacobian = iterate.point.jacobian()
-        by_rows = Sparse.selection(free, len(gradient)) @ jacobian.T
-        change = least_norm(by_rows, gradient[free], np.append(0.0, np.abs(duals)))
-        return assess(iterate.point, duals + np.nan_to_num(change[1:]))
+        return _Finding(slopes, allowed, gains, slacks, is_flat, gains > allowed.gain)
 
     def _secants(self, iterate: Iterate) -> list[witnesses.Secant]:
         if not self._has_unknown_curvature:
@@ -221,6 +228,19 @@ class _Certificate:
     def _has_unknown_curvature(self) -> bool:
         """In elements that have gradients."""
         return any(not (s.is_exact or s.is_modelled.all()) for s in self._problem.stages)
+
+    def _lengths(self, found: _Finding) -> Floats:
+        """The scales nearest to the search's that the doubted slopes and curvatures allow."""
+        iterate, slopes = found.iterate, np.abs(found.iterate.gradient)
+        least = max(found.allowed.size, abs(iterate.objective))
+        shortest, longest = (
+            np.fmin(size / slopes, np.sqrt(size / found.slopes.curvatures))
+            for size in (least, max(least, self._extent.change))
+        )
+        # What is left of a slope that the constraints balance says nothing of a scale.
+        is_whole = slopes > criteria.slope_terms(iterate, found.allowed, self._extent) / MARGIN
+        lengths = np.clip(self._guide.scales, shortest, longest)
+        return np.where(found.is_doubted & is_whole & np.isfinite(lengths), lengths, np.nan)
 
     def _proof(self, found: _Finding, objection: str) -> Proof:
         iterate, names, allowed = found.iterate, self._problem.names, found.allowed
@@ -247,25 +267,22 @@ class _Certificate:
             runs=self._problem.budget.unknown_evaluations - self._first_count,
             flat=[names.variable(int(j)) for j in np.flatnonzero(found.is_flat)],
         )
-        size = max(allowed.size, abs(iterate.objective))
-        lengths = np.fmin(size / np.abs(iterate.gradient), np.sqrt(size / found.curvatures))
-        lengths = np.where(found.is_doubted & np.isfinite(lengths), lengths, np.nan)
+        lengths = self._lengths(found)
         return Proof(iterate, self._guide, evidence, objection, excess, lengths)
 
 
 @dataclass(frozen=True, eq=False)
 class _Finding:
-    measured: Slopes
-    poll: Poll | None
-    curvatures: Floats  # with the known part's, and those that other runs show
+    slopes: Slopes
     allowed: Allowance
     gains: Floats
     slack_gains: Floats
     is_flat: Bools
+    is_suspect: Bools  # its slope, if wrong, may be why the proof fails
 
     @property
     def iterate(self) -> Iterate:
-        return self.measured.iterate
+        return self.slopes.iterate
 
     @property
     def gain(self) -> float:
