@@ -48,21 +48,21 @@ class JacobianCheck:
     noise: float  # in the norm of the residuals
 
     def refined(self, matrix: Floats) -> tuple[Floats, float]:
-        """A modelled Jacobian or a better one, and its relative error.
-
-        One run checks it in the direction to which the covariance is most sensitive.
-        """
-        left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+        """A Jacobian from forward differences, improved where need be; and its relative error."""
+        left, singular, right = np.linalg.svd(matrix, full_matrices=len(matrix) < matrix.shape[1])
         size, n = float(singular[0]) or 1.0, matrix.shape[1]
         noise = max(self.noise / size, _LEAST_NOISE)
-        step, axes = noise ** (1 / 2), np.eye(n)
-        weakest = singular[-1] / size if len(singular) == n else 0.0
-        if step > (_FORWARD_ERROR if noise > _QUIET else 1 / _MARGIN**2) * weakest:
-            step = noise ** (1 / 3)
-            steps, changes = self.changes(np.vstack([step * axes, -step * axes]))
-            steps, changes, error = steps[:n] - steps[n:], changes[:n] - changes[n:], step**2
+        step, shares = noise ** (1 / 2), np.append(singular / size, np.zeros(n - len(singular)))
+        is_weak = step > (_FORWARD_ERROR if noise > _QUIET else 1 / _MARGIN**2) * shares
+        if is_weak.any():
+            ways = noise ** (1 / 3) * right[is_weak]
+            steps, changes = (
+                a[: len(ways)] - a[len(ways) :] for a in self.changes(np.vstack([ways, -ways]))
+            )
+            error = max(noise ** (2 / 3), noise / shares[~is_weak].min(initial=1.0))
         else:
-            way = ((2 + patternless(len(singular))) / np.maximum(singular, step * size)) @ right
+            # One run checks it in the direction to which the covariance is most sensitive.
+            way = ((2 + patternless(n)) / np.maximum(singular, step * size)) @ right
             steps, changes = self.changes(self._inward(step * way[None] / np.abs(way).max()))
             expected, error = matrix @ steps[0], step
             missed, length = changes[0] - expected, np.linalg.norm(expected)
@@ -70,10 +70,10 @@ class JacobianCheck:
             effect = np.linalg.norm(left.T @ missed) * length + missed @ missed
             if effect < _AGREEMENT * length**2:
                 return matrix, _MARGIN * error
-            others = np.delete(axes, np.argmax(np.abs(steps[0])), axis=0)
+            others = np.delete(np.eye(n), np.argmax(np.abs(steps[0])), axis=0)
             more_steps, more_changes = self.changes(self._inward(step * others))
             steps, changes = np.vstack([steps, more_steps]), np.vstack([changes, more_changes])
-        return np.linalg.lstsq(steps, changes)[0].T.astype(np.float64), _MARGIN * error
+        return matrix + np.linalg.lstsq(steps, changes - steps @ matrix.T)[0].T, _MARGIN * error
 
     def _inward(self, steps: Floats) -> Floats:
         """Each step, or its opposite if the bounds cut less off that."""

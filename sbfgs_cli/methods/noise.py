@@ -12,7 +12,7 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats, patternless, sum_by
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.differences.tables import evident_noise, unexplained_noise
-from sbfgs_cli.methods.optimality import ROUNDING, Iterate, norm, row_rounding
+from sbfgs_cli.methods.optimality import Iterate, norm, row_rounding
 from sbfgs_cli.problem.problem import Point
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _STEP = 1e-6  # scales: too short for the third derivative to show
 _STEP_WITH_GRADIENTS = 1e-8  # or the second
+_QUIET = 1e-10  # of a value, or its change over a scale: less noise is not worth two more runs
 _LEAST_LEVELS = 20  # in its range, for a rounded output; a switch has only a few
 
 
@@ -110,4 +111,5 @@ class NoiseMeter:
 
 
 def _is_straight(table: Floats) -> bool:
-    return bool((np.abs(np.diff(table, 2, axis=0)) <= ROUNDING * np.abs(table[0])).all())
+    size = np.abs(table[0]) + np.abs(table[1] - table[0]) / _STEP
+    return bool((np.abs(np.diff(table, 2, axis=0)) <= _QUIET * size).all())

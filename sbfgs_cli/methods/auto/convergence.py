@@ -22,6 +22,7 @@ class Convergence:
         self.candidate: Iterate | None = None  # of the settled centres, that nearest to `tol`
         self._idle = self._iterations = 0
         self._least_error = math.inf
+        self._rise = 0.0  # of the merit, above its lowest
 
     def note(self, state: State, length: float) -> None:
         """After each iteration, with its length in scales."""
@@ -30,7 +31,9 @@ class Convergence:
         # Until a candidate is in hand, any gain beyond the noise is worth going on for.
         least = max(state.noise.objective, state.negligible_gain if self.candidate else 0.0)
         is_real = gain > ROUNDING * state.change or length > state.tolerances.step
-        has_gained = is_real and gain > least
+        # Noise lets the centre rise, and coming down again is no progress.
+        self._rise = max(0.0, self._rise - gain) if state.is_noisy else 0.0
+        has_gained = is_real and gain > least and not self._rise
         share = _LOWER_AMID_NOISE if state.is_noisy else _LOWER
         is_error_true = self.candidate or not centre.point.problem.modelled_calls
         if has_gained or (is_error_true and centre.error < share * self._least_error):

@@ -14,18 +14,20 @@ from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.step import Step
 from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.noise import NoiseMeter
+from sbfgs_cli.problem.scaling import SHORT_STEP
 
 
 class Exploration:
     def __init__(self) -> None:
         self._random = np.random.default_rng(0)
-        self._failures = self._checks = 0  # in a row
-        self._misses = 0  # poor steps since the noise was last measured
+        self._failures = 0  # in a row
+        self._misses = 0  # short steps that were poor, since the noise was last measured
         self._has_explored = False
 
     def note(self, step: Step, ratio: float) -> None:
         self._has_explored = step.is_exploring
-        self._misses += ratio < P.POOR
+        is_short = step.state.scaling.length(step.x - step.state.centre.x) < SHORT_STEP
+        self._misses += ratio < P.POOR and is_short
         if not step.is_exploring:
             self._failures = self._failures + 1 if ratio < P.POOR else 0
 
@@ -37,41 +39,21 @@ class Exploration:
         state = step.state
         if not (surrogate.problem.modelled_calls and meter.can_measure(state.centre.point)):
             return False
-        if meter.count >= P.MOST_PROBES or state.is_settled(step.promise):
+        if state.is_settled(step.promise):
             return False
-        if meter.count:
-            # One measurement may well find a tenth of the noise.
-            is_near = step.predicted <= P.NEAR_NOISE * state.noise.objective
-            return is_near and self._misses > 1 + meter.count
-        is_faint = step.predicted <= surrogate.fitted_noise(state.centre)
-        return is_faint or self._failures >= P.PROBE_FAILURES
+        is_faint = not meter.count and step.predicted <= surrogate.fitted_noise(state.centre)
+        return is_faint or self._misses >= P.MISSES * 2**meter.count
 
     def revise(self, surrogate: Surrogate, step: Step) -> Step:
         """The step itself, unless the models' doubt outweighs what it promises."""
         state = step.state
         if not surrogate.problem.modelled_calls:
             return step
-        if state.is_settled(step.promise):
-            self._checks += 1
-            return step if self._checks > P.CHECKS else self._check(surrogate, step)
-        self._checks = 0
-        if self._failures and not self._has_explored:
-            tilted = surrogate.drawn(self._random, P.EXPLORING_DEVIATIONS)
+        if state.is_noisy and step.predicted <= state.noise.objective:
+            # The region has shrunk into the noise, where a poll tells more than further steps.
+            step = replace(step, promise=replace(step.promise, gain=step.predicted))
+        if self._failures and not self._has_explored and not state.is_settled(step.promise):
+            tilted = surrogate.drawn(self._random)
             if not (drawn := state.subproblem.solve(tilted, state)).promise.is_void:
                 return replace(drawn, promise=step.promise, is_exploring=True)
         return step
-
-    def _check(self, surrogate: Surrogate, step: Step) -> Step:
-        """What is left to gain, should the gradients be as wrong as they may well be."""
-        region = step.state.region
-        wider = replace(region, radii=np.maximum(region.radii, P.CHECK_RADIUS))
-        state = replace(step.state, region=wider)
-        tilted = (surrogate.drawn(self._random, P.CHECK_DEVIATIONS) for _ in range(P.CHECK_DRAWS))
-        step = max(
-            (state.subproblem.solve(own, state) for own in tilted), key=lambda s: s.predicted
-        )
-        gain, length = step.promise.gain / P.CHECK_MARGIN, step.promise.step / P.CHECK_MARGIN**0.5
-        promise, state = replace(step.promise, gain=gain, step=length), step.state
-        return replace(
-            step, promise=promise, is_exploring=True, state=replace(state, region=region)
-        )

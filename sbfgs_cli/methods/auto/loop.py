@@ -139,6 +139,7 @@ class _TrustRegion:
         is_stalled = self._convergence.has_stalled(state, step.promise)
         if not is_stalled and self._recovery.is_news(outcome, self._refuted, state):
             self._refuted = outcome
+            self._state = replace(state, region=state.region.widened())
             self._catch_up()
             self._take(self._propose())
             return True

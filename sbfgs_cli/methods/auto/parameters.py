@@ -39,8 +39,6 @@ LEAST_CURVATURE = 1e-7  # of the diagonal: less negative curvature may be the so
 STIFFNESS = 1e4  # scaled curvature that holds a direction to the active constraints
 INVERSE_ITERATIONS = 25  # any direction of negative curvature will do
 PLATEAU = 1e-8  # of its largest squared effect, and of the squared outputs: with less it is lost
-DOWNHILL, DESCENTS = 0.5, 4  # a restart goes so far down the violation's gradient, while that helps
-REOPENINGS = 2  # of a region that has collapsed, before a stall is believed
 RESTART_RADIUS = 0.1  # a restart is meant to avoid the long step that went astray
 
 # Secant models.
@@ -86,19 +84,7 @@ HISTORY = 500  # samples from which those are chosen
 WILD = 100.0  # times all changes so far: such a sample would flatten the rest
 
 # Boxes without gradients.
-EXPLORING_DEVIATIONS = 1.0  # of the gradient's error, drawn after a poor step
-CHECK_DEVIATIONS, CHECK_DRAWS = 2.0, 2  # the same before a verdict
-CHECK_RADIUS = 0.1  # a region that has collapsed must not vouch for a solution
-CHECK_MARGIN = 3.0  # a drawn error overstates the gain that is left
-CHECKS = 2  # in a row that find nothing: the models' doubt is then overruled
-NEAR_SAMPLES = 1e-5, 0.2  # the distances at which a sample tells the gradient at the centre
-LEAST_SPAN = 1e-2  # the least singular value of those samples' directions
-IMMOVABLE = 1e-8  # of the largest: inputs with a smaller singular value cannot be moved
-GEOMETRY_STEP, GEOMETRY_ROUNDS = 1e-2, 2  # a step to mend that, and how many for each input
-PROBE_SHARE, PROBE = 1e-3, (1e-9, 1e-6)  # of the radius, and its range: too short for smooth error
-MOST_PROBES = 3  # of two calls each
-REFUTED = 1e-3  # of the level so far: a probe that finds less shows that it was curvature
-PROBE_FAILURES = 6  # poor steps in a row that make noise a suspect
+MISSES = 4  # poor short steps that make noise a suspect; twice as many for each further look
 NEAR_NOISE = 30.0  # times the noise: at such gains, poor steps call for another probe
 
 # The subproblem without constraints.

@@ -9,7 +9,7 @@ import numpy as np
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.problem.problem import Bounds
-from sbfgs_cli.problem.scaling import Scaling
+from sbfgs_cli.problem.scaling import SHORT_STEP, Scaling
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +80,9 @@ class Region:
 
     def has_on_edge(self, x: Floats) -> bool:
         return bool((self.lengths(x) > 0.99 * self.radii).any())
+
+    def widened(self) -> Region:
+        return replace(self, radii=np.maximum(self.radii, SHORT_STEP), is_waiting=False)
 
     def narrowed(self) -> Region:
         return replace(self, radii=P.AFTER_FAILURE * np.minimum(self.radii, P.NARROWED))

@@ -49,10 +49,10 @@ class Surrogate:
         other.damping = damping
         return other
 
-    def drawn(self, random: np.random.Generator, deviations: float) -> Surrogate:
+    def drawn(self, random: np.random.Generator) -> Surrogate:
         """With errors from the posterior in the gradients that are modelled from values."""
         other = copy(self)
-        other.stand_ins = [stand_in.drawn(random, deviations) for stand_in in self.stand_ins]
+        other.stand_ins = [stand_in.drawn(random) for stand_in in self.stand_ins]
         return other
 
     def at(self, x: Floats) -> Estimate:

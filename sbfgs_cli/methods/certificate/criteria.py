@@ -19,6 +19,8 @@ _OF_CHANGE = 1e-3  # of a row's change along the way: the most that `tol` or an 
 _CANCELLED = 1e-10  # of a row's terms: what the rounding of a whole solve may leave
 _VANISHED = 1e-10  # of its change: a smaller objective is 0 for every purpose
 _LARGEST_DUAL = 100.0  # in its row's natural unit; dependent constraints have far larger ones
+UNLUCKY = 3.0  # times the noise: one measurement may well find so much less
+_FAINT = 1e-4  # of the objective's size
 _CLEAR = 100.0  # times the allowed gain: the least size of the objective
 
 
@@ -88,6 +90,8 @@ def allowance(
     zero = min(_VANISHED * extent.change, _VANISHED**0.5 * local)
     if value <= zero:
         size = max(size, zero / share)
+    # Faint noise gets a margin, so that chance seldom fails a proof. Loud noise cannot afford one.
+    noise = max(noise, min(UNLUCKY * noise, _FAINT * size))
     gain = max(share * size, noise, float(curvatures @ (ROUNDING * iterate.x) ** 2))
     return Allowance(gain, max(size, _CLEAR * gain), span)
 

@@ -43,7 +43,10 @@ class Judge:
         if not proof.objection:
             return Outcome(Status.SOLVED_TO_NOISE, centre, reached, proof)
         evidence = proof.evidence
-        is_exact = evidence.noise < evidence.allowed_gain and tolerances.gain <= goal.default.gain
+        is_exact = (
+            criteria.UNLUCKY * evidence.noise < evidence.allowed_gain
+            and tolerances.gain <= goal.default.gain
+        )
         if is_exact and proof.excess <= NEARLY:
             return Outcome(Status.STALLED, centre, f"{cause}; {reached}", proof)
         reason = f"{cause}; {proof.objection}; {reached}"

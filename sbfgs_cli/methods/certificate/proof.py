@@ -27,7 +27,6 @@ NEARLY = 100.0  # times the allowed gain: what a stall may leave, and still be n
 _ROUNDS = 6  # of further runs
 _REACH = 0.3  # of a variable's size or scale: the longest move
 _NEAR = 1e-4  # of the objective's change: so near a run counts, even if the objective is less
-_UNLUCKY = 3.0  # times a constraint's noise: one measurement may well find so much less
 _SMOOTH = 1e4  # times the allowed gain, so that a slope must have fallen a hundredfold
 
 
@@ -112,7 +111,9 @@ class _Certificate:
     def _allowed_violations(self, iterate: Iterate) -> Floats:
         share, goal = self._tolerances.violation, self._progress.goal
         allowed = criteria.allowed_violations(iterate.point, self._extent, share, goal)
-        return np.minimum(allowed + _UNLUCKY * self._noise.constraints, goal.feasibility_tol)
+        return np.minimum(
+            allowed + criteria.UNLUCKY * self._noise.constraints, goal.feasibility_tol
+        )
 
     def _poll(self) -> _Finding:
         centre, guide = self._centre, self._guide

@@ -36,11 +36,11 @@ class StandIn:
         self.parts = choose_models(index, first, scaling, progress)
         self._kriged = [(part, part.kriging) for part in self.parts if part.kriging]
 
-    def drawn(self, random: np.random.Generator, deviations: float) -> StandIn:
+    def drawn(self, random: np.random.Generator) -> StandIn:
         other, tilt = copy(self), np.zeros(len(self._stage.owner))
         for part, kriging in self._kriged:
             if not kriging.has_gradients:
-                tilt[part.coordinates] = deviations * kriging.draw_error(random).ravel()
+                tilt[part.coordinates] = kriging.draw_error(random).ravel()
         other._tilt = tilt
         return other
 
