@@ -102,7 +102,7 @@ class Differencer:
     upper: Floats
     guards: Evaluator | None = None
     stated_noise: float | None = None  # relative
-    # The latest places that were run: some inputs, the one that was moved, and its value.
+    # The latest places asked for: some inputs, the one that was moved, and its value.
     visited: deque[tuple[Floats, int, float]] = field(default_factory=lambda: deque(maxlen=1000))
     _noise: dict[int, float] = field(default_factory=dict)  # relative, by box
     _sizes: dict[_Key, float] = field(default_factory=dict)  # of a site's first results
@@ -159,6 +159,7 @@ class Differencer:
             if any(self._leaves_branch(inputs, point) for point in line):
                 break
             runs = [(subject, self._arguments(subject, point)) for point in line]
+            self.visited.extend((point, 0, point[0]) for point in line)
             others = self.run(runs, range(len(runs)))
             if any(isinstance(found, EvaluationError) for found in others):
                 break
@@ -211,6 +212,8 @@ class Differencer:
                 for place in own_places
             ]
             numbers = _numbered([subject.site.rows.start for subject, _ in wanted])
+            for (_, column, _), own_places in zip(pending, places, strict=True):
+                self.visited.extend((inputs, column, place) for place in own_places)
             outcomes, unsettled = iter(self.run(wanted, numbers)), []
             for (own, column, stencil), own_places in zip(pending, places, strict=True):
                 changes: dict[float, Floats | None] = {}
@@ -219,7 +222,6 @@ class Differencer:
                         changes[place], failure = None, found
                     else:
                         changes[place] = found - own.subject.results
-                self.visited.extend((inputs, column, place) for place in own_places)
                 if not stencil.is_settled_by(changes, own.least, own.most):
                     unsettled.append((own, column, stencil))
             if not (pending := unsettled):

@@ -101,12 +101,11 @@ class NoiseMeter:
             level = evident_noise(table)
         # Values that do not change are rounded, to about the least gap between two runs.
         is_rounded = (np.diff(table, axis=0) == 0).any(axis=0)
-        for call in stage.narrow_calls:
-            values = np.sort([own.values for own in self._progress.runs.samples(call)], axis=0)
-            gaps = np.diff(values, axis=0)
+        for elements, values in self._progress.runs.values(index) if stage.is_costly else ():
+            gaps = np.diff(np.sort(values, axis=0), axis=0)
             least = gaps.min(axis=0, where=gaps > 0, initial=np.inf)
-            is_fine = is_rounded[call.elements] & (_LEAST_LEVELS * least <= gaps.sum(axis=0))
-            level[call.elements] = np.where(is_fine, least / 3, level[call.elements])
+            is_fine = is_rounded[elements] & (_LEAST_LEVELS * least <= gaps.sum(axis=0))
+            level[elements] = np.where(is_fine, least / 3, level[elements])
         return level
 
 

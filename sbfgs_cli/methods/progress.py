@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Stop
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Iteration, Listener
 from sbfgs_cli.core.status import Status
@@ -34,7 +36,13 @@ class Progress:
     def evaluate(self, x: Floats, duals: Floats | None = None) -> Iterate:
         problem = self.problem
         problem.budget.begin_point(is_costly=bool(problem.stages))
-        iterate = assess(problem.at(x), duals)
+        try:
+            iterate = assess(problem.at(x), duals)
+        except Stop:
+            # The limit may have come in the differences, after the value itself was found.
+            with suppress(EvaluationError, Stop):
+                self.runs.consider(assess(values_at(problem, x, may_call=False)))
+            raise
         self.runs.add(iterate)
         return iterate
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.methods.certificate.criteria import Extent, allowed_violations, row_terms
 from sbfgs_cli.methods.goal import NEAR, Goal
@@ -49,6 +51,13 @@ class Runs:
         """All runs of one call of a box, in order. Those of an earlier solve come first."""
         self._samples[call] += call.take_spare()
         return self._samples[call]
+
+    def values(self, stage: int) -> Iterator[tuple[slice, Floats]]:
+        """Some of a stage's elements, and their values in the runs that are still held."""
+        held = filter(None, (self._start, *self.recent))
+        yield slice(None), np.array([own.point.stages_at[stage].sample.values for own in held])
+        for call in self._problem.stages[stage].narrow_calls:
+            yield call.elements, np.array([own.values for own in self.samples(call)])
 
     def add(self, iterate: Iterate) -> None:
         self.recent.append(iterate)

@@ -5,7 +5,6 @@ from contextlib import suppress
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, patternless
-from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.optimality import Iterate, assess
@@ -13,7 +12,7 @@ from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.first_scales import first_guess
 from sbfgs_cli.problem.problem import Bounds, Problem
-from sbfgs_cli.problem.surroundings import surround, values_at
+from sbfgs_cli.problem.surroundings import surround
 
 _PUSH = 1e-2  # of a variable's scale, as in Ipopt
 _NAMED = 3
@@ -44,14 +43,7 @@ def evaluate_start(progress: Progress) -> Iterate | Outcome:
 
 def _evaluate(progress: Progress, x: Floats) -> Iterate:
     """With a first run along each input of the boxes that are modelled from their values."""
-    problem = progress.problem
-    try:
-        start = progress.evaluate(x, problem.hints.duals)
-    except Stop:
-        # The limit may have come in the differences, after the value itself was found.
-        with suppress(EvaluationError, Stop):
-            progress.runs.consider(assess(values_at(problem, x, may_call=False)))
-        raise
+    start = progress.evaluate(x, progress.problem.hints.duals)
     point, stars = surround(start.point)
     progress.runs.add_stars(stars)
     return assess(point, start.duals) if stars else start

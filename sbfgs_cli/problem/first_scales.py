@@ -9,7 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, sum_by
-from sbfgs_cli.linalg.sparse import Pattern, Sparse
+from sbfgs_cli.linalg.least_squares import least_squares
+from sbfgs_cli.linalg.sparse import Pattern, Sparse, diagonal
 from sbfgs_cli.problem.problem import Bounds, Hints, Point
 
 PER_WIDTH = 4.0  # scales between two bounds
@@ -59,6 +60,8 @@ def first_scales(start: Point) -> tuple[Floats, Bools]:
         guess = first_guess(start.x, problem.bounds)
         found = given_or(given, _corrected(guess, start))
         scales = given_or(given, _shared(_with_untold(found, guess), start.x == 0))
+        if problem.stages and problem.n_constraints:
+            scales = given_or(given, _reaching(scales, start))
     return scales, (found == 0) & (len(scales) < _FIELD)
 
 
@@ -170,6 +173,25 @@ def _with_untold(found: Floats, guess: Floats) -> Floats:
         return filled(scales)
     # Among a few variables the unit is as good a guess as their median. The lesser does less harm.
     return np.where(scales > 0, scales, np.minimum(filled(scales), 1.0))
+
+
+def _reaching(scales: Floats, start: Point) -> Floats:
+    """A variable that Newton's step to the constraints moves very far gets that as its scale.
+
+    Without this, CUTE's lakes is not solved, and a reactor that starts from 1 takes over 150 runs.
+    """
+    bounds, values = start.problem.bounds, start.constraints
+    needed = np.clip(values, bounds.row_lower, bounds.row_upper) - values
+    rows = np.flatnonzero((needed != 0) | (bounds.row_lower == bounds.row_upper))
+    if not needed.any():
+        return scales
+    jacobian = Sparse.selection(rows + 1, len(values) + 1) @ start.jacobian()
+    movable = scales * (bounds.lower < bounds.upper)
+    sizes = jacobian.absolute_dot(movable)
+    sizes[sizes == 0] = 1
+    step = least_squares(diagonal(1 / sizes) @ jacobian, needed[rows] / sizes, movable)
+    distances = np.abs(np.clip(start.x + step, bounds.lower, bounds.upper) - start.x)
+    return np.where(distances > _FAR * scales, distances, scales)
 
 
 def _shared(scales: Floats, is_inferred: Bools) -> Floats:

@@ -137,6 +137,11 @@ class Scaling:
         scaling = Scaling.at(self.point, np.where(chosen, smaller, first))
         return replace(scaling, is_untold=self.is_untold)
 
+    def cautious(self) -> Scaling:
+        """At the start: no scale is larger than the start and the bounds say, where they speak."""
+        is_doubted = self.is_inferred & (self.x != 0)
+        return Scaling.at(self.point, np.where(is_doubted, self._start.guess, self._start.scales))
+
     @property
     def x(self) -> Floats:
         return self.point.x

@@ -44,6 +44,7 @@ class Convergence:
             self.candidate = None
 
     def offer(self, centre: Iterate) -> None:
+        self._idle *= self.candidate is not None
         self.candidate = min(centre, self.candidate or centre, key=lambda own: own.error)
 
     def has_stalled(self, state: State, promise: Promise) -> bool:

@@ -34,7 +34,7 @@ class NewStart:
 
 class Recovery:
     def __init__(self, start: Iterate, scaling: Scaling, progress: Progress) -> None:
-        self._start, self._scaling, self._runs = start, scaling, progress.runs
+        self._scaling, self._runs = scaling, progress.runs
         self.plateaus = Plateaus(start, scaling, progress)
         self._last: Outcome | None = None  # that called for a new start from the best point
         self._stuck: Iterate | None = None  # the last infeasible point that called for one
@@ -56,7 +56,9 @@ class Recovery:
         if not outcome.proof:
             return None
         centre, best = state.centre, self._runs.best
-        if best and self._runs.has_been_feasible and _has_gained(best, self._last, _FAR_OFF):
+        # What a proof's own runs gain does not count, or proofs would creep along an edge.
+        has_gained = _has_gained(centre, self._last, _FAR_OFF)
+        if best and self._runs.has_been_feasible and has_gained:
             self._last = replace(outcome, point=best) if outcome.status.code >= 200 else outcome
             return NewStart(best.x, partial(_fresh_scales, outcome.proof, state.scaling))
         if state.is_feasible(centre, NEAR):
@@ -73,8 +75,10 @@ class Recovery:
             return None
         # A long step may have led onto a plateau, where shorter ones from the start will not.
         self._has_restarted = True
-        x = nudged(self._start.x, self._scaling.variables, centre.conditions.bounds)
-        return NewStart(x, self._scaling.moved_to)
+        scaling = self._scaling.cautious()
+        return NewStart(
+            nudged(scaling.x, scaling.variables, centre.conditions.bounds), scaling.moved_to
+        )
 
     def final(self, outcome: Outcome, state: State) -> Outcome:
         outcome = self.plateaus.final(outcome)

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.certificate import criteria
-from sbfgs_cli.methods.certificate.proof import MARGIN, NEARLY, Guide, Proof, certify
+from sbfgs_cli.methods.certificate.proof import NEARLY, Effort, Guide, Proof, certify
 from sbfgs_cli.methods.goal import NEAR, Tolerances
 from sbfgs_cli.methods.noise import Noise, NoiseMeter
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
+
+_MARGIN = 10.0  # the looseness of the certificate, so that it seldom refuses a sound search
+_LEAST_MARGIN = 3.0  # on a gain that the user has loosened
 
 
 class Judge:
@@ -22,21 +27,8 @@ class Judge:
     def verdict(self, centre: Iterate, guide: Guide, cause: str) -> Outcome:
         """On a point at which the search has ended, for this cause."""
         goal, meets_tol = self._goal, self._goal.meets_tol(centre)
-        tolerances = goal.tolerances_at(centre)
-        # Where the search has met noise, runs are spent on that first.
-        may_run = not (guide.is_noisy and self.noise.can_measure(centre.point))
-        may_run |= bool(self._progress.problem.modelled_calls)
-        proof = self._certify(centre, tolerances, guide, may_run)
-        if proof.objection and self.noise.can_measure(centre.point):
-            before = Noise.at(centre, self.noise.levels(centre.point))
-            self.noise.measure(centre.point, guide.scales)
-            after = Noise.at(centre, self.noise.levels(centre.point))
-            is_louder = after.objective > max(
-                before.objective, proof.evidence.allowed_gain / MARGIN
-            )
-            if not may_run or is_louder or (after.constraints > 2 * before.constraints).any():
-                proof = self._certify(centre, tolerances, guide)
-
+        tolerances = self._with_margin(goal.tolerances_at(centre))
+        proof = self._prove(centre, tolerances, guide)
         reached = f"optimality reached {centre.error:.2e}, with tol={goal.tol:g}"
         if not proof.objection and meets_tol:
             return Outcome(Status.SOLVED, centre, proof=proof)
@@ -45,7 +37,7 @@ class Judge:
         evidence = proof.evidence
         is_exact = (
             criteria.UNLUCKY * evidence.noise < evidence.allowed_gain
-            and tolerances.gain <= goal.default.gain
+            and tolerances == goal.default.loosened(_MARGIN)
         )
         if is_exact and proof.excess <= NEARLY:
             return Outcome(Status.STALLED, centre, f"{cause}; {reached}", proof)
@@ -58,8 +50,8 @@ class Judge:
         """For a method whose own test is `tol`, which in small units any point meets."""
         if not self._goal.meets_tol(centre):
             return None
-        looseness = MARGIN if self._progress.problem.has_gradients else 1.0
-        proof = self._certify(centre, self._goal.asked.loosened(looseness), guide, may_run=False)
+        looseness = _MARGIN**2 if self._progress.problem.has_gradients else _MARGIN
+        proof = self._certify(centre, self._goal.asked.loosened(looseness), guide, Effort.NONE)
         return None if proof.objection else Outcome(Status.SOLVED, centre, proof=proof)
 
     def acceptable(self, iterate: Iterate, guide: Guide) -> Outcome | None:
@@ -67,20 +59,44 @@ class Judge:
         acceptable = self._progress.options.acceptable
         if not (acceptable and acceptable.is_reached(self._progress.history)):
             return None
-        proof = self._certify(iterate, self._goal.asked.loosened(NEAR), guide, may_run=False)
+        proof = self._certify(
+            iterate, self._goal.asked.loosened(_MARGIN * NEAR), guide, Effort.NONE
+        )
         reason = f"the acceptable_* tolerances held for {acceptable.iterations} iterations"
         return None if proof.objection else Outcome(Status.SOLVED_TO_NOISE, iterate, reason, proof)
 
     def is_ripe(self, centre: Iterate, guide: Guide, gain: float, noise: Noise) -> bool:
         """Whether the proof would hold, were the search right about this gain and noise."""
-        extent, tolerances = self._progress.runs.extent, self._goal.asked.loosened(MARGIN)
+        extent, tolerances = self._progress.runs.extent, self._with_margin(self._goal.asked)
         allowed = criteria.allowance(centre, guide.curvatures, extent, tolerances.gain, 0.0)
         limits = criteria.allowed_violations(centre.point, extent, tolerances.violation, self._goal)
         is_feasible = np.all(centre.conditions.violations <= limits + noise.constraints)
-        return bool(is_feasible) and gain <= max(allowed.gain / MARGIN, noise.objective)
+        return bool(is_feasible) and gain <= max(allowed.gain / _LEAST_MARGIN, noise.objective)
+
+    def _with_margin(self, tolerances: Tolerances) -> Tolerances:
+        usual = self._goal.default.loosened(_MARGIN).gain
+        loosened = tolerances.loosened(_MARGIN)
+        return replace(
+            loosened, gain=min(loosened.gain, max(usual, _LEAST_MARGIN * tolerances.gain))
+        )
+
+    def _prove(self, centre: Iterate, tolerances: Tolerances, guide: Guide) -> Proof:
+        """If that fails, the noise is measured. Where the search has met some, that comes first."""
+        meter, point = self.noise, centre.point
+        is_hasty = guide.is_noisy and meter.can_measure(point) and point.problem.has_gradients
+        proof = self._certify(centre, tolerances, guide, Effort.CHECKS if is_hasty else Effort.FULL)
+        if not (proof.objection and meter.can_measure(point)):
+            return proof
+        before = Noise.at(centre, meter.levels(point))
+        meter.measure(point, guide.scales)
+        after = Noise.at(centre, meter.levels(point))
+        is_louder = after.objective > max(before.objective, proof.evidence.allowed_gain / _MARGIN)
+        if is_hasty or is_louder or (after.constraints > 2 * before.constraints).any():
+            return self._certify(centre, tolerances, guide, Effort.FULL)
+        return proof
 
     def _certify(
-        self, centre: Iterate, tolerances: Tolerances, guide: Guide, may_run: bool = True
+        self, centre: Iterate, tolerances: Tolerances, guide: Guide, effort: Effort
     ) -> Proof:
         levels = self.noise.levels(centre.point)
-        return certify(self._progress, centre, tolerances, levels, guide, may_run)
+        return certify(self._progress, centre, tolerances, levels, guide, effort)

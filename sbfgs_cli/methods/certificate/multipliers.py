@@ -22,12 +22,11 @@ def refitted(iterate: Iterate, allowed_slopes: Floats, allowed_gain: float) -> I
     is_active = (duals == 0) | (np.abs(duals) * conditions.slacks <= allowed_gain)
     dual_room = np.where(is_active, np.abs(duals), allowed_gain / conditions.slacks)
     dual_room[bounds.row_lower == bounds.row_upper] = np.inf
-    is_free = dual_room > 0
 
     rows = Sparse.selection(np.arange(1, m + 1), m + 1) @ iterate.point.jacobian()
     weights = np.nan_to_num(1 / np.append(room, dual_room), posinf=0.0)
-    matrix = (
-        diagonal(weights) @ stack([rows.T, diagonal(np.ones(m))]) @ diagonal(is_free.astype(float))
-    )
-    change = least_squares(matrix, weights * np.append(slopes * ~is_held, -duals * ~is_active))
+    matrix = diagonal(weights) @ stack([rows.T, diagonal(np.ones(m))])
+    target = weights * np.append(slopes * ~is_held, -duals * ~is_active)
+    sizes = matrix.power(1).transposed_dot(np.ones(len(weights)))
+    change = least_squares(matrix, target, np.where((sizes > 0) & (dual_room > 0), 1 / sizes, 0.0))
     return assess(iterate.point, (duals + np.nan_to_num(change)) * is_active)

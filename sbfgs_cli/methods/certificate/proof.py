@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import partial
 
 import numpy as np
@@ -22,12 +23,19 @@ from sbfgs_cli.methods.optimality import Iterate, assess
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.surroundings import surround
 
-MARGIN = 10.0  # the looseness of the certificate, so that it seldom refuses a sound search
 NEARLY = 100.0  # times the allowed gain: what a stall may leave, and still be near a solution
 _ROUNDS = 6  # of further runs
 _REACH = 0.3  # of a variable's size or scale: the longest move
 _NEAR = 1e-4  # of the objective's change: so near a run counts, even if the objective is less
 _SMOOTH = 1e4  # times the allowed gain, so that a slope must have fallen a hundredfold
+
+
+class Effort(IntEnum):
+    """The runs that a proof may make, beside the poll of boxes without gradients."""
+
+    NONE = 0
+    CHECKS = 1  # to test a point that seems to pass
+    FULL = 2  # also to measure the curvature that may let it pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +67,10 @@ def certify(
     tolerances: Tolerances,
     levels: list[Floats],
     guide: Guide,
-    may_run: bool = True,
+    effort: Effort = Effort.FULL,
 ) -> Proof:
     """`levels` are the measured errors of each stage's elements."""
-    return _Certificate(progress, centre, tolerances.loosened(MARGIN), levels, guide).prove(may_run)
+    return _Certificate(progress, centre, tolerances, levels, guide).prove(effort)
 
 
 class _Certificate:
@@ -83,18 +91,18 @@ class _Certificate:
         self._poll_at: Callable[[Iterate], Poll] | None = None  # in the iterate's Lagrangian
         self._first_count = progress.problem.budget.unknown_evaluations
 
-    def prove(self, may_run: bool) -> Proof:
+    def prove(self, effort: Effort) -> Proof:
         found = self._weigh(self._centre)
         if objection := self._infeasibility(self._centre):
             return self._proof(found, objection)
-        best = self._runs.best if may_run else None
+        best = self._runs.best if effort else None
         try:
             if self._problem.modelled_calls:
                 found = self._poll()
-            if may_run and found.is_doubted.any() and self._has_unknown_curvature:
+            if effort == Effort.FULL and found.is_doubted.any() and self._has_unknown_curvature:
                 found = self._probe(found)
             objection = self._infeasibility(found.iterate)
-            if may_run and not (objection or found.excess > NEARLY):
+            if effort and not (objection or found.excess > NEARLY):
                 self._try_inside(found)
                 objection = self._contradiction(found) or self._lower_run(found, best)
         except EvaluationError as error:
@@ -239,7 +247,7 @@ class _Certificate:
             for size in (least, max(least, self._extent.change))
         )
         # What is left of a slope that the constraints balance says nothing of a scale.
-        is_whole = slopes > criteria.slope_terms(iterate, found.allowed, self._extent) / MARGIN
+        is_whole = slopes > criteria.slope_terms(iterate, found.allowed, self._extent) / 10
         lengths = np.clip(self._guide.scales, shortest, longest)
         return np.where(found.is_doubted & is_whole & np.isfinite(lengths), lengths, np.nan)
 

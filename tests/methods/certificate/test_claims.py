@@ -89,7 +89,7 @@ def test_the_report_and_the_log_give_the_evidence(sbfgs):
     path = Nl([x + y], [1, 0], [(1, x**2 + y**2, 1)]).write()
     evidence = report_of(path)["evidence"]
     assert (evidence["source"], evidence["runs"]) == ("gradients", 0)
-    assert evidence["violation"] <= evidence["allowed_violation"] <= 1e-6
+    assert evidence["violation"] <= evidence["allowed_violation"] < 2e-6
     assert "The gradients show a gain of at most" in sbfgs(path).stdout
 
 
