@@ -3,9 +3,8 @@
 # Acceptance and the region (Conn, Gould and Toint 2000, chapter 17, for the customary values).
 ACCEPTED = 1e-4  # of the predicted gain; a call is costly, so almost any gain is kept
 POOR, GOOD = 0.1, 0.6  # ratios below which the region shrinks, and above which it grows
-EXACT = 0.05  # a ratio this near to 1 shows that the region held back a sound model
 MISLEADING = 1e3  # a loss of so many predicted gains is as good as a failed call
-AFTER_FAILURE, AFTER_POOR, AFTER_GOOD, AFTER_EXACT = 0.25, 0.5, 2.0, 4.0  # factors on the radius
+AFTER_FAILURE, AFTER_POOR, AFTER_GOOD = 0.25, 0.5, 2.0  # factors on the radius
 FIRST_RADIUS = 0.5  # a first model is linear, so its step always reaches the edge
 REGULARISED_RADIUS = 1e3  # where the regularisation holds the steps back, the region is a backstop
 SMALL_RADIUS = 1e-3  # one failure leaves at least a quarter of this

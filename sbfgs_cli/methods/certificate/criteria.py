@@ -105,8 +105,10 @@ def gains(slopes: Slopes, allowed: Allowance, extent: Extent, share: float, tol:
     curvatures = stiffnesses(slopes, allowed, extent)
     by_curvature = np.where(slope > 0, slope**2 / (2 * curvatures), 0.0)
     by_bound = slope * np.maximum(iterate.conditions.gaps - share * sizes, 0.0)
-    # A start of 1e-16 makes any slope look small over the variable's size, so that needs more.
-    by_size = np.where((slope <= tol) | ((own == 0) & (balanced > 0)), slope * sizes, np.inf)
+    # A start of 1e-16 makes any slope look small over the variable's size. So it must also be
+    # small in the user's units, unless only the constraints have a part in it.
+    is_small = (slope <= min(tol, allowed.gain)) | ((own == 0) & (balanced > 0))
+    by_size = np.where(is_small, slope * sizes, np.inf)
     is_sure = np.abs(iterate.gradient) >= slopes.errors
     found = np.fmin(by_curvature, np.fmin(by_size, np.where(is_sure, by_bound, np.inf)))
     bounds = iterate.conditions.bounds

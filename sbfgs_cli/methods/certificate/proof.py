@@ -200,7 +200,7 @@ class _Certificate:
             return found
         allowed, extent = found.allowed, self._extent
         stiffnesses = criteria.stiffnesses(found.slopes, allowed, extent)
-        by_size = np.fmin(allowed.gain / extent.sizes(iterate.x), self._tol)
+        by_size = np.fmin(allowed.gain / extent.sizes(iterate.x), min(self._tol, allowed.gain))
         slopes = np.maximum(np.sqrt(2 * allowed.gain * stiffnesses), by_size)
         other = self._weigh_at(refitted(iterate, slopes, allowed.gain))
         better = min(found, other, key=lambda own: own.excess)
