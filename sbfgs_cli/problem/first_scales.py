@@ -54,26 +54,31 @@ def scales_before_derivatives(
 
 
 def first_scales(start: Point) -> tuple[Floats, Bools]:
-    """The scales, and those of them that nothing has told yet."""
+    """The scales, and those that are mere defaults, since their variables have no slope yet."""
     problem, given = start.problem, given_scales(start.problem.hints, start.problem.bounds)
     with np.errstate(all="ignore"):
         guess = first_guess(start.x, problem.bounds)
         found = given_or(given, _corrected(guess, start))
-        scales = given_or(given, _shared(_with_untold(found, guess), start.x == 0))
+        scales = given_or(given, _shared(_with_defaults(found, guess), start.x == 0))
         if problem.stages and problem.n_constraints:
             scales = given_or(given, _reaching(scales, start))
     return scales, (found == 0) & (len(scales) < _FIELD)
 
 
-def told_later(scales: Floats, is_untold: Bools, point: Point, row_sizes: Floats) -> Floats:
-    """For variables that had no derivative at the start: the scale that they show now, or NaN."""
+def from_later_slopes(
+    scales: Floats, is_unscaled: Bools, point: Point, row_sizes: Floats
+) -> Floats:
+    """For variables that had no derivative at the start: the scale that they show now, or NaN.
+
+    Without this, a valley that starts at 0 in random units takes 46 calls, and 10 in its own.
+    """
     jacobian = _jacobian(point)
     rows, columns = jacobian.pattern.rows, jacobian.pattern.indices
     found = _geometric_mean(columns, row_sizes[rows] / np.abs(jacobian.data), len(scales))
     is_alike = np.abs(np.log(found / scales)) < np.log(_ALIKE)
     widest = (point.problem.bounds.upper - point.problem.bounds.lower) / PER_WIDTH
     found = np.where(is_alike | (widest == 0), scales, np.minimum(found, widest))
-    return np.where(is_untold, found, np.nan)
+    return np.where(is_unscaled, found, np.nan)
 
 
 def keeps_its_sign(x: Floats, bounds: Bounds) -> Bools:
@@ -164,10 +169,10 @@ def _corrected(guess: Floats, start: Point) -> Floats:
     return scales
 
 
-def _with_untold(found: Floats, guess: Floats) -> Floats:
+def _with_defaults(found: Floats, guess: Floats) -> Floats:
     """Bounds are taken to be as loose as the other variables' have proved."""
-    is_told = (found > 0) & (guess > 0)
-    looseness = min(1.0, np.median(found[is_told] / guess[is_told])) if is_told.any() else 1.0
+    is_known = (found > 0) & (guess > 0)
+    looseness = min(1.0, np.median(found[is_known] / guess[is_known])) if is_known.any() else 1.0
     scales = np.where(found > 0, found, looseness * guess)
     if len(scales) >= _FIELD:
         return filled(scales)
@@ -221,6 +226,6 @@ def _largest(groups: Ints, values: Floats, count: int) -> Floats:
 
 def _geometric_mean(groups: Ints, values: Floats, count: int) -> Floats:
     """Of the finite and positive values in each group, or NaN."""
-    is_told = np.isfinite(values) & (values > 0)
-    groups, logs = groups[is_told], np.log(values[is_told])
+    is_known = np.isfinite(values) & (values > 0)
+    groups, logs = groups[is_known], np.log(values[is_known])
     return np.exp(sum_by(groups, logs, count) / np.bincount(groups, minlength=count))

@@ -15,11 +15,11 @@ from sbfgs_cli.problem.first_scales import (
     filled,
     first_guess,
     first_scales,
+    from_later_slopes,
     given_or,
     given_scales,
     keeps_its_sign,
     row_values,
-    told_later,
 )
 from sbfgs_cli.problem.problem import Point
 
@@ -89,7 +89,7 @@ class Scaling:
     """The scales at an accepted point. That of a proportional variable follows its size."""
 
     point: Point
-    is_untold: Bools  # such a variable has had no derivative yet
+    is_unscaled: Bools  # such a variable has had no derivative yet
     _start: _Start
     _reach: Floats  # each variable's largest size so far
     _anchor: _Anchor
@@ -98,26 +98,26 @@ class Scaling:
     @staticmethod
     def at(point: Point, given: Floats | None = None) -> Scaling:
         """From this point alone, except where `given` is not NaN."""
-        scales, is_untold = first_scales(point)
+        scales, is_unscaled = first_scales(point)
         if given is not None:
             users = given_scales(point.problem.hints, point.problem.bounds)
-            scales, is_untold = (
+            scales, is_unscaled = (
                 given_or(users, given_or(given, scales)),
-                is_untold & np.isnan(given),
+                is_unscaled & np.isnan(given),
             )
         turns = np.zeros(1 + len(point.constraints))
         start, anchor = _Start.of(point, scales), _Anchor.of(point, scales)
-        return Scaling(point, is_untold, start, np.abs(point.x), anchor, turns)
+        return Scaling(point, is_unscaled, start, np.abs(point.x), anchor, turns)
 
     def moved_to(self, point: Point) -> Scaling:
-        start, is_untold = self._start, self.is_untold & (point.x == self._start.x)
-        if is_untold.any():
-            sizes = _row_sizes(point, self.variables * ~is_untold)
-            found = told_later(start.scales, is_untold, point, sizes)
+        start, is_unscaled = self._start, self.is_unscaled & (point.x == self._start.x)
+        if is_unscaled.any():
+            sizes = _row_sizes(point, self.variables * ~is_unscaled)
+            found = from_later_slopes(start.scales, is_unscaled, point, sizes)
             start = replace(start, scales=given_or(found, start.scales))
-            is_untold &= np.isnan(found)
+            is_unscaled &= np.isnan(found)
         reach = np.maximum(self._reach, np.abs(point.x))
-        moved = Scaling(point, is_untold, start, reach, self._anchor, self._turns)
+        moved = Scaling(point, is_unscaled, start, reach, self._anchor, self._turns)
         distance = moved.length(point.x - self._anchor.x)
         if not distance or (distance < SHORT_STEP and self.has_gone_far):
             return moved
@@ -135,7 +135,7 @@ class Scaling:
         halfway = np.where(halfway < guess / factor, guess, halfway)
         smaller = np.where(self.is_inferred & (self.x != 0), halfway, factor * first)
         scaling = Scaling.at(self.point, np.where(chosen, smaller, first))
-        return replace(scaling, is_untold=self.is_untold)
+        return replace(scaling, is_unscaled=self.is_unscaled)
 
     def cautious(self) -> Scaling:
         """At the start: no scale is larger than the start and the bounds say, where they speak."""

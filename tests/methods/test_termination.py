@@ -55,9 +55,9 @@ def test_a_tolerance_below_rounding_is_solved_as_far_as_rounding_allows(method):
 
 
 @methods
-def test_a_minimum_at_a_kink_is_reached_but_does_not_meet_tol(method):
+def test_a_minimum_at_a_kink_is_reached_but_not_proved(method):
     report = report_of(Nl([node(Op.ABS, x - math.pi)], [0]).write(), method)
-    assert report["solve_result_num"] in (1, 100, 410)
+    assert report["solve_result_num"] == 410
     assert read_sol("model.sol").x == pytest.approx([math.pi])
 
 

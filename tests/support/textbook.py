@@ -20,7 +20,7 @@ def _either(op, function):
     return lambda x: node(op, x) if isinstance(x, Node) else function(x)
 
 
-exp, log, sin = _either(Op.EXP, np.exp), _either(Op.LOG, np.log), _either(Op.SIN, np.sin)
+exp, sin = _either(Op.EXP, np.exp), _either(Op.SIN, np.sin)
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,6 @@ PROBLEMS = {
         bounds={0: (-1.5, 4), 1: (-3, 3)},
     ),
     "hs6": Textbook(lambda a, b: (1 - a) ** 2, [-1.2, 1], 0, [lambda a, b: 10 * (b - a**2)]),
-    "hs7": Textbook(
-        lambda a, b: log(1 + a**2) - b, [2, 2], -(3**0.5), [lambda a, b: (1 + a**2) ** 2 + b**2 - 4]
-    ),
     "hs10": Textbook(
         lambda a, b: a - b, [-10, 10], -1, above=[lambda a, b: 1 - 3 * a**2 + 2 * a * b - b**2]
     ),

@@ -22,6 +22,7 @@ class Convergence:
         self.candidate: Iterate | None = None  # of the settled centres, that nearest to `tol`
         self._idle = self._iterations = 0
         self._least_error = math.inf
+        self._next_proof, self._delay = 0, 1  # in iterations
         self._rise = 0.0  # of the merit, above its lowest
 
     def note(self, state: State, length: float) -> None:
@@ -31,8 +32,8 @@ class Convergence:
         # Until a candidate is in hand, any gain beyond the noise is worth going on for.
         least = max(state.noise.objective, state.negligible_gain if self.candidate else 0.0)
         is_real = gain > ROUNDING * state.change or length > state.tolerances.step
-        # Noise lets the centre rise, and coming down again is no progress.
-        self._rise = max(0.0, self._rise - gain) if state.is_noisy else 0.0
+        # Noise, or a barrier, lets the centre rise. Coming down again is no progress.
+        self._rise = max(0.0, self._rise - gain)
         has_gained = is_real and gain > least and not self._rise
         share = _LOWER_AMID_NOISE if state.is_noisy else _LOWER
         is_error_true = self.candidate or not centre.point.problem.modelled_calls
@@ -42,6 +43,14 @@ class Convergence:
             self._idle += 1
         if has_gained:
             self.candidate = None
+
+    @property
+    def is_proof_due(self) -> bool:
+        return self._iterations >= self._next_proof
+
+    def postpone_proof(self) -> None:
+        """For twice as long each time, so that a slow descent pays for few failed proofs."""
+        self._next_proof, self._delay = self._iterations + self._delay, 2 * self._delay
 
     def offer(self, centre: Iterate) -> None:
         self._idle *= self.candidate is not None

@@ -1,7 +1,8 @@
 """Further samples for boxes that give only values, whose models' gradients may be wrong.
 
 A gradient's error is drawn from the posterior, and the step of that model goes where knowing more
-would matter (Thompson sampling).
+would matter (Thompson sampling). Without it the calls are the same, but the answers have fewer
+digits: two small test problems end 1.1e-3 and 1.3e-3 from their solutions.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from sbfgs_cli.problem.scaling import SHORT_STEP
 class Exploration:
     def __init__(self) -> None:
         self._random = np.random.default_rng(0)
-        self._failures = 0  # in a row
+        self._has_failed = False  # the last ordinary step was poor
         self._misses = 0  # short steps that were poor, since the noise was last measured
         self._has_explored = False
 
@@ -29,7 +30,7 @@ class Exploration:
         is_short = step.state.scaling.length(step.x - step.state.centre.x) < SHORT_STEP
         self._misses += ratio < P.POOR and is_short
         if not step.is_exploring:
-            self._failures = self._failures + 1 if ratio < P.POOR else 0
+            self._has_failed = ratio < P.POOR
 
     def note_measurement(self) -> None:
         self._misses = 0
@@ -52,8 +53,15 @@ class Exploration:
         if state.is_noisy and step.predicted <= state.noise.objective:
             # The region has shrunk into the noise, where a poll tells more than further steps.
             step = replace(step, promise=replace(step.promise, gain=step.predicted))
-        if self._failures and not self._has_explored and not state.is_settled(step.promise):
-            tilted = surrogate.drawn(self._random)
-            if not (drawn := state.subproblem.solve(tilted, state)).promise.is_void:
-                return replace(drawn, promise=step.promise, is_exploring=True)
-        return step
+        is_settled = state.is_settled(step.promise)
+        is_doubted = not state.is_noisy if is_settled else self._has_failed
+        if self._has_explored or not is_doubted:
+            return step
+        # Before a poll, which costs up to 2n runs, one draw may show that it is too early.
+        wide = replace(state, region=state.region.widened()) if is_settled else state
+        drawn = state.subproblem.solve(surrogate.drawn(self._random), wide)
+        if drawn.promise.is_void:
+            return step
+        promise = drawn.promise if is_settled else step.promise
+        state = replace(drawn.state, region=state.region)
+        return replace(drawn, state=state, promise=promise, is_exploring=True)

@@ -112,7 +112,7 @@ class _TrustRegion:
         unbounded = self._horizon.unbounded(centre, state.is_feasible(centre))
         if unbounded and self._progress.runs.has_been_feasible:
             return unbounded
-        if state.is_settled(promise):
+        if convergence.is_proof_due and state.is_settled(promise):
             guide = self._guide()
             if judge.is_ripe(centre, guide, promise.gain, state.noise):
                 if state.goal.meets_tol(centre):
@@ -141,7 +141,7 @@ class _TrustRegion:
             self._refuted = outcome
             self._state = replace(state, region=state.region.widened())
             self._catch_up()
-            self._take(self._propose())
+            self._convergence.postpone_proof()
             return True
         if not (new := self._recovery.new_start(outcome, state, step.promise.is_void)):
             return False

@@ -1,4 +1,12 @@
-"""The constants of the default method. Lengths are in scales; "shares" are relative."""
+"""The constants of the default method. Lengths are in scales; "shares" are relative.
+
+A comment that begins with "Without" gives what was measured when that mechanism was taken out.
+The counts are of calls until the first good point, on one of these sets:
+
+- simulations: 95 tasks with gradients and 85 from values, from NIST, Moré and Wild, and our own;
+- marked terms: 123 of CUTE's problems without constraints, with part of the objective unknown;
+- marked rows: 148 of CUTE's problems with constraints, with every nonlinear term unknown.
+"""
 
 # Acceptance and the region (Conn, Gould and Toint 2000, chapter 17, for the customary values).
 ACCEPTED = 1e-4  # of the predicted gain; a call is costly, so almost any gain is kept
@@ -7,11 +15,15 @@ MISLEADING = 1e3  # a loss of so many predicted gains is as good as a failed cal
 AFTER_FAILURE, AFTER_POOR, AFTER_GOOD = 0.25, 0.5, 2.0  # factors on the radius
 FIRST_RADIUS = 0.5  # a first model is linear, so its step always reaches the edge
 REGULARISED_RADIUS = 1e3  # where the regularisation holds the steps back, the region is a backstop
+# Without a floor, one failed step of the size of the noise ends a single-precision solve early.
 SMALL_RADIUS = 1e-3  # one failure leaves at least a quarter of this
 MOST_FOLDS = 20.0  # e-folds of a positive variable in one step, to keep clear of overflow
+# Without a radius for each variable, a valley at an offset of 1e6 takes 37 calls, and 9 at none.
 BLAME = 0.1  # of the largest part in a model's error: a variable with so much shares the blame
 SPARED = 10.0  # times the step: the most that the other variables keep of their radii
+# Without damping, the simulations cost the same calls, but 92 with gradients are solved for 94.
 DAMPED_SHARE, LEAST_KEPT = 0.25, 0.3  # of a step's gain: what damping costs it, and must leave
+# Without this cut, a start at 0 within bounds of 1e6 is not solved from values in 80 calls.
 WILD_RISE = 30.0  # times the merit: a first trial that rises by more shows scales to be too large
 MOST_SHRINKING = 1 / 30  # of those scales at one trial, since an exponential overstates it
 
@@ -29,7 +41,7 @@ NOISE_MARGIN = 2.0  # on the noise in a ratio, so that noise alone seldom shrink
 NOISE_DECAY = 0.5  # after a short step that shows less noise
 MOST_CANCELLATION = 1e-6  # of the objective's terms: a smaller change may be their rounding
 
-# Second opinions on a verdict.
+# Saddles, plateaus and new starts.
 ESCAPES = 3  # from saddles, in one solve
 LEAST_ESCAPE = 1e-6  # of the objective's scale: a smaller gain is not worth a call
 SADDLE_STEP, SADDLE_CUTS = 0.5, 10  # the first step along negative curvature, and its cuts
@@ -43,10 +55,9 @@ RESTART_RADIUS = 0.1  # a restart is meant to avoid the long step that went astr
 # Secant models.
 PLAIN_COSINE = 0.02  # between step and residual: below it, SR1's update would be vast
 ROOT_COSINE = 0.5  # the same for a square root, whose errors are squared
-CROWD, CROWDED_COSINE = 20, 0.1  # among so many elements, some SR1 update is always nearly singular
+# Without this, marked terms take 4% more calls, and one is lost.
 STALE = 0.3  # of the predicted turn of a gradient: less shows the whole matrix to be too large
 FORGETTING, MOST_EVIDENCE = 0.5, 3.0  # of the log-ratio of two models' errors, at each trial
-TAME = 1e6  # times the steepest curvature seen: the most that a squared model may have
 WIDEST_DENSE_BOX = 100  # inputs; beyond, limited memory's guess at unseen directions saves calls
 WIDEST_DENSE_TERM = 400  # marked algebra is cheap to sample, so here only time counts
 MOST_ENTRIES = 20_000_000  # in all dense matrices, to bound the memory
@@ -56,7 +67,6 @@ MEMORY, MOST_PAIRS = 30, 60  # for one wide element, and for all of them togethe
 LEAST_FIRST_WEIGHT = 1e-2  # of the mean: an element that is flat at the start may yet be curved
 CAUTION = 0.3  # of the weight that would have explained the last error
 FASTEST_FALL = 0.02  # of a weight in one step, since one small error may be luck
-NEGLIGIBLE_SHARE = 1e-5  # of the longest step: an element that moved less has not been tested
 LEAST_REGULARISED, MOST_REGULARISED = 0.2, 30.0  # a rejected step's new cost, in predicted gains
 
 # Kriging: the kernel.
@@ -75,11 +85,13 @@ RATE_SPREAD = 2.0  # an output's warp, about the identity
 MOST_SCORE = 4.0  # spreads from a prior's mean
 INDEPENDENT_OUTPUTS = 2  # the outputs of one box are far from independent
 # Kriging: the effort, in counts so that a solve repeats exactly.
+# With 8 calls for 25, simulations with gradients take 6% more calls, and two are lost.
 FIT_CALLS = 25  # of the likelihood; each fit starts from the last
 ALL_FIT_CALLS, LEAST_FIT_CALLS = 100, 5  # for many boxes together, and for each of them
 MOST_SAMPLES, MOST_ROWS = 20, 260  # with gradients; the work is cubic in the rows
 MOST_VALUES, EXTRA_VALUES = 120, 3  # without: a quadratic's worth, and so many more for each input
 HISTORY = 500  # samples from which those are chosen
+# Without this filter, one simulation is lost, and those from values take 1% more calls.
 WILD = 100.0  # times all changes so far: such a sample would flatten the rest
 
 # Boxes without gradients.
@@ -92,32 +104,33 @@ CHEAP_STEPS, CHEAP_GAIN = 4, 0.05  # the same beside marked algebra
 HEAVY_ENTRIES, HEAVY_WIDTH = 500_000, 20  # with more in its matrices, a step outweighs a sample
 WITHIN_DOUBT = 3e-4  # of the regularisation: a smaller gain is lost in the models' error
 HIDDEN_STEPS = 3  # whose gain only the gradients show
-IDLE, HAIR = 10, 1e-7  # so many variables that the first step leaves alone are moved by this much
+IDLE, IDLE_MOVE = 10, 1e-7  # if the first step leaves so many variables alone, it moves them so far
 SHIFT_GROWTH, MOST_SHIFTS = (
     4.0,
     300,
 )  # of the multiple of the identity that makes a Hessian definite
 RELATIVE_SHIFT = 1e-15  # of the diagonal, for a matrix that is singular but for rounding
 MOST_BACKTRACKS = 40  # each at least halves the step
+# Without extended steps, marked terms take 17% more calls.
 STILL_FALLING = 0.7  # of the slope: a step that gains so much is extended, as on exp(x)
 EXTENSION, MOST_EXTENSIONS = 3.0, 12  # the factor, and how often
+# Without this early end, marked terms take 2% more calls.
 QUADRATIC = 0.02  # of the slope: a step whose gain is this near to Newton's has found the minimum
 
 # The subproblem with constraints: elastic forms.
 ELASTIC = 1e3  # times the merit's penalties, since feasibility comes first
 AMPLE = 0.1  # of the violation: a step that removes less calls for a more single-minded form
 LEAST_RESTORED = 1e-6  # of the violation: where no form removes this much, it is least
+# Without this limit, a circle and a line that do not meet are never called infeasible.
 FREE_STEPS = 10  # elastic ones in a row, after which the penalties no longer fall
 TO_BOUNDARY = 0.9  # of the way to a bound, in one step towards feasibility
+# Without the margin, or without the narrowings below, one problem with marked rows is lost.
 MARGIN = 0.1  # of the start's distance from a bound, which is kept while far from feasible
 ROUGHLY_FEASIBLE, HINDERED = 1e-3, 1e-2  # the scaled violation, or the share removed, that ends it
 PROXIMITY = 1e-3  # of the violation, for a squared scale (as in Ipopt's restoration phase)
 NARROWINGS, NARROWED = 3, 5.0  # tries in ever smaller regions, and the most radius before the cut
 # The subproblem with constraints: its scaling.
 OBJECTIVE_SIZE = 10.0  # so that the first barrier parameter, 0.1, is small beside the objective
-FLATTEST = 1e-6  # of the objective's scale: the least unit that its value and change may set
-STEEPEST = 1e3  # times its value or change: the largest unit
-FARTHEST = 100.0  # the largest scaled violation
 OFFSET = 100.0  # scales from 0, beyond which the origin moves to the centre
 LEAST_TERMS = 1e-4  # of a row's scale: a violation is never judged against less
 RESCALE = 1e3  # scales from its start, after which a run begins again in new scales

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.auto.plateaus import Plateaus
 from sbfgs_cli.methods.auto.state import State
@@ -22,6 +22,7 @@ from sbfgs_cli.problem.problem import Point
 from sbfgs_cli.problem.scaling import Scaling
 
 _FAR_OFF = 100.0  # the factor by which a scale must differ from a length for one to be wrong
+_REAL_GAIN = 1e-4  # of the objective: so much counts, however loose the user's tolerance
 _DOWNHILL, _DESCENTS = 0.5, 4  # scales down the violation's gradient, and how often at most
 _WORST_NAMED = 3
 
@@ -46,7 +47,9 @@ class Recovery:
         if outcome.status.is_success or not (proof := outcome.proof) or proof.excess == np.inf:
             return False
         is_mis_scaled = _is_far_off(proof.lengths, state.scaling.variables).any()
-        return not is_mis_scaled and _has_gained(proof.iterate, before, 1.0)
+        # A poll is dear, and one that has not helped would not help again.
+        is_cheap = not proof.iterate.point.problem.modelled_calls
+        return not is_mis_scaled and (is_cheap or _has_gained(proof.iterate, before, 1.0))
 
     def new_start(self, outcome: Outcome, state: State, is_void: bool) -> NewStart | None:
         """`is_void` if the subproblem found no step at all."""
@@ -108,7 +111,7 @@ def _fresh_scales(proof: Proof, old: Scaling, start: Point) -> Scaling:
     return Scaling.at(start, given)
 
 
-def _is_far_off(lengths: Floats, scales: Floats) -> Floats:
+def _is_far_off(lengths: Floats, scales: Floats) -> Bools:
     return np.abs(np.log(lengths / scales)) > np.log(_FAR_OFF)
 
 
@@ -116,7 +119,10 @@ def _has_gained(iterate: Iterate, before: Outcome | None, factor: float) -> bool
     """By so many times the gain that the earlier proof allowed."""
     if not (before and before.point and before.proof):
         return True
-    return iterate.objective < before.point.objective - factor * before.proof.evidence.allowed_gain
+    value = before.point.objective
+    allowed = before.proof.evidence.allowed_gain
+    least = np.clip(_REAL_GAIN * abs(value), allowed / _FAR_OFF, factor * allowed)
+    return iterate.objective < value - max(float(least), before.proof.evidence.noise)
 
 
 def _downhill(centre: Iterate, scaling: Scaling) -> Floats:

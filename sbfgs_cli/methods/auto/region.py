@@ -49,7 +49,7 @@ class Region:
         poles = self.scaling.distances_to_poles()
         room = np.where(self.is_confined, self.radii * self.scaling.variables, np.inf)
         if self.is_waiting:
-            room[self.scaling.is_untold & self.is_confined] = 0
+            room[self.scaling.is_unscaled & self.is_confined] = 0
         folds = np.clip(room / poles, -P.MOST_FOLDS, P.MOST_FOLDS)
         is_logarithmic = np.isfinite(poles * room)
         lower = x + np.where(is_logarithmic, poles * np.expm1(-folds), -room)

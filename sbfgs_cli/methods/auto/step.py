@@ -10,12 +10,11 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.problem.problem import Point
-from sbfgs_cli.problem.scaling import SHORT_STEP
 
 
 @dataclass(frozen=True, eq=False)
 class Promise:
-    """What the models say is left to do, were nothing holding their step back."""
+    """What the models say is left to do."""
 
     gain: float = 0.0
     step: float = 0.0  # in scales
@@ -55,13 +54,3 @@ class Subproblem(Protocol):
 
     def solve(self, surrogate: Surrogate, state: State, start: Estimate | None = None) -> Step:
         """Minimise the surrogate within the region, from the centre or from the given start."""
-
-
-def extrapolation(gain: float, held_back: float, length: float) -> float:
-    """How many times as far the model would go, without the region and the regularisation.
-
-    `held_back` is the rate at which the model still falls at the end of the step. A parabola
-    through it is followed to its minimum, but no further than a short step.
-    """
-    furthest = SHORT_STEP / length if length else 1.0
-    return max(1.0, min(furthest, gain / (gain - held_back) if gain > held_back else furthest))

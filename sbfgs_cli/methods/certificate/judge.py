@@ -26,20 +26,17 @@ class Judge:
 
     def verdict(self, centre: Iterate, guide: Guide, cause: str) -> Outcome:
         """On a point at which the search has ended, for this cause."""
-        goal, meets_tol = self._goal, self._goal.meets_tol(centre)
+        goal = self._goal
         tolerances = self._with_margin(goal.tolerances_at(centre))
         proof = self._prove(centre, tolerances, guide)
+        if not goal.meets_tol(centre) and proof.iterate.error < centre.error:
+            centre = proof.iterate  # with its better multipliers
         reached = f"optimality reached {centre.error:.2e}, with tol={goal.tol:g}"
-        if not proof.objection and meets_tol:
+        if not proof.objection and goal.meets_tol(centre):
             return Outcome(Status.SOLVED, centre, proof=proof)
         if not proof.objection:
             return Outcome(Status.SOLVED_TO_NOISE, centre, reached, proof)
-        evidence = proof.evidence
-        is_exact = (
-            criteria.UNLUCKY * evidence.noise < evidence.allowed_gain
-            and tolerances == goal.default.loosened(_MARGIN)
-        )
-        if is_exact and proof.excess <= NEARLY:
+        if self._is_near(proof, tolerances):
             return Outcome(Status.STALLED, centre, f"{cause}; {reached}", proof)
         reason = f"{cause}; {proof.objection}; {reached}"
         if self._progress.problem.is_costly and self._progress.problem.has_gradients:
@@ -94,6 +91,18 @@ class Judge:
         if is_hasty or is_louder or (after.constraints > 2 * before.constraints).any():
             return self._certify(centre, tolerances, guide, Effort.FULL)
         return proof
+
+    def _is_near(self, proof: Proof, tolerances: Tolerances) -> bool:
+        """Whether a looser certificate holds. Noise and the user's looseness get no more slack."""
+        evidence = proof.evidence
+        is_strict = tolerances == self._goal.default.loosened(_MARGIN)
+        is_quiet = criteria.UNLUCKY * evidence.noise < evidence.allowed_gain
+        if not (is_strict and is_quiet and proof.excess <= NEARLY):
+            return False
+        if self._progress.problem.modelled_calls:
+            return True  # a poll with longer steps would show the same slopes
+        looser = replace(tolerances, gain=NEARLY * tolerances.gain)
+        return not self._certify(proof.iterate, looser, proof.guide, Effort.NONE).objection
 
     def _certify(
         self, centre: Iterate, tolerances: Tolerances, guide: Guide, effort: Effort

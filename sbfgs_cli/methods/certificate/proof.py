@@ -27,7 +27,7 @@ NEARLY = 100.0  # times the allowed gain: what a stall may leave, and still be n
 _ROUNDS = 6  # of further runs
 _REACH = 0.3  # of a variable's size or scale: the longest move
 _NEAR = 1e-4  # of the objective's change: so near a run counts, even if the objective is less
-_SMOOTH = 1e4  # times the allowed gain, so that a slope must have fallen a hundredfold
+_SMOOTH = 1e3  # times the allowed gain: a slope must have fallen twentyfold, as none does at a kink
 
 
 class Effort(IntEnum):
@@ -212,7 +212,9 @@ class _Certificate:
         poll, n = self._poll_at(iterate) if self._poll_at else None, len(self._reach)
         own = np.abs(iterate.hessian().diagonal()) + (poll.variable_curvatures if poll else 0.0)
         secants = self._secants(iterate)
-        allowed = self._allowance(iterate, np.maximum(own, witnesses.curvatures(secants, n, 0.0)))
+        allowed = self._allowance(
+            iterate, np.maximum(own, witnesses.curvatures(secants, n, iterate.rounding))
+        )
         least_work = min(_SMOOTH * allowed.gain, allowed.size)
         curvatures = np.maximum(own, witnesses.curvatures(secants, n, least_work))
         slopes = Slopes(iterate, poll.errors if poll else np.zeros(n), curvatures)

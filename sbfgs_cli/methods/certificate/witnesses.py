@@ -44,7 +44,8 @@ def curvatures(found: Iterable[Secant], size: int, least_work: float) -> Floats:
     """
     bounds = np.zeros(size)
     for secant in found:
-        bounds = np.fmax(bounds, secant.y**2 / max(secant.work, least_work))
+        if work := max(secant.work, least_work):
+            bounds = np.maximum(bounds, secant.y**2 / work)
     return bounds
 
 

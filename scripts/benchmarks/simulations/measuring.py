@@ -26,4 +26,4 @@ def measure(problem: Problem, task: Task, units: Units, solver: str, target: Tar
     run = replace(record(str(result.status)), objective=float(trial.objective(result.x)))
     if trial.is_good(result.x):
         return replace(run, cost=trial.cost or trial.points, is_missed=not result.success)
-    return replace(run, is_false=bool(result.success) and not is_minimum(trial, result.x, target))
+    return replace(run, is_false=result.status < 200 and not is_minimum(trial, result.x, target))

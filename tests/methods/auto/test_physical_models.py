@@ -138,7 +138,7 @@ def test_a_gibbs_energy_with_trace_species():
         constraints=LinearConstraint(atoms, [4, 14, 2], [4, 14, 2]),
         options={"max_evals": 300},
     )
-    assert result.status in (0, 1, 100)
+    assert result.success
     assert result.fun == pytest.approx(-104.40395, abs=1e-3)
 
 

@@ -31,9 +31,9 @@ def test_ftol_stops_sooner_with_about_that_share_left_to_gain(has_gradients):
     assert early.fun == pytest.approx(10, rel=1e-3)
 
 
-def test_a_logarithm_that_falls_for_ever_is_no_success():
+def test_a_logarithm_that_falls_for_ever_is_unbounded():
     box = box_of(lambda x: (x[0] - 1) ** 2 - np.log(x[1]))
-    assert minimize(None, [2, 2], unknown=box, options={"max_evals": 60}).status > 100
+    assert minimize(None, [2, 2], unknown=box, options={"max_evals": 200}).status == 300
 
 
 @pytest.mark.parametrize("name", CASES)

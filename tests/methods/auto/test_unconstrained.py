@@ -87,7 +87,7 @@ def test_a_distant_or_deep_minimum_is_not_unbounded(rules, objective, bounds, an
 @EACH_SPLIT
 def test_an_objective_that_turns_far_below_its_start_is_not_unbounded(rules):
     result = solved(Nl([Node(Op.EXP, (2 * X - 60,)) - Node(Op.EXP, (X,))], [1]), rules)
-    assert result.status != Status.UNBOUNDED
+    assert result.status.is_success
     assert result.x[0] == pytest.approx(60 - np.log(2))
 
 
@@ -216,8 +216,8 @@ def test_elements_that_start_at_rest_are_not_discovered_one_by_one():
 
 
 @pytest.mark.parametrize("rules", ["", "term 2 unknown"])
-def test_a_minimum_at_a_kink_is_reached_but_does_not_meet_tol(rules):
+def test_a_minimum_at_a_kink_is_reached_but_not_proved(rules):
     result = solved(Nl([Node(Op.ABS, (X - 1,)) + Y**2], [3.3, 2]), rules)
-    assert result.status in (Status.SOLVED_TO_NOISE, Status.STALLED, Status.NO_PROGRESS)
+    assert result.status == Status.NO_PROGRESS
     assert_allclose(result.x, [1, 0], atol=1e-6)
     assert result.iterations < 200

@@ -164,8 +164,8 @@ def test_constr_viol_tol_binds_every_success():
 
 
 def test_a_loose_tol_does_not_stop_a_slow_descent_far_above_its_minimum():
-    random, n = np.random.default_rng(0), 60
-    blur = np.exp(-(np.subtract.outer(np.arange(n), np.arange(n)) ** 2) / 30) * 30
+    random, n = np.random.default_rng(0), 110
+    blur = np.exp(-(np.subtract.outer(np.arange(n), np.arange(n)) ** 2) / 100)
     data = blur @ np.exp(np.sin(np.arange(n) / 6)) + random.normal(size=n)
 
     def misfit(m):

@@ -51,9 +51,7 @@ class Regularisation:
         lengths = layout.lengths(seen.step / seen.scales)
         # Where the scales have shrunk, the same step must not cost more.
         self.sigma = self.sigma * np.fmin(layout.lengths(seen.step / before) / lengths, 1.0) ** 3
-        # A cubic fitted to a negligible step would put any real one out of reach.
-        least = P.NEGLIGIBLE_SHARE * lengths.max(initial=0.0)
-        lengths *= lengths > np.maximum(layout.lengths(seen.rounding / seen.scales), least)
+        lengths *= lengths > layout.lengths(seen.rounding / seen.scales)
         # An error in value beyond what the gradient's error explains is noise.
         bound = layout.lengths((seen.jet.gradients - predicted.gradients) * seen.scales) * lengths
         costs = np.nan_to_num(

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Bools, Floats
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto import parameters as P
@@ -42,13 +42,11 @@ class Secant:
     def __init__(self, layout: Layout, first: Observation) -> None:
         self._layout, jet = layout, first.jet
         self._signs = np.where(jet.values < 0, -1.0, 1.0)
-        is_crowd = layout.count > P.CROWD
-        self._plain = Quadratics(layout, jet, P.CROWDED_COSINE if is_crowd else P.PLAIN_COSINE)
+        self._plain = Quadratics(layout, jet, P.PLAIN_COSINE)
         nothing = Jet(0 * jet.values, 0 * jet.gradients)
         self._root = Quadratics(layout, self._root_of(jet, nothing, first), P.ROOT_COSINE)
         self._evidence = np.where(layout.is_dense, 0.0, -np.inf)  # for the square
         self._is_square = self._evidence > 0
-        self._steepest, self._longest = np.zeros((2, layout.count))  # curvature and step, so far
 
     def predict(self, step: Floats) -> Jet:
         if not self._is_square.any():
@@ -81,8 +79,6 @@ class Secant:
             self._plain.centre, self._root.centre = seen.jet, seen_root
         # A square that is subtracted falls as |s|⁴, which no cubic regularisation holds back.
         self._is_square = (self._evidence > 0) & (self._signs * seen.weights >= 0)
-        if self._is_square.any():
-            self._is_square &= self._is_root_tame(seen.scales)
 
     def _weigh_evidence(self, seen: Observation, plain: Jet, square: Jet) -> None:
         layout, scales, gradients = self._layout, seen.scales, seen.jet.gradients
@@ -98,16 +94,6 @@ class Secant:
         )
         self._evidence = np.where(has_moved, P.FORGETTING * self._evidence + news, self._evidence)
         self._evidence[seen.jet.values * self._signs < 0] = -np.inf  # a square keeps its sign
-
-        turn = layout.lengths((gradients - self._plain.centre.gradients) * scales)
-        self._steepest = np.fmax(self._steepest, np.where(has_moved, turn / length, 0))
-        self._longest = np.maximum(self._longest, length)
-
-    def _is_root_tame(self, scales: Floats) -> Bools:
-        """Near a zero of anything but a square, the root is far steeper than the samples allow."""
-        reach = np.maximum(self._longest, self._longest.max() / 100)
-        at_centre = self._layout.lengths(self._root.centre.gradients * scales)
-        return 2 * (at_centre + self._root.norms(scales) * reach) ** 2 <= P.TAME * self._steepest
 
     def _square_of(self, root: Jet) -> Jet:
         signed = self._signs * root.values

@@ -12,7 +12,7 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.state import State
-from sbfgs_cli.methods.auto.step import NO_STEP, UNKNOWN, Promise, Step, extrapolation
+from sbfgs_cli.methods.auto.step import NO_STEP, UNKNOWN, Promise, Step
 from sbfgs_cli.methods.auto.subproblem.forms import Form
 from sbfgs_cli.methods.auto.subproblem.program import Solution
 from sbfgs_cli.methods.auto.subproblem.strategies import Strategies
@@ -165,7 +165,7 @@ class _Solve:
         if not state.is_feasible(centre):
             merit = merit.descending(centre.point, end.point)
         predicted = merit(centre.point) - merit(end.point)
-        promise = self._promise(found, predicted) if is_solution else UNKNOWN
+        promise = self._promise(found) if is_solution else UNKNOWN
         warm = replace(
             warm, elastic_steps=elastic_steps, gap=found.gap if is_solution else warm.gap
         )
@@ -179,15 +179,13 @@ class _Solve:
             end.x, duals, state, predicted, promise, end.point, is_forced=is_exact, inner_steps=runs
         )
 
-    def _promise(self, found: Solution, predicted: float) -> Promise:
+    def _promise(self, found: Solution) -> Promise:
         state, end = self._state, found.estimate
         # The barrier keeps each solution a little above the true one, and so the centre too.
         gaps = min(self._warm.gap + found.gap, P.MOST_GAP * state.scaling.sizes[0])
         gain = max(0.0, abs(self._centre.objective - end.point.objective) - gaps)
         length = state.scaling.length(end.x - self._centre.x)
-        held_back = predicted if state.region.has_on_edge(end.x) else 3 * end.regularisation
-        factor = extrapolation(predicted, held_back, length)
-        return Promise(factor * gain, factor * length, is_void=not length)
+        return Promise(gain, length, is_void=not length)
 
     def _revised(self) -> State:
         return replace(self._state, subproblem=self._warm)

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field, replace
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.state import State
-from sbfgs_cli.methods.auto.step import Promise, Step, extrapolation
-from sbfgs_cli.methods.auto.subproblem.active_set import held
+from sbfgs_cli.methods.auto.step import Promise, Step
 from sbfgs_cli.methods.auto.subproblem.descent import Descent, Memory, decrease
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
 from sbfgs_cli.methods.start import nudged
@@ -41,16 +40,13 @@ class ProjectedNewton:
         if not steps:
             return Step.none(state, Promise(is_void=True))
 
-        step, gradient = here.x - centre.x, here.point.objective_adjoints.gradient
-        held_back = -float((gradient * ~held(here.x, gradient, problem.bounds)) @ step)
-        predicted, length = total + here.regularisation, scaling.length(step)
-        factor, is_exact = extrapolation(predicted, held_back, length), surrogate.is_exact
+        predicted, is_exact = total + here.regularisation, surrogate.is_exact
         return Step(
             x=here.x if surrogate.has_learnt else _with_idle_variables_moved(state, here.x),
             duals=centre.duals,
             state=state,
             predicted=predicted,
-            promise=Promise(factor * predicted, factor * length),
+            promise=Promise(predicted, scaling.length(here.x - centre.x)),
             end=here.point,
             is_forced=is_exact,
             inner_steps=descent.trials if is_exact else steps,
@@ -78,5 +74,5 @@ def _with_idle_variables_moved(state: State, x: Floats) -> Floats:
     if len(idle := idle[x[idle] == state.centre.x[idle]]) < P.IDLE:
         return x
     x = x.copy()
-    x[idle] = nudged(x, state.scaling.variables, problem.bounds, P.HAIR)[idle]
+    x[idle] = nudged(x, state.scaling.variables, problem.bounds, P.IDLE_MOVE)[idle]
     return x
