@@ -131,6 +131,10 @@ PROXIMITY = 1e-3  # of the violation, for a squared scale (as in Ipopt's restora
 NARROWINGS, NARROWED = 3, 5.0  # tries in ever smaller regions, and the most radius before the cut
 # The subproblem with constraints: its scaling.
 OBJECTIVE_SIZE = 10.0  # so that the first barrier parameter, 0.1, is small beside the objective
+# Without the next three limits, CUTE's britgas and cresc100 are lost when their rows are unknown.
+FLATTEST = 1e-6  # of the objective's scale: the least unit that its value and change may set
+STEEPEST = 1e3  # times its value or change: the largest unit
+FARTHEST = 100.0  # the largest scaled violation
 OFFSET = 100.0  # scales from 0, beyond which the origin moves to the centre
 LEAST_TERMS = 1e-4  # of a row's scale: a violation is never judged against less
 RESCALE = 1e3  # scales from its start, after which a run begins again in new scales

@@ -92,7 +92,9 @@ def allowance(
         size = max(size, zero / share)
     # Faint noise gets a margin, so that chance seldom fails a proof. Loud noise cannot afford one.
     noise = max(noise, min(UNLUCKY * noise, _FAINT * size))
-    gain = max(share * size, noise, float(curvatures @ (ROUNDING * iterate.x) ** 2))
+    # Rounding x changes the objective too. The median keeps one stiff variable from excusing all.
+    blurs = np.sort((curvatures * (ROUNDING * iterate.x) ** 2)[curvatures * iterate.x != 0])
+    gain = max(share * size, noise, float(blurs[(len(blurs) - 1) // 2]) if len(blurs) else 0.0)
     return Allowance(gain, max(size, _CLEAR * gain), span)
 
 
@@ -101,10 +103,14 @@ def gains(slopes: Slopes, allowed: Allowance, extent: Extent, share: float, tol:
     iterate, sizes = slopes.iterate, extent.sizes(slopes.iterate.x)
     own = np.abs(iterate.point.objective_adjoints.gradient)
     balanced, rounding = _constraint_terms(iterate, allowed, extent)
+    rounding = rounding + np.maximum(slopes.curvatures, 0.0) * ROUNDING * np.abs(iterate.x)
     slope = np.maximum(np.abs(iterate.gradient) - rounding, 0.0) + slopes.errors
     curvatures = stiffnesses(slopes, allowed, extent)
     by_curvature = np.where(slope > 0, slope**2 / (2 * curvatures), 0.0)
-    by_bound = slope * np.maximum(iterate.conditions.gaps - share * sizes, 0.0)
+    blur = np.maximum(
+        share * np.minimum(np.abs(iterate.x), extent.travel), ROUNDING * np.abs(iterate.x)
+    )
+    by_bound = slope * np.maximum(iterate.conditions.gaps - blur, 0.0)
     # A start of 1e-16 makes any slope look small over the variable's size. So it must also be
     # small in the user's units, unless only the constraints have a part in it.
     is_small = (slope <= min(tol, allowed.gain)) | ((own == 0) & (balanced > 0))

@@ -165,7 +165,7 @@ class _Solve:
         if not state.is_feasible(centre):
             merit = merit.descending(centre.point, end.point)
         predicted = merit(centre.point) - merit(end.point)
-        promise = self._promise(found) if is_solution else UNKNOWN
+        promise = self._promise(found, predicted) if is_solution else UNKNOWN
         warm = replace(
             warm, elastic_steps=elastic_steps, gap=found.gap if is_solution else warm.gap
         )
@@ -179,13 +179,13 @@ class _Solve:
             end.x, duals, state, predicted, promise, end.point, is_forced=is_exact, inner_steps=runs
         )
 
-    def _promise(self, found: Solution) -> Promise:
+    def _promise(self, found: Solution, predicted: float) -> Promise:
         state, end = self._state, found.estimate
         # The barrier keeps each solution a little above the true one, and so the centre too.
         gaps = min(self._warm.gap + found.gap, P.MOST_GAP * state.scaling.sizes[0])
         gain = max(0.0, abs(self._centre.objective - end.point.objective) - gaps)
         length = state.scaling.length(end.x - self._centre.x)
-        return Promise(gain, length, is_void=not length)
+        return Promise(gain * (predicted > 0), length, is_void=not length)
 
     def _revised(self) -> State:
         return replace(self._state, subproblem=self._warm)

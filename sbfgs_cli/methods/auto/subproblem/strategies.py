@@ -92,9 +92,13 @@ def _units(state: State, form: Form) -> Units:
     centre, scaling = state.centre, state.scaling
     x, values, scales = centre.x, centre.point.constraints, scaling.variables
     size, rows = scaling.sizes
+    rows = np.maximum(rows, centre.conditions.violations / P.FARTHEST)
     if not scaling.has_seen_curvature:
         curvature = float((np.abs(centre.hessian().diagonal()) * scales * scales).max(initial=0.0))
         size = max(scaling.rows[0], SHORT_STEP * curvature) or size
+    if state.change:  # one steep variable must not hide the others
+        most = P.STEEPEST * max(abs(centre.objective), state.change)
+        size = float(np.clip(most, P.FLATTEST * size, size))
     costliest = float((form.costs * form.scales).max(initial=0.0))
     return Units(
         # An origin at the centre would cost a variable that tends to 0 its digits.
