@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -10,12 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Bools, Floats
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.result import Evidence
 from sbfgs_cli.methods.certificate import criteria, witnesses
-from sbfgs_cli.methods.certificate.criteria import Allowance, Slopes
-from sbfgs_cli.methods.certificate.multipliers import refitted
+from sbfgs_cli.methods.certificate.findings import SMOOTH, Examiner, Finding
 from sbfgs_cli.methods.certificate.poll import RISE, Plan, Poll
 from sbfgs_cli.methods.goal import Tolerances
 from sbfgs_cli.methods.noise import Noise
@@ -26,8 +24,6 @@ from sbfgs_cli.problem.surroundings import surround
 NEARLY = 100.0  # times the allowed gain: what a stall may leave, and still be near a solution
 _ROUNDS = 6  # of further runs
 _REACH = 0.3  # of a variable's size or scale: the longest move
-_NEAR = 1e-4  # of the objective's change: so near a run counts, even if the objective is less
-_SMOOTH = 1e3  # times the allowed gain: a slope must have fallen twentyfold, as none does at a kink
 
 
 class Effort(IntEnum):
@@ -83,23 +79,30 @@ class _Certificate:
         guide: Guide,
     ) -> None:
         self._progress, self._problem, self._runs = progress, progress.problem, progress.runs
-        self._centre, self._tolerances = centre, tolerances
-        self._levels, self._guide = levels, guide
-        self._extent, self._tol = progress.runs.extent, progress.goal.tol
-        self._noise = Noise.at(centre, levels)
+        self._centre, self._levels, self._guide = centre, levels, guide
+        self._extent, stages = progress.runs.extent, progress.problem.stages
         self._reach = _REACH * np.maximum(guide.scales, self._extent.sizes(centre.x))
-        self._poll_at: Callable[[Iterate], Poll] | None = None  # in the iterate's Lagrangian
+        self._examiner = Examiner(
+            runs=progress.runs,
+            goal=progress.goal,
+            tolerances=tolerances,
+            noise=Noise.at(centre, levels),
+            reach=self._reach,
+            has_unknown_curvature=any(not (s.is_exact or s.is_modelled.all()) for s in stages),
+        )
         self._first_count = progress.problem.budget.unknown_evaluations
 
     def prove(self, effort: Effort) -> Proof:
-        found = self._weigh(self._centre)
+        """Is the point feasible? Can a variable gain? Do any runs contradict the answer?"""
+        found = self._examiner.examine(self._centre)
         if objection := self._infeasibility(self._centre):
             return self._proof(found, objection)
         best = self._runs.best if effort else None
         try:
             if self._problem.modelled_calls:
                 found = self._poll()
-            if effort == Effort.FULL and found.is_doubted.any() and self._has_unknown_curvature:
+            may_probe = effort == Effort.FULL and self._examiner.has_unknown_curvature
+            if may_probe and found.is_doubted.any():
                 found = self._probe(found)
             objection = self._infeasibility(found.iterate)
             if effort and not (objection or found.excess > NEARLY):
@@ -111,63 +114,59 @@ class _Certificate:
 
     def _infeasibility(self, iterate: Iterate) -> str:
         missed = iterate.conditions.violations
-        if not (missed > (allowed := self._allowed_violations(iterate))).any():
+        if not (missed > (allowed := self._examiner.allowed_violations(iterate))).any():
             return ""
         row = int(np.argmax(np.where(missed > allowed, missed, 0.0)))
         return f"{self._problem.names.constraint(row)} is violated by {missed[row]:.3g}"
 
-    def _allowed_violations(self, iterate: Iterate) -> Floats:
-        share, goal = self._tolerances.violation, self._progress.goal
-        allowed = criteria.allowed_violations(iterate.point, self._extent, share, goal)
-        return np.minimum(
-            allowed + criteria.UNLUCKY * self._noise.constraints, goal.feasibility_tol
-        )
-
-    def _poll(self) -> _Finding:
+    def _poll(self) -> Finding:
         centre, guide = self._centre, self._guide
-        allowed = self._allowance(centre, guide.curvatures)
+        allowed = self._examiner.allowance(centre, guide.curvatures)
         curvatures = np.maximum(guide.curvatures, allowed.size / guide.scales**2)
         steps = np.minimum(np.sqrt(2 * RISE * allowed.gain / curvatures), self._reach)
         plan = Plan.first(centre.point, np.nan_to_num(steps), self._reach)
         for _ in range(_ROUNDS):
             point, stars = surround(centre.point, (plan.steps, plan.is_central))
             self._runs.add_stars(stars)
-            self._poll_at = partial(Poll.of, plan, stars, self._levels, allowed.gain)
-            found = self._weigh(assess(point, centre.duals))
-            poll = self._poll_at(found.iterate)
+            poll_at = partial(Poll.of, plan, stars, self._levels, allowed.gain)
+            self._examiner = replace(self._examiner, poll_at=poll_at)
+            found = self._examiner.examine(assess(point, centre.duals))
+            poll = poll_at(found.iterate)
             slopes = found.is_suspect * (np.abs(found.iterate.gradient) + poll.errors)
             if not (further := poll.next_plan(slopes, found.allowed)):
                 break
             plan = further
         return found
 
-    def _probe(self, found: _Finding) -> _Finding:
+    def _probe(self, found: Finding) -> Finding:
         """Move the doubted variables downhill, so that their gradients show their curvature."""
-        iterate, guide, work = found.iterate, self._guide, _SMOOTH * found.allowed.gain
+        iterate, guide, work = found.iterate, self._guide, SMOOTH * found.allowed.gain
         longest = np.fmin(guide.scales / 100, np.sqrt(work / guide.curvatures))
         for _ in range(_ROUNDS // 2):
             slopes, before = found.is_doubted * iterate.gradient, found.is_doubted.sum()
             full = np.where(slopes != 0, -((8 * work * found.allowed.gain) ** 0.5) / slopes, 0)
             self._run(np.clip(full, -longest, longest))
-            found = self._weigh(iterate)
+            found = self._examiner.examine(iterate)
             is_short = (found.is_doubted & (np.abs(full) > longest)).any()
             if not found.is_doubted.any() or not (is_short or found.is_doubted.sum() < before):
                 break
             longest = longest * (1 if found.is_doubted.sum() < before else 100)
         return found
 
-    def _contradiction(self, found: _Finding) -> str:
+    def _contradiction(self, found: Finding) -> str:
         """A value that contradicts the gradients is a jump, unless its mirror image is lower."""
         if not (self._problem.is_costly and self._problem.has_gradients):
             return ""
         iterate, allowed = found.iterate, found.allowed.gain
-        if not (secant := witnesses.contradiction(iterate, self._secants(iterate), allowed)):
+        if not (
+            secant := witnesses.contradiction(iterate, self._examiner.secants(iterate), allowed)
+        ):
             return ""
         mirror = self._run(-secant.s) if secant.rise > 0 else None
         rise = witnesses.rise(iterate, mirror.point) if mirror else secant.rise
         return "the values contradict the gradients" if rise < -2 * allowed else ""
 
-    def _try_inside(self, found: _Finding) -> None:
+    def _try_inside(self, found: Finding) -> None:
         """Slopes and curvatures that all vanish prove nothing, as those of xyz do at 0."""
         iterate, scales, bounds = found.iterate, self._guide.scales, self._problem.bounds
         changes = np.abs(iterate.gradient) * scales + found.slopes.curvatures * scales**2
@@ -177,7 +176,7 @@ class _Certificate:
         if (step * (bounds.lower < bounds.upper)).any():
             self._run(step)
 
-    def _lower_run(self, found: _Finding, best_before: Iterate | None) -> str:
+    def _lower_run(self, found: Finding, best_before: Iterate | None) -> str:
         """Among those of this proof. A slight violation may be what makes one lower."""
         best, iterate = self._runs.best, found.iterate
         if not best or best is best_before:
@@ -193,54 +192,7 @@ class _Certificate:
             return self._progress.evaluate(x, self._centre.duals)
         return None
 
-    def _weigh(self, iterate: Iterate) -> _Finding:
-        """With the search's multipliers, and with those that fit the slopes best."""
-        found = self._weigh_at(iterate)
-        if found.excess <= 1 or not len(iterate.duals):
-            return found
-        allowed, extent = found.allowed, self._extent
-        stiffnesses = criteria.stiffnesses(found.slopes, allowed, extent)
-        by_size = np.fmin(allowed.gain / extent.sizes(iterate.x), min(self._tol, allowed.gain))
-        slopes = np.maximum(np.sqrt(2 * allowed.gain * stiffnesses), by_size)
-        other = self._weigh_at(refitted(iterate, slopes, allowed.gain))
-        better = min(found, other, key=lambda own: own.excess)
-        return replace(
-            better, is_suspect=(found.is_doubted | other.is_doubted) & (better.excess > 1)
-        )
-
-    def _weigh_at(self, iterate: Iterate) -> _Finding:
-        poll, n = self._poll_at(iterate) if self._poll_at else None, len(self._reach)
-        own = np.abs(iterate.hessian().diagonal()) + (poll.variable_curvatures if poll else 0.0)
-        secants = self._secants(iterate)
-        allowed = self._allowance(
-            iterate, np.maximum(own, witnesses.curvatures(secants, n, iterate.rounding))
-        )
-        least_work = min(_SMOOTH * allowed.gain, allowed.size)
-        curvatures = np.maximum(own, witnesses.curvatures(secants, n, least_work))
-        slopes = Slopes(iterate, poll.errors if poll else np.zeros(n), curvatures)
-        gains = criteria.gains(slopes, allowed, self._extent, self._tolerances.violation, self._tol)
-        over_reach = np.abs(iterate.gradient) * self._reach
-        is_flat = (over_reach <= allowed.gain) & (poll.is_exhausted if poll else False)
-        gains = np.where(is_flat, over_reach, gains)
-        slacks = criteria.slack_gains(iterate, self._allowed_violations(iterate))
-        return _Finding(slopes, allowed, gains, slacks, is_flat, gains > allowed.gain)
-
-    def _secants(self, iterate: Iterate) -> list[witnesses.Secant]:
-        if not self._has_unknown_curvature:
-            return []
-        nearness = max(abs(iterate.objective), _NEAR * self._extent.change, self._noise.objective)
-        return witnesses.secants(iterate, self._runs.recent, nearness)
-
-    def _allowance(self, iterate: Iterate, curvatures: Floats) -> Allowance:
-        share, noise = self._tolerances.gain, self._noise.objective
-        return criteria.allowance(iterate, curvatures, self._extent, share, noise)
-
-    @property
-    def _has_unknown_curvature(self) -> bool:
-        """In elements that have gradients."""
-        return any(not (s.is_exact or s.is_modelled.all()) for s in self._problem.stages)
-
-    def _lengths(self, found: _Finding) -> Floats:
+    def _lengths(self, found: Finding) -> Floats:
         """The scales nearest to the search's that the doubted slopes and curvatures allow."""
         iterate, slopes = found.iterate, np.abs(found.iterate.gradient)
         least = max(found.allowed.size, abs(iterate.objective))
@@ -253,7 +205,7 @@ class _Certificate:
         lengths = np.clip(self._guide.scales, shortest, longest)
         return np.where(found.is_doubted & is_whole & np.isfinite(lengths), lengths, np.nan)
 
-    def _proof(self, found: _Finding, objection: str) -> Proof:
+    def _proof(self, found: Finding, objection: str) -> Proof:
         iterate, names, allowed = found.iterate, self._problem.names, found.allowed
         excess = np.inf if objection else found.excess
         if excess > 1 and not objection:
@@ -266,7 +218,7 @@ class _Certificate:
                 else f"{names.constraint(worst - n)} has a multiplier, but is not active"
             )
         missed = np.append(0.0, iterate.conditions.violations)
-        limits = np.append(0.0, self._allowed_violations(iterate))
+        limits = np.append(0.0, self._examiner.allowed_violations(iterate))
         row = int(np.argmax(np.nan_to_num(missed / limits)))
         evidence = Evidence(
             source="poll" if self._problem.modelled_calls else "gradients",
@@ -274,35 +226,9 @@ class _Certificate:
             allowed_gain=allowed.gain,
             violation=float(missed[row]),
             allowed_violation=float(limits[row]),
-            noise=self._noise.objective,
+            noise=self._examiner.noise.objective,
             runs=self._problem.budget.unknown_evaluations - self._first_count,
             flat=[names.variable(int(j)) for j in np.flatnonzero(found.is_flat)],
         )
         lengths = self._lengths(found)
         return Proof(iterate, self._guide, evidence, objection, excess, lengths)
-
-
-@dataclass(frozen=True, eq=False)
-class _Finding:
-    slopes: Slopes
-    allowed: Allowance
-    gains: Floats
-    slack_gains: Floats
-    is_flat: Bools
-    is_suspect: Bools  # its slope, if wrong, may be why the proof fails
-
-    @property
-    def iterate(self) -> Iterate:
-        return self.slopes.iterate
-
-    @property
-    def gain(self) -> float:
-        return float(max(self.gains.max(initial=0.0), self.slack_gains.max(initial=0.0)))
-
-    @property
-    def excess(self) -> float:
-        return float(np.float64(self.gain) / self.allowed.gain) if self.gain else 0.0
-
-    @property
-    def is_doubted(self) -> Bools:
-        return self.gains > self.allowed.gain
