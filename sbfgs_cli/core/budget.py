@@ -3,7 +3,8 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from sbfgs_cli.core.status import Status
 
@@ -95,3 +96,13 @@ class _Booking:
 
     def __exit__(self, *_: object) -> None:
         self._switch_to(self._outer)
+
+
+@contextmanager
+def unless_at_limit() -> Iterator[None]:
+    """For work beyond a solution in hand, which a limit must not take away."""
+    try:
+        yield
+    except Stop as stop:
+        if stop.status == Status.INTERRUPTED:
+            raise

@@ -59,7 +59,7 @@ class JacobianCheck:
             steps, changes = (
                 a[: len(ways)] - a[len(ways) :] for a in self.changes(np.vstack([ways, -ways]))
             )
-            error = max(noise ** (2 / 3), noise / shares[~is_weak].min(initial=1.0))
+            error = max(noise ** (2 / 3), noise / float(shares[~is_weak].min(initial=1.0)))
         else:
             # One run checks it in the direction to which the covariance is most sensitive.
             way = ((2 + patternless(n)) / np.maximum(singular, step * size)) @ right

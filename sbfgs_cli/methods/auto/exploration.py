@@ -53,15 +53,9 @@ class Exploration:
         if state.is_noisy and step.predicted <= state.noise.objective:
             # The region has shrunk into the noise, where a poll tells more than further steps.
             step = replace(step, promise=replace(step.promise, gain=step.predicted))
-        is_settled = state.is_settled(step.promise)
-        is_doubted = not state.is_noisy if is_settled else self._has_failed
-        if self._has_explored or not is_doubted:
+        if self._has_explored or not self._has_failed or state.is_settled(step.promise):
             return step
-        # Before a poll, which costs up to 2n runs, one draw may show that it is too early.
-        wide = replace(state, region=state.region.widened()) if is_settled else state
-        drawn = state.subproblem.solve(surrogate.drawn(self._random), wide)
+        drawn = state.subproblem.solve(surrogate.drawn(self._random), state)
         if drawn.promise.is_void:
             return step
-        promise = drawn.promise if is_settled else step.promise
-        state = replace(drawn.state, region=state.region)
-        return replace(drawn, state=state, promise=promise, is_exploring=True)
+        return replace(drawn, promise=step.promise, is_exploring=True)

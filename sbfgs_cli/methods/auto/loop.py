@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sbfgs_cli.core.budget import unless_at_limit
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.convergence import Convergence
@@ -51,14 +52,12 @@ class _TrustRegion:
     def run(self) -> Outcome:
         while True:
             step = self._propose()
-            if outcome := self._verdict(step):
-                if escape := self._escape(outcome):
-                    step = escape
-                elif self._go_on(outcome, step):
-                    continue
-                else:
-                    return self._recovery.final(outcome, self._state)
-            self._take(step)
+            if not (outcome := self._verdict(step)):
+                self._take(step)
+            elif escape := self._escape(outcome):
+                self._take(escape)
+            elif (outcome := self._after_poll(outcome)) and not self._go_on(outcome, step):
+                return self._recovery.final(outcome, self._state)
 
     def _begin(self, start: Iterate, region: Region) -> None:
         """With new models, which know every run so far."""
@@ -132,6 +131,23 @@ class _TrustRegion:
         if step := leave_saddle(self._surrogate, self._state):
             self._state = step.state
         return step
+
+    def _after_poll(self, outcome: Outcome) -> Outcome | None:
+        """One more step, with the slopes that a poll has found. None if it refutes the success.
+
+        Without it, three of NIST's 54 fits from values miss their fourth digit.
+        """
+        has_polled = outcome.status.is_success and self._progress.problem.modelled_calls
+        if not has_polled or self._state.is_noisy:
+            return outcome
+        with unless_at_limit():
+            self._state = replace(self._state, region=self._state.region.widened())
+            self._catch_up()
+            step = self._propose()
+            if not (step.promise.is_void or self._state.is_settled(step.promise)):
+                self._take(step)
+                return self._judge.after_step(outcome, self._state.centre)
+        return outcome
 
     def _go_on(self, outcome: Outcome, step: Step) -> bool:
         """With what a failed proof has found, or else afresh. False if the outcome stands."""

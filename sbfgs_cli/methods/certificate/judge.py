@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from sbfgs_cli.core.status import Status
-from sbfgs_cli.methods.certificate import criteria
+from sbfgs_cli.methods.certificate import criteria, witnesses
 from sbfgs_cli.methods.certificate.proof import NEARLY, Effort, Guide, Proof, certify
 from sbfgs_cli.methods.goal import NEAR, Tolerances
 from sbfgs_cli.methods.noise import Noise, NoiseMeter
-from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.optimality import Iterate, assess
 from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
 
@@ -42,6 +42,24 @@ class Judge:
         if self._progress.problem.is_costly and self._progress.problem.has_gradients:
             reason += "; a black box's gradient may be wrong: try check_gradients=1"
         return Outcome(Status.NO_PROGRESS, centre, reason, proof)
+
+    def after_step(self, success: Outcome, end: Iterate) -> Outcome | None:
+        """A step from a proved point refutes the proof, if it gains more than that allowed.
+
+        Otherwise the proof vouches for its end too, if that is lower and as feasible.
+        """
+        assert success.proof
+        proof, allowed = success.proof, success.proof.evidence.allowed_gain
+        if witnesses.rise(proof.iterate, end.point) < -allowed:
+            return None
+        is_lower = proof.iterate.objective - allowed <= end.objective < proof.iterate.objective
+        is_feasible = self.is_ripe(end, proof.guide, 0.0, Noise.at(end))
+        if not (is_lower and is_feasible and self._goal.meets_tol(end)):
+            return success
+        polled = end.point.with_gradients(
+            [at.sample.gradients for at in proof.iterate.point.stages_at]
+        )
+        return replace(success, point=end, proof=replace(proof, iterate=assess(polled, end.duals)))
 
     def solved(self, centre: Iterate, guide: Guide) -> Outcome | None:
         """For a method whose own test is `tol`, which in small units any point meets."""

@@ -10,9 +10,8 @@ from contextlib import suppress
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats, patternless
-from sbfgs_cli.core.budget import Stop
+from sbfgs_cli.core.budget import unless_at_limit
 from sbfgs_cli.core.errors import EvaluationError
-from sbfgs_cli.core.status import Status
 from sbfgs_cli.linalg.choice import system_of
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.sparse import diagonal
@@ -30,15 +29,10 @@ from sbfgs_cli.problem.scaling import Scaling
 
 def leave_saddle(surrogate: Surrogate, state: State) -> Step | None:
     """A step that is worth a call, if the centre is a saddle."""
-    try:
-        lower = _below_saddle(surrogate, state.centre, state.scaling, state.region.bounds)
-        step = state.subproblem.solve(surrogate, state, lower) if lower else None
-    except Unexplored:
-        return None
-    except Stop as stop:
-        if stop.status == Status.INTERRUPTED:
-            raise
-        return None  # a limit does not take away the solution in hand
+    step = None
+    with unless_at_limit(), suppress(Unexplored):
+        if lower := _below_saddle(surrogate, state.centre, state.scaling, state.region.bounds):
+            step = state.subproblem.solve(surrogate, state, lower)
     least = max(NEAR * state.noise.objective, P.LEAST_ESCAPE * state.scaling.rows[0])
     return step if step and step.predicted > least else None
 
