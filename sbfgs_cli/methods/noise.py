@@ -12,13 +12,13 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats, patternless, sum_by
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.differences.tables import evident_noise, unexplained_noise
-from sbfgs_cli.methods.optimality import Iterate, norm, row_rounding
+from sbfgs_cli.methods.optimality import EPSILON, Iterate, norm, row_rounding
 from sbfgs_cli.problem.problem import Point
 
 if TYPE_CHECKING:
     from sbfgs_cli.methods.progress import Progress
 
-_STEP = 1e-6  # scales: too short for the third derivative to show
+_STEP = 1e-7  # scales: too short for the third derivative to show
 _STEP_WITH_GRADIENTS = 1e-8  # or the second
 _QUIET = 1e-10  # of a value, or its change over a scale: less noise is not worth two more runs
 _LEAST_LEVELS = 20  # in its range, for a rounded output; a switch has only a few
@@ -106,7 +106,8 @@ class NoiseMeter:
             least = gaps.min(axis=0, where=gaps > 0, initial=np.inf)
             is_fine = is_rounded[elements] & (_LEAST_LEVELS * least <= gaps.sum(axis=0))
             level[elements] = np.where(is_fine, least / 3, level[elements])
-        return level
+        # Rounding is a finding too: it keeps a model from taking its own errors for noise.
+        return np.maximum(level, stage.is_costly * EPSILON * np.abs(table[0]))
 
 
 def _is_straight(table: Floats) -> bool:

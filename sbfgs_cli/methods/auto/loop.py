@@ -30,7 +30,7 @@ from sbfgs_cli.methods.certificate.judge import Judge
 from sbfgs_cli.methods.certificate.proof import Guide
 from sbfgs_cli.methods.divergence import Horizon
 from sbfgs_cli.methods.noise import Noise
-from sbfgs_cli.methods.optimality import Iterate, assess, norm
+from sbfgs_cli.methods.optimality import ROUNDING, Iterate, assess, norm
 from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.scaling import Scaling
@@ -210,7 +210,11 @@ class _TrustRegion:
         self._move(self._surrogate.completed(state.centre), state.region)
 
     def _move(self, centre: Iterate, region: Region) -> None:
-        self._progress.noise = levels = self._surrogate.noise
+        levels = self._surrogate.noise
+        pairs = zip(levels, centre.point.stages_at, strict=True)
+        self._progress.noise = [
+            own * (own > ROUNDING * np.abs(at.sample.values)) for own, at in pairs
+        ]
         noise, change = Noise.at(centre, levels), self._progress.runs.extent.change
         self._state = replace(self._state, centre=centre, region=region, noise=noise, change=change)
 

@@ -13,6 +13,8 @@ ACCEPTED = 1e-4  # of the predicted gain; a call is costly, so almost any gain i
 POOR, GOOD = 0.1, 0.6  # ratios below which the region shrinks, and above which it grows
 MISLEADING = 1e3  # a loss of so many predicted gains is as good as a failed call
 AFTER_FAILURE, AFTER_POOR, AFTER_GOOD = 0.25, 0.5, 2.0  # factors on the radius
+# Without the faster growth, one simulation is lost, and so is a reactor that starts from 1.
+EXACT, AFTER_EXACT = 0.05, 4.0  # a ratio this near to 1 shows that the region held a model back
 FIRST_RADIUS = 0.5  # a first model is linear, so its step always reaches the edge
 REGULARISED_RADIUS = 1e3  # where the regularisation holds the steps back, the region is a backstop
 # Without a floor, one failed step of the size of the noise ends a single-precision solve early.

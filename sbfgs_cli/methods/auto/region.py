@@ -93,7 +93,10 @@ class Region:
         failures = self.failures + 1 if ratio < -P.MISLEADING else 0
         length = lengths.max(initial=0.0)
         if length and ratio > P.GOOD:
-            radii = np.maximum(radii, P.AFTER_GOOD * np.minimum(radii, length))
+            # Right after a failure, the larger growth would lead straight back there.
+            is_sound = abs(ratio - 1) < P.EXACT and not self.failures
+            growth = P.AFTER_EXACT if is_sound else P.AFTER_GOOD
+            radii = np.maximum(radii, growth * np.minimum(radii, length))
         elif length and ratio < P.POOR:
             factor = P.AFTER_FAILURE ** min(failures, 3) if failures else P.AFTER_POOR
             is_blamed = blamed(errors, np.ones(len(x), bool))
