@@ -140,11 +140,16 @@ def violations(constraints: Floats, bounds: Bounds) -> Floats:
     return np.abs(excesses(constraints, bounds))
 
 
-def row_rounding(point: Point) -> Floats:
-    """A constraint can be met only to the rounding of its terms."""
+def row_terms(point: Point, sizes: Floats) -> Floats:
+    """|J||x| + |c| for each constraint, with these sizes for x."""
     if not len(point.constraints):
         return point.constraints
-    return ROUNDING * (point.jacobian().absolute_dot(point.x)[1:] + np.abs(point.constraints))
+    return point.jacobian().absolute_dot(sizes)[1:] + np.abs(point.constraints)
+
+
+def row_rounding(point: Point) -> Floats:
+    """A constraint can be met only to the rounding of its terms."""
+    return ROUNDING * row_terms(point, point.x)
 
 
 def is_feasible_far_out(point: Point) -> bool:

@@ -10,9 +10,9 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Stop
-from sbfgs_cli.methods.certificate.criteria import Extent, allowed_violations, row_terms
+from sbfgs_cli.methods.certificate.criteria import Extent, allowed_violations
 from sbfgs_cli.methods.goal import NEAR, Goal
-from sbfgs_cli.methods.optimality import Iterate, assess, row_rounding
+from sbfgs_cli.methods.optimality import Iterate, assess, row_rounding, row_terms
 from sbfgs_cli.problem.first_scales import filled
 from sbfgs_cli.problem.problem import Point, Problem
 from sbfgs_cli.problem.stage import BoxSample, NarrowCall
@@ -76,7 +76,7 @@ class Runs:
         """Note a point that the method has accepted."""
         if not self._start:
             self._start = centre
-            self._row_sizes = filled(row_terms(centre.point, self.extent))
+            self._row_sizes = filled(row_terms(centre.point, centre.x))
             self._best = None
         start, self._centre = self._start, centre
         change = max(self.extent.change, abs(centre.objective - start.objective))

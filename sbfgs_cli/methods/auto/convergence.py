@@ -53,7 +53,8 @@ class Convergence:
         self._next_proof, self._delay = self._iterations + self._delay, 2 * self._delay
 
     def offer(self, centre: Iterate) -> None:
-        self._idle *= self.candidate is not None
+        if self.candidate is None:
+            self._idle = 0
         self.candidate = min(centre, self.candidate or centre, key=lambda own: own.error)
 
     def has_stalled(self, state: State, promise: Promise) -> bool:

@@ -135,7 +135,7 @@ class _TrustRegion:
     def _after_poll(self, outcome: Outcome) -> Outcome | None:
         """One more step, with the slopes that a poll has found. None if it refutes the success.
 
-        Without it, three of NIST's 54 fits from values miss their fourth digit.
+        Without it, two more of NIST's 54 fits from values miss their fourth digit.
         """
         has_polled = outcome.status.is_success and self._progress.problem.modelled_calls
         if not has_polled or self._state.is_noisy:

@@ -10,7 +10,6 @@ import numpy as np
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.status import Status
-from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.outcome import Outcome
@@ -89,6 +88,6 @@ class Plateaus:
                 is_fit[call.elements] = call.is_fit
             jacobian = at.coordinates.jacobian()
             squares = is_fit[stage.owner] * at.sample.gradients**2
-            effects += Sparse(jacobian.pattern, jacobian.data**2).transposed_dot(squares)
+            effects += jacobian.power(2).transposed_dot(squares)
             size += float(is_fit @ at.sample.values**2)
         return effects[: len(point.x)] * self._scaling.variables_at(point.x) ** 2, size

@@ -62,7 +62,9 @@ class Recovery:
         # What a proof's own runs gain does not count, or proofs would creep along an edge.
         has_gained = _has_gained(centre, self._last, _FAR_OFF)
         if best and self._runs.has_been_feasible and has_gained:
-            self._last = replace(outcome, point=best) if outcome.status.code >= 200 else outcome
+            self._last = (
+                outcome if outcome.status.is_near_solution else replace(outcome, point=best)
+            )
             return NewStart(best.x, partial(_fresh_scales, outcome.proof, state.scaling))
         if state.is_feasible(centre, NEAR):
             return None

@@ -12,7 +12,7 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.goal import Goal
-from sbfgs_cli.methods.optimality import EPSILON, ROUNDING, Iterate
+from sbfgs_cli.methods.optimality import EPSILON, ROUNDING, Iterate, row_terms
 from sbfgs_cli.problem.problem import Point
 
 _OF_CHANGE = 1e-3  # of a row's change along the way: the most that `tol` or an offset may excuse
@@ -52,22 +52,15 @@ class Allowance:
     span: float  # its change over the variables' sizes
 
 
-def row_terms(point: Point, extent: Extent) -> Floats:
-    """|J||x| + |c|, for each constraint."""
-    if not len(point.constraints):
-        return point.constraints
-    return point.jacobian().absolute_dot(extent.sizes(point.x))[1:] + np.abs(point.constraints)
-
-
 def allowed_violations(point: Point, extent: Extent, share: float, goal: Goal) -> Floats:
     """A share of each row's terms. Where those vanish with the variables, `tol` has a say."""
     if not len(point.constraints):
         return point.constraints
     jacobian, bounds, tol = point.jacobian(), point.problem.bounds, goal.tol
-    terms = jacobian.absolute_dot(point.x)[1:] + np.abs(point.constraints)
+    terms, widest = row_terms(point, point.x), row_terms(point, extent.sizes(point.x))
     is_free = (bounds.lower < bounds.upper).astype(float)
     is_constant = jacobian.power(0).dot(is_free)[1:] == 0
-    with_tol = np.minimum(tol, np.where(is_constant, tol, _OF_CHANGE * row_terms(point, extent)))
+    with_tol = np.minimum(tol, np.where(is_constant, tol, _OF_CHANGE * widest))
     # An offset makes the terms vast. It excuses their rounding, and no more.
     change = 0.0 if goal.needs_tol else _OF_CHANGE * jacobian.absolute_dot(extent.travel)[1:]
     # A row whose variables are all 0 has only the rounding that the other rows leave in them.
@@ -146,7 +139,8 @@ def _constraint_terms(
     if not len(iterate.duals):
         return 0 * iterate.x, 0 * iterate.x
     absolute, duals = iterate.point.jacobian().power(1), np.abs(iterate.duals)
-    tame = np.fmin(duals, _LARGEST_DUAL * allowed.span / row_terms(iterate.point, extent))
+    terms = row_terms(iterate.point, extent.sizes(iterate.x))
+    tame = np.fmin(duals, _LARGEST_DUAL * allowed.span / terms)
     return (
         absolute.transposed_dot(np.append(0.0, tame)),
         ROUNDING * absolute.transposed_dot(np.append(0.0, duals)),

@@ -33,7 +33,7 @@ def test_ftol_stops_sooner_with_about_that_share_left_to_gain(has_gradients):
 
 def test_a_logarithm_that_falls_for_ever_is_unbounded():
     box = box_of(lambda x: (x[0] - 1) ** 2 - np.log(x[1]))
-    assert minimize(None, [2, 2], unknown=box, options={"max_evals": 200}).status == 300
+    assert minimize(None, [2, 2], unknown=box, options={"max_evals": 60}).status == 300
 
 
 @pytest.mark.parametrize("name", CASES)
