@@ -22,6 +22,7 @@ from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.surroundings import surround
 
 NEARLY = 100.0  # times the allowed gain: what a stall may leave, and still be near a solution
+_CLEARLY = 10.0  # times the allowed gain: a run that is so much lower refutes a proof
 _ROUNDS = 6  # of further runs
 _REACH = 0.3  # of a variable's size or scale: the longest move
 
@@ -107,6 +108,7 @@ class _Certificate:
             objection = self._infeasibility(found.iterate)
             if effort and not (objection or found.excess > NEARLY):
                 self._try_inside(found)
+                self._try_along_runs(found)
                 objection = self._contradiction(found) or self._lower_run(found, best)
         except EvaluationError as error:
             objection = f"the runs around the point fail: {error}"
@@ -176,13 +178,19 @@ class _Certificate:
         if (step * (bounds.lower < bounds.upper)).any():
             self._run(step)
 
+    def _try_along_runs(self, found: Finding) -> None:
+        gain = 2 * _CLEARLY * found.allowed.gain
+        step = witnesses.way_down(found.iterate, self._runs.table, self._reach, gain)
+        if step is not None:
+            self._run(step)
+
     def _lower_run(self, found: Finding, best_before: Iterate | None) -> str:
         """Among those of this proof. A slight violation may be what makes one lower."""
         best, iterate = self._runs.best, found.iterate
         if not best or best is best_before:
             return ""
         bought = np.abs(iterate.duals) @ best.conditions.violations
-        is_lower = best.objective + bought < iterate.objective - NEARLY * found.allowed.gain
+        is_lower = best.objective + bought < iterate.objective - _CLEARLY * found.allowed.gain
         return "a run nearby is lower" if is_lower and self._runs.has_been_feasible else ""
 
     def _run(self, step: Floats) -> Iterate | None:
