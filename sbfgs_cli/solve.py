@@ -39,12 +39,8 @@ def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Res
         # The models are computed for all elements at once, and what is undefined is then discarded.
         with np.errstate(all="ignore"):
             outcome = _run(progress, setup.method)
-        if proof := outcome.proof if outcome.status.is_near_solution else None:
-            scales, noise = proof.guide.scales, proof.evidence.noise
-            job.conclude(Ending(outcome.status, proof.iterate.point, scales, noise))
-        elif outcome.point:
-            sizes = progress.runs.extent.sizes(outcome.point.x)
-            job.conclude(Ending(outcome.status, outcome.point.point, sizes, outcome.point.rounding))
+        if outcome.point:
+            job.conclude(_ending(outcome, outcome.point, progress))
     result = _result(progress, setup, outcome)
     for listener in listeners:
         listener.ended(result)
@@ -107,6 +103,14 @@ def _run(progress: Progress, method: str) -> Outcome:
         status, reason = Status.NO_PROGRESS, explain(error, progress.problem, None)
     # With max_iter=0 the user asks only for the start to be evaluated.
     return Outcome(status, first if first and not progress.max_iter else progress.runs.best, reason)
+
+
+def _ending(outcome: Outcome, last: Iterate, progress: Progress) -> Ending:
+    if outcome.status.is_near_solution and (proof := outcome.proof):
+        proved, scales, noise = proof.iterate, proof.guide.scales, proof.evidence.noise
+    else:
+        proved, scales, noise = last, progress.runs.extent.sizes(last.x), last.rounding
+    return Ending(outcome.status, last.point, proved.point, scales, noise)
 
 
 def _check_gradients(start: Iterate) -> None:

@@ -7,9 +7,11 @@ import math
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 
 _SILENT = 1e-3  # of the largest second difference: noise leaves none so small, and a jump does
+_ALIKE = 1e-2  # noise seldom makes two misses agree so well
+_WRONG = 1e-2  # a search can still use a gradient with a smaller error
 
 
 def deviations(table: Floats, order: int) -> Floats:
@@ -26,6 +28,17 @@ def unexplained_noise(table: Floats, expected: Floats) -> Floats:
     first, second = np.diff(table, axis=0) - expected
     least, most = np.sort(np.abs([first, second]), axis=0)
     return np.minimum(2 * most, 20 * np.abs(second - first)) * (least > _SILENT * most)
+
+
+def misses_steadily(table: Floats, expected: Floats, terms: Floats) -> Bools:
+    """Whether both steps miss the expected change alike, as they do where a gradient is wrong.
+
+    `terms` is the size of what adds up to that change. Rounded values do not change at all.
+    """
+    changes = np.diff(table, axis=0)
+    first, second = changes - expected
+    is_alike = np.abs(second - first) < _ALIKE * np.abs(first)
+    return is_alike & (np.abs(first) > _WRONG * terms) & changes.all(axis=0)
 
 
 def evident_noise(table: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, patternless, sum_by
 from sbfgs_cli.core.errors import EvaluationError
-from sbfgs_cli.differences.tables import evident_noise, unexplained_noise
+from sbfgs_cli.differences.tables import evident_noise, misses_steadily, unexplained_noise
 from sbfgs_cli.methods.optimality import EPSILON, Iterate, norm, row_rounding
 from sbfgs_cli.problem.problem import Point
 
@@ -50,6 +50,7 @@ class NoiseMeter:
         self._progress, self._stated = progress, progress.options.noise
         self._last: tuple[Point, list[Floats]] | None = None
         self.count = 0  # of measurements
+        self.has_wrong_gradient = False  # as the last one has shown
 
     def levels(self, point: Point) -> list[Floats]:
         """The error of each element's value. Noise is often relative, so it falls with those."""
@@ -73,6 +74,7 @@ class NoiseMeter:
         x, bounds = point.x, point.problem.bounds
         sizes = np.where(x == 0, scales, np.minimum(scales, np.abs(x)))
         self.count += 1
+        self.has_wrong_gradient = False
         length = _STEP_WITH_GRADIENTS if point.problem.has_gradients else _STEP
         step = length * sizes * np.sign(patternless(len(x) + self.count)[self.count :])
         step[(x + 4 * step < bounds.lower) | (x + 4 * step > bounds.upper)] *= -1
@@ -87,16 +89,18 @@ class NoiseMeter:
                 if k == 2 and all(map(_is_straight, tables)):
                     break
             levels = [self._level(stage, line, table) for stage, table in enumerate(tables)]
+            self.has_wrong_gradient = point.problem.has_gradients and any(
+                misses_steadily(table, *_expected_changes(stage, line)).any()
+                for stage, table in enumerate(tables)
+                if point.problem.stages[stage].is_costly
+            )
         self._last = point, levels
 
     def _level(self, index: int, line: list[Point], table: Floats) -> Floats:
         """Of each column."""
         stage, level = self._progress.problem.stages[index], np.zeros(table.shape[1])
         if stage.is_costly and line[0].problem.has_gradients:
-            first, second = (point.stages_at[index] for point in line[:2])
-            step = second.coordinates.values - first.coordinates.values
-            expected = sum_by(stage.owner, first.sample.gradients * step, len(level))
-            level = unexplained_noise(table, expected)
+            level = unexplained_noise(table, _expected_changes(index, line)[0])
         elif stage.is_costly and len(table) > 3:
             level = evident_noise(table)
         # Values that do not change are rounded, to about the least gap between two runs.
@@ -108,6 +112,15 @@ class NoiseMeter:
             level[elements] = np.where(is_fine, least / 3, level[elements])
         # Rounding is a finding too: it keeps a model from taking its own errors for noise.
         return np.maximum(level, stage.is_costly * EPSILON * np.abs(table[0]))
+
+
+def _expected_changes(index: int, line: list[Point]) -> tuple[Floats, Floats]:
+    """Of a stage's elements over the first step, by their gradients; and the size of the terms."""
+    stage = line[0].problem.stages[index]
+    first, second = (point.stages_at[index] for point in line[:2])
+    terms = first.sample.gradients * (second.coordinates.values - first.coordinates.values)
+    count = len(stage.sizes)
+    return sum_by(stage.owner, terms, count), sum_by(stage.owner, np.abs(terms), count)
 
 
 def _is_straight(table: Floats) -> bool:

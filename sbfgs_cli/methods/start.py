@@ -38,6 +38,8 @@ def evaluate_start(progress: Progress) -> Iterate | Outcome:
         if not np.array_equal(other, last):
             with suppress(EvaluationError):
                 return _evaluate(progress, other)
+    if best := progress.runs.best:
+        return Outcome(Status.NO_PROGRESS, best, f"the runs around the start fail: {failure}")
     return Outcome(Status.EVALUATION_ERROR, None, explain(failure, problem, x))
 
 

@@ -35,6 +35,7 @@ class Ending:
 
     status: Status
     point: Point
+    proved: Point  # that, or a point beside it, with the slopes that the certificate measured
     scales: Floats  # of the variables
     noise: float  # of a difference between two values of the objective
 

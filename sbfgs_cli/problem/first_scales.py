@@ -206,10 +206,12 @@ def _shared(scales: Floats, is_inferred: Bools) -> Floats:
     logs = np.log(scales)
     told = logs if is_inferred.all() else logs[~is_inferred]
     low, middle, high = np.quantile(told, [0.25, 0.5, 0.75])
-    is_field = len(scales) >= _FIELD and high - low <= np.log(_FIELD_SPREAD) / 2
     distances = np.abs(logs - middle)
-    is_member = is_inferred & (distances < np.log(_ALIKE))
-    if is_field:
+    if len(scales) < _FIELD:
+        is_member = is_inferred & (distances < np.log(_ALIKE))
+    elif high - low > np.log(_FIELD_SPREAD) / 2:
+        return scales  # many variables, each in its own unit
+    else:
         # A field that passes through 0 trails off below its median, with no wide gap.
         below = np.sort(logs[logs <= middle])[::-1]
         least = below[np.append(np.diff(below) < -np.log(_DOMINANT), True)][0]

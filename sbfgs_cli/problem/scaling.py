@@ -39,6 +39,11 @@ class Poles:
     def part(self, chosen: Ints) -> Poles:
         return Poles(self.origin[chosen], self.knee[chosen], self.is_proportional[chosen])
 
+    def moved_off(self, chosen: Bools, z: Floats, scales: Floats) -> Poles:
+        """The chosen coordinates get a pole that is well away from z, as if they were linear."""
+        origin = np.where(chosen, z - PER_WIDTH * scales, self.origin)
+        return Poles(origin, np.where(chosen, scales, self.knee), self.is_proportional & ~chosen)
+
 
 @dataclass(frozen=True, eq=False)
 class _Start:
@@ -212,8 +217,7 @@ class Scaling:
         knees[: len(point.x)] = self._knee
         knee = at.jacobian().absolute_dot(knees)
         is_proportional = (at.jacobian().absolute_dot(others) == 0) & (knee > 0)
-        origin = np.where(is_proportional, 0.0, at.values - PER_WIDTH * scales)
-        return Poles(origin, np.where(is_proportional, knee, scales), is_proportional)
+        return Poles(0 * knee, knee, is_proportional).moved_off(~is_proportional, at.values, scales)
 
     def of_coordinates(self, point: Point, centre: Floats) -> list[Floats]:
         """The scales of each stage's coordinates, by the chain rule."""

@@ -78,7 +78,7 @@ class Fit:
 
     def _is_on_a_bound(self, ending: Ending) -> Bools:
         """A scale may be far too large, so the residuals must not tell the two apart either."""
-        point, bounds = ending.point, ending.point.problem.bounds
+        point, bounds = ending.proved, ending.point.problem.bounds
         gaps = np.minimum(point.x - bounds.lower, bounds.upper - point.x)
         slopes = np.linalg.norm(point.tangents.take_rows(self._indices).to_dense(), axis=0)
         is_near = gaps <= _ACTIVE * ending.scales
@@ -108,7 +108,7 @@ class Fit:
 
 def _active_constraints(ending: Ending) -> tuple[Ints, Floats]:
     """Their numbers, and their gradients."""
-    point, bounds = ending.point, ending.point.problem.bounds
+    point, bounds = ending.proved, ending.point.problem.bounds
     if not len(point.constraints):
         return np.zeros(0, np.intp), np.zeros((0, len(point.x)))
     jacobian = point.jacobian()

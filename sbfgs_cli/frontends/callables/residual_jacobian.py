@@ -36,7 +36,7 @@ def residual_jacobian(
     ending: Ending, residuals: Ints, free: Ints, stated_noise: float | None
 ) -> ResidualJacobian:
     """`residuals` are among the inputs. It may raise `EvaluationError`, or `Stop`."""
-    point = ending.point
+    point = ending.proved
     matrix = point.tangents.take_rows(residuals).to_dense()[:, free]
     sources = _sources(point.problem, residuals)
     if all(source.elements.boxes[source.number].order for source in sources) or not len(free):

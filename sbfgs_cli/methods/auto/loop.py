@@ -119,7 +119,8 @@ class _TrustRegion:
                 convergence.offer(centre)
         if outcome := judge.acceptable(centre, Guide.of(state.scaling.variables)):
             return outcome
-        if convergence.has_stalled(state, promise):
+        is_misled = convergence.has_found_wrong_gradient(state, judge.noise)
+        if is_misled or convergence.has_stalled(state, promise):
             last = convergence.candidate or centre
             return judge.verdict(last, self._guide(), "no step makes progress")
         return None
@@ -144,7 +145,8 @@ class _TrustRegion:
             self._state = replace(self._state, region=self._state.region.widened())
             self._catch_up()
             step = self._propose()
-            if not (step.promise.is_void or self._state.is_settled(step.promise)):
+            least = max(self._state.noise.objective, self._state.negligible_gain / 100)
+            if not step.promise.is_void and step.promise.gain > least:
                 self._take(step)
                 return self._judge.after_step(outcome, self._state.centre)
         return outcome
@@ -180,6 +182,7 @@ class _TrustRegion:
         region = self._resized(trial, step, gain, ratio)
         self._exploration.note(step, ratio)
         if trial:
+            self._convergence.note_trial(centre, trial, ratio)
             centre = trial if is_accepted else centre
             levels = self._judge.noise.levels(centre.point)
             weights = old.merit.element_weights(trial)

@@ -11,12 +11,13 @@ from sbfgs_cli.methods.certificate import criteria, witnesses
 from sbfgs_cli.methods.certificate.proof import NEARLY, Effort, Guide, Proof, certify
 from sbfgs_cli.methods.goal import NEAR, Tolerances
 from sbfgs_cli.methods.noise import Noise, NoiseMeter
-from sbfgs_cli.methods.optimality import Iterate, assess
+from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
 
 _MARGIN = 10.0  # the looseness of the certificate, so that it seldom refuses a sound search
 _LEAST_MARGIN = 3.0  # on a gain that the user has loosened
+_WRONG_GRADIENT = "a black box's values contradict its gradient: try check_gradients=1"
 
 
 class Judge:
@@ -36,6 +37,8 @@ class Judge:
             return Outcome(Status.SOLVED, centre, proof=proof)
         if not proof.objection:
             return Outcome(Status.SOLVED_TO_NOISE, centre, reached, proof)
+        if self.noise.has_wrong_gradient:
+            return Outcome(Status.NO_PROGRESS, centre, f"{_WRONG_GRADIENT}; {reached}")
         if self._is_near(proof, tolerances):
             return Outcome(Status.STALLED, centre, f"{cause}; {reached}", proof)
         reason = f"{cause}; {proof.objection}; {reached}"
@@ -54,12 +57,8 @@ class Judge:
             return None
         is_lower = proof.iterate.objective - allowed <= end.objective < proof.iterate.objective
         is_feasible = self.is_ripe(end, proof.guide, 0.0, Noise.at(end))
-        if not (is_lower and is_feasible and self._goal.meets_tol(end)):
-            return success
-        polled = end.point.with_gradients(
-            [at.sample.gradients for at in proof.iterate.point.stages_at]
-        )
-        return replace(success, point=end, proof=replace(proof, iterate=assess(polled, end.duals)))
+        is_better = is_lower and is_feasible and self._goal.meets_tol(end)
+        return replace(success, point=end) if is_better else success
 
     def solved(self, centre: Iterate, guide: Guide) -> Outcome | None:
         """For a method whose own test is `tol`, which in small units any point meets."""

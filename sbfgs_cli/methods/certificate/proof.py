@@ -12,7 +12,7 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.result import Evidence
-from sbfgs_cli.methods.certificate import criteria, witnesses
+from sbfgs_cli.methods.certificate import criteria, valleys, witnesses
 from sbfgs_cli.methods.certificate.findings import SMOOTH, Examiner, Finding
 from sbfgs_cli.methods.certificate.poll import RISE, Plan, Poll
 from sbfgs_cli.methods.goal import Tolerances
@@ -108,7 +108,7 @@ class _Certificate:
             objection = self._infeasibility(found.iterate)
             if effort and not (objection or found.excess > NEARLY):
                 self._try_inside(found)
-                self._try_along_runs(found)
+                self._try_valleys(found)
                 objection = self._contradiction(found) or self._lower_run(found, best)
         except EvaluationError as error:
             objection = f"the runs around the point fail: {error}"
@@ -178,9 +178,13 @@ class _Certificate:
         if (step * (bounds.lower < bounds.upper)).any():
             self._run(step)
 
-    def _try_along_runs(self, found: Finding) -> None:
-        gain = 2 * _CLEARLY * found.allowed.gain
-        step = witnesses.way_down(found.iterate, self._runs.table, self._reach, gain)
+    def _try_valleys(self, found: Finding) -> None:
+        iterate, gain = found.iterate, 2 * _CLEARLY * found.allowed.gain
+        step = valleys.along_runs(iterate, self._runs.table, self._reach, gain)
+        # A fit's residuals give the search the whole Hessian, and a poll only its diagonal.
+        is_diagonal = not all(call.is_fit for call in self._problem.modelled_calls)
+        if step is None and is_diagonal and not iterate.duals.any():
+            step = valleys.across_variables(found, self._run, self._reach, gain)
         if step is not None:
             self._run(step)
 
@@ -210,7 +214,10 @@ class _Certificate:
         )
         # What is left of a slope that the constraints balance says nothing of a scale.
         is_whole = slopes > criteria.slope_terms(iterate, found.allowed, self._extent) / 10
-        lengths = np.clip(self._guide.scales, shortest, longest)
+        # A slope near 0 suggests a vast length. A scale that is too small grows by itself.
+        scales = self._guide.scales
+        usual = max(1.0, np.median(scales)) if len(scales) else 1.0
+        lengths = np.clip(scales, np.minimum(shortest, usual), longest)
         return np.where(found.is_doubted & is_whole & np.isfinite(lengths), lengths, np.nan)
 
     def _proof(self, found: Finding, objection: str) -> Proof:

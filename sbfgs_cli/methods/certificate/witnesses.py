@@ -1,4 +1,4 @@
-"""What other true runs show of the curvature at a point, and of a way down from it."""
+"""What other true runs show of the curvature at a point."""
 
 from __future__ import annotations
 
@@ -57,27 +57,6 @@ def contradiction(centre: Iterate, found: Iterable[Secant], allowed: float) -> S
         if abs(secant.rise - trapezoid) > secant.work + 2 * allowed:
             return secant
     return None
-
-
-def way_down(centre: Iterate, runs: Iterable[Run], reach: Floats, gain: float) -> Floats | None:
-    """A step that should gain so much, on the line through one of the runs; or None.
-
-    In a narrow valley no single variable can gain, but the earlier runs lie along its floor (Hooke
-    and Jeeves 1961). The slope at the centre and the value at a run give a parabola on their line.
-    """
-    bounds, most, found = centre.conditions.bounds, gain, None
-    for run in runs:
-        s = run.x - centre.x
-        if not (slope := float(centre.gradient @ s)) or (np.abs(s) > reach).any():
-            continue
-        bend = rise(centre, run) - slope
-        s, slope = -np.sign(slope) * s, abs(slope)
-        room = np.where(s > 0, bounds.upper - centre.x, bounds.lower - centre.x)[s != 0] / s[s != 0]
-        t = min(1.0, room.min(), slope / (2 * bend) if bend > 0 else 1.0)
-        if (promised := slope * t - bend * t**2) > most:
-            # The valley may curve, so the step is no longer than it needs to be.
-            most, found = promised, s * min(t, 2 * gain / slope)
-    return found
 
 
 def rise(centre: Iterate, other: Point | Run) -> float:
