@@ -94,20 +94,17 @@ def allowance(
 def gains(slopes: Slopes, allowed: Allowance, extent: Extent, share: float, tol: float) -> Floats:
     """The most that a move of each variable can gain. `share` is that of the violations."""
     iterate, sizes = slopes.iterate, extent.sizes(slopes.iterate.x)
-    own = np.abs(iterate.point.objective_adjoints.gradient)
-    balanced, rounding = _constraint_terms(iterate, allowed, extent)
+    _, rounding = _constraint_terms(iterate, allowed, extent)
     rounding = rounding + np.maximum(slopes.curvatures, 0.0) * ROUNDING * np.abs(iterate.x)
     slope = np.maximum(np.abs(iterate.gradient) - rounding, 0.0) + slopes.errors
     curvatures = stiffnesses(slopes, allowed, extent)
     by_curvature = np.where(slope > 0, slope**2 / (2 * curvatures), 0.0)
-    blur = np.maximum(
-        share * np.minimum(np.abs(iterate.x), extent.travel), ROUNDING * np.abs(iterate.x)
-    )
+    blur = np.clip(share * np.abs(iterate.x), _CANCELLED * extent.travel, share * extent.travel)
+    blur += ROUNDING * np.abs(iterate.x)
     by_bound = slope * np.maximum(iterate.conditions.gaps - blur, 0.0)
     # A start of 1e-16 makes any slope look small over the variable's size. So it must also be
-    # small in the user's units, unless only the constraints have a part in it.
-    is_small = (slope <= min(tol, allowed.gain)) | ((own == 0) & (balanced > 0))
-    by_size = np.where(is_small, slope * sizes, np.inf)
+    # small in the user's units.
+    by_size = np.where(slope <= min(tol, allowed.gain), slope * sizes, np.inf)
     is_sure = np.abs(iterate.gradient) >= slopes.errors
     found = np.fmin(by_curvature, np.fmin(by_size, np.where(is_sure, by_bound, np.inf)))
     bounds = iterate.conditions.bounds
