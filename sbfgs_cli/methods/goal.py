@@ -41,7 +41,7 @@ class Goal:
 
     @staticmethod
     def of(problem: Problem, options: Options) -> Goal:
-        looseness = _FROM_VALUES if problem.modelled_calls else 1.0
+        looseness = 1.0 if all(call.is_fit for call in problem.modelled_calls) else _FROM_VALUES
         asked = STRICT.loosened(max(looseness, options.tol / Options.tol))
         if options.ftol and options.ftol > STRICT.gain:
             sooner = STRICT.loosened(math.sqrt(options.ftol / STRICT.gain))

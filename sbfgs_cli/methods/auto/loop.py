@@ -145,7 +145,7 @@ class _TrustRegion:
             self._state = replace(self._state, region=self._state.region.widened())
             self._catch_up()
             step = self._propose()
-            least = max(self._state.noise.objective, self._state.negligible_gain / 100)
+            least = max(self._state.noise.objective, self._state.negligible_gain)
             if not step.promise.is_void and step.promise.gain > least:
                 self._take(step)
                 return self._judge.after_step(outcome, self._state.centre)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.certificate import criteria, witnesses
-from sbfgs_cli.methods.certificate.proof import NEARLY, Effort, Guide, Proof, certify
+from sbfgs_cli.methods.certificate.proof import CLEARLY, NEARLY, Effort, Guide, Proof, certify
 from sbfgs_cli.methods.goal import NEAR, Tolerances
 from sbfgs_cli.methods.noise import Noise, NoiseMeter
 from sbfgs_cli.methods.optimality import Iterate
@@ -47,12 +47,12 @@ class Judge:
         return Outcome(Status.NO_PROGRESS, centre, reason, proof)
 
     def after_step(self, success: Outcome, end: Iterate) -> Outcome | None:
-        """A step from a proved point refutes the proof, if it gains more than that allowed.
+        """A step from a proved point refutes the proof, if it is clearly lower.
 
         Otherwise the proof vouches for its end too, if that is lower and as feasible.
         """
         assert success.proof
-        proof, allowed = success.proof, success.proof.evidence.allowed_gain
+        proof, allowed = success.proof, CLEARLY * success.proof.evidence.allowed_gain
         if witnesses.rise(proof.iterate, end.point) < -allowed:
             return None
         is_lower = proof.iterate.objective - allowed <= end.objective < proof.iterate.objective

@@ -22,7 +22,7 @@ from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.surroundings import surround
 
 NEARLY = 100.0  # times the allowed gain: what a stall may leave, and still be near a solution
-_CLEARLY = 10.0  # times the allowed gain: a run that is so much lower refutes a proof
+CLEARLY = 10.0  # times the allowed gain: a run that is so much lower refutes a proof
 _ROUNDS = 6  # of further runs
 _REACH = 0.3  # of a variable's size or scale: the longest move
 
@@ -179,7 +179,7 @@ class _Certificate:
             self._run(step)
 
     def _try_valleys(self, found: Finding) -> None:
-        iterate, gain = found.iterate, 2 * _CLEARLY * found.allowed.gain
+        iterate, gain = found.iterate, 2 * CLEARLY * found.allowed.gain
         step = valleys.along_runs(iterate, self._runs.table, self._reach, gain)
         # A fit's residuals give the search the whole Hessian, and a poll only its diagonal.
         is_diagonal = not all(call.is_fit for call in self._problem.modelled_calls)
@@ -194,7 +194,7 @@ class _Certificate:
         if not best or best is best_before:
             return ""
         bought = np.abs(iterate.duals) @ best.conditions.violations
-        is_lower = best.objective + bought < iterate.objective - _CLEARLY * found.allowed.gain
+        is_lower = best.objective + bought < iterate.objective - CLEARLY * found.allowed.gain
         return "a run nearby is lower" if is_lower and self._runs.has_been_feasible else ""
 
     def _run(self, step: Floats) -> Iterate | None:
