@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,14 +21,6 @@ from sbfgs_cli.problem.surroundings import Star, take_side_runs
 _RECENT = 8  # points, whose gradients bear witness to the curvature
 _BESIDE = 1e-3  # of each variable's size
 _STEEPEST = 100.0  # times the objective: a wild excursion must not make later gains look small
-_MOST_NUMBERS = 1_000_000  # in the table, which forgets its oldest runs to bound the memory
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    x: Floats
-    objective: float
-    constraints: Floats
 
 
 class Runs:
@@ -37,8 +28,6 @@ class Runs:
         self._problem, self._goal = problem, goal
         is_known = all(stage.is_exact for stage in problem.stages)
         self.recent: deque[Iterate] = deque(maxlen=0 if is_known else _RECENT)
-        width = 1 + problem.n_variables + problem.n_constraints
-        self.table: deque[Run] = deque(maxlen=0 if is_known else _MOST_NUMBERS // width)
         self.extent = Extent(np.zeros(problem.n_variables), 0.0)
         self._samples: dict[NarrowCall, list[BoxSample]] = defaultdict(list)
         self._start: Iterate | None = None
@@ -72,7 +61,6 @@ class Runs:
 
     def add(self, iterate: Iterate) -> None:
         self.recent.append(iterate)
-        self.table.append(Run(iterate.x, iterate.objective, iterate.point.constraints))
         for stage, at in zip(self._problem.stages, iterate.point.stages_at, strict=True):
             for call in stage.narrow_calls:
                 self.samples(call).append(call.sample_of(at.coordinates.values, at.sample))

@@ -4,7 +4,7 @@ A comment that begins with "Without" gives what was measured when that mechanism
 The counts are of calls until the first good point, on one of these sets:
 
 - simulations: 95 tasks with gradients and 85 from values, from NIST, Moré and Wild, and our own;
-- marked terms: 123 of CUTE's problems without constraints, with part of the objective unknown;
+- marked terms: 123 to 151 of CUTE's unconstrained problems, with part of the objective unknown;
 - marked rows: 148 of CUTE's problems with constraints, with every nonlinear term unknown.
 """
 
@@ -31,6 +31,7 @@ MOST_SHRINKING = 1 / 30  # of those scales at one trial, since an exponential ov
 
 # The merit function.
 ABOVE_DUAL = 2.0  # a penalty must exceed its multiplier
+# With a tenth of this, small constrained problems from values take 5% more calls.
 LEAST_PENALTY = 1.0  # of the objective's scale for each row's, before any multiplier is known
 PENALTY_DECAY = 0.5  # early multipliers are often far too large
 FEASIBILITY_SHARE = 0.3  # of the violation removed, counts as gain (Byrd, Hribar and Nocedal 1999)
@@ -56,6 +57,7 @@ RESTART_RADIUS = 0.1  # a restart is meant to avoid the long step that went astr
 
 # Secant models.
 PLAIN_COSINE = 0.02  # between step and residual: below it, SR1's update would be vast
+# Without the square of a quadratic, marked terms take 85% more calls, and nine of 151 are lost.
 ROOT_COSINE = 0.5  # the same for a square root, whose errors are squared
 # Without this, marked terms take 4% more calls, and one is lost.
 STALE = 0.3  # of the predicted turn of a gradient: less shows the whole matrix to be too large
@@ -104,13 +106,10 @@ NEAR_NOISE = 30.0  # times the noise: at such gains, poor steps call for another
 COSTLY_STEPS, COSTLY_GAIN = 200, 1e-9  # Newton steps beside a box, until one adds only this share
 CHEAP_STEPS, CHEAP_GAIN = 4, 0.05  # the same beside marked algebra
 HEAVY_ENTRIES, HEAVY_WIDTH = 500_000, 20  # with more in its matrices, a step outweighs a sample
-WITHIN_DOUBT = 3e-4  # of the regularisation: a smaller gain is lost in the models' error
 HIDDEN_STEPS = 3  # whose gain only the gradients show
+# Without this, a chain of 200 marked terms that starts at rest takes 63 evaluations for 6.
 IDLE, IDLE_MOVE = 10, 1e-7  # if the first step leaves so many variables alone, it moves them so far
-SHIFT_GROWTH, MOST_SHIFTS = (
-    4.0,
-    300,
-)  # of the multiple of the identity that makes a Hessian definite
+SHIFT_GROWTH, MOST_SHIFTS = 4.0, 300  # of the shift that makes a Hessian definite
 RELATIVE_SHIFT = 1e-15  # of the diagonal, for a matrix that is singular but for rounding
 MOST_BACKTRACKS = 40  # each at least halves the step
 # Without extended steps, marked terms take 17% more calls.

@@ -23,7 +23,7 @@ class Region:
     # A variable whose scale is not known waits until the others' moves give it a derivative.
     is_waiting: bool = False
     has_shrunk: bool = False
-    failures: int = 0  # in a row
+    has_failed: bool = False  # at the last trial
 
     @staticmethod
     def first(scaling: Scaling) -> Region:
@@ -90,15 +90,15 @@ class Region:
     def resized(self, x: Floats, ratio: float, errors: Floats | None) -> Region:
         """After a trial at x. `errors` is each variable's part in the models' error, if known."""
         lengths, radii = self.lengths(x), self.radii
-        failures = self.failures + 1 if ratio < -P.MISLEADING else 0
+        has_failed = ratio < -P.MISLEADING
         length = lengths.max(initial=0.0)
         if length and ratio > P.GOOD:
             # Right after a failure, the larger growth would lead straight back there.
-            is_sound = abs(ratio - 1) < P.EXACT and not self.failures
+            is_sound = abs(ratio - 1) < P.EXACT and not self.has_failed
             growth = P.AFTER_EXACT if is_sound else P.AFTER_GOOD
             radii = np.maximum(radii, growth * np.minimum(radii, length))
         elif length and ratio < P.POOR:
-            factor = P.AFTER_FAILURE ** min(failures, 3) if failures else P.AFTER_POOR
+            factor = P.AFTER_FAILURE if has_failed else P.AFTER_POOR
             is_blamed = blamed(errors, np.ones(len(x), bool))
             limits = np.where(is_blamed, factor * lengths[is_blamed].max(), P.SPARED * length)
             # A tiny step that fails says little, and a collapsed region is hard to recover from.
@@ -106,7 +106,7 @@ class Region:
             radii = np.maximum(np.minimum(radii, limits), least)
         radii = np.minimum(radii, P.REGULARISED_RADIUS)
         has_shrunk = self.has_shrunk or ratio < P.POOR
-        return replace(self, radii=radii, failures=failures, has_shrunk=has_shrunk)
+        return replace(self, radii=radii, has_failed=has_failed, has_shrunk=has_shrunk)
 
 
 def blamed(errors: Floats | None, suspects: Bools) -> Bools:

@@ -12,9 +12,10 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.result import Evidence
-from sbfgs_cli.methods.certificate import criteria, valleys, witnesses
+from sbfgs_cli.methods.certificate import criteria, witnesses
 from sbfgs_cli.methods.certificate.findings import SMOOTH, Examiner, Finding
 from sbfgs_cli.methods.certificate.poll import RISE, Plan, Poll
+from sbfgs_cli.methods.certificate.valleys import valley_step
 from sbfgs_cli.methods.goal import Tolerances
 from sbfgs_cli.methods.noise import Noise
 from sbfgs_cli.methods.optimality import Iterate, assess
@@ -108,7 +109,7 @@ class _Certificate:
             objection = self._infeasibility(found.iterate)
             if effort and not (objection or found.excess > NEARLY):
                 self._try_inside(found)
-                self._try_valleys(found)
+                self._try_valley(found)
                 objection = self._contradiction(found) or self._lower_run(found, best)
         except EvaluationError as error:
             objection = f"the runs around the point fail: {error}"
@@ -178,13 +179,11 @@ class _Certificate:
         if (step * (bounds.lower < bounds.upper)).any():
             self._run(step)
 
-    def _try_valleys(self, found: Finding) -> None:
-        iterate, gain = found.iterate, 2 * CLEARLY * found.allowed.gain
-        step = valleys.along_runs(iterate, self._runs.table, self._reach, gain)
-        # A fit's residuals give the search the whole Hessian, and a poll only its diagonal.
-        is_diagonal = not all(call.is_fit for call in self._problem.modelled_calls)
-        if step is None and is_diagonal and not iterate.duals.any():
-            step = valleys.across_variables(found, self._run, self._reach, gain)
+    def _try_valley(self, found: Finding) -> None:
+        """Gradients, or a fit's residuals, have shown the search how the variables interact."""
+        if all(call.is_fit for call in self._problem.modelled_calls):
+            return
+        step = valley_step(found, self._run, self._reach, 2 * CLEARLY * found.allowed.gain)
         if step is not None:
             self._run(step)
 

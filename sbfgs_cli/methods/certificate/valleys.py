@@ -1,11 +1,12 @@
-"""Steps along the floor of a narrow valley, where no single variable can gain.
+"""A step along the floor of a narrow valley, where no single variable can gain.
 
-Each function returns a step that should gain `gain`, or None. Only a run there decides.
+A poll shows only the diagonal of the Hessian. Without the runs made here, Meyer's problem passes
+at 200 times its minimum.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -14,63 +15,59 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.certificate.findings import Finding
 from sbfgs_cli.methods.certificate.witnesses import rise
 from sbfgs_cli.methods.optimality import Iterate
-from sbfgs_cli.methods.runs import Run
 
 _STEEP = 1e-2  # of the objective's size, over the reach: such a slope passed by its curvature alone
 _MOST_CROSSED = 10  # variables, since the runs grow with their square
 _FLATTEST = 1e-9  # of the largest curvature: differences resolve no less
 
 
-def along_runs(centre: Iterate, runs: Iterable[Run], reach: Floats, gain: float) -> Floats | None:
-    """Earlier runs often lie along the floor (Hooke and Jeeves 1961).
-
-    The slope at the centre and the value at a run give a parabola on the line between them.
-    """
-    most, found = gain, None
-    for run in runs:
-        s = run.x - centre.x
-        if not (slope := float(centre.gradient @ s)) or (np.abs(s) > reach).any():
-            continue
-        bend = rise(centre, run) - slope
-        s, slope = -np.sign(slope) * s, abs(slope)
-        room = _room(centre, s)[s != 0] / np.abs(s[s != 0])
-        t = min(1.0, room.min(), slope / (2 * bend) if bend > 0 else 1.0)
-        if (promised := slope * t - bend * t**2) > most:
-            most, found = promised, _shortened(t * s, centre, gain)
-    return found
-
-
-def across_variables(
+def valley_step(
     found: Finding, run: Callable[[Floats], Iterate | None], reach: Floats, gain: float
 ) -> Floats | None:
-    """Newton's step in the steep variables. A run for each pair of them completes the Hessian."""
-    centre, curvatures = found.iterate, found.slopes.curvatures
-    slopes, signs = centre.gradient, np.where(centre.gradient > 0, -1.0, 1.0)
-    steps = signs * np.sqrt(gain / curvatures)
-    steepness = np.where(np.abs(steps) < _room(centre, steps), np.abs(slopes) * reach, 0.0)
-    if not steepness.max(initial=0.0) > _STEEP * found.allowed.size:
+    """Newton's step in the steepest variables, if it promises this gain."""
+    centre = found.iterate
+    moves = _moves(found, reach, gain)
+    if not (tangents := _along_constraints(centre, moves, found.allowed.gain)).size:
         return None
-    chosen = np.argsort(-steepness)[: min(_MOST_CROSSED, np.count_nonzero(steepness))]
-    moves = np.zeros((len(chosen), len(steps)))
-    moves[np.arange(len(chosen)), chosen] = steps[chosen]
 
-    # In units of those moves, each diagonal entry of the Hessian is `gain`.
-    gradient, hessian = moves @ slopes, gain * np.eye(len(chosen))
-    for i, j in combinations(range(len(chosen)), 2):
+    # A run for each pair of moves completes the Hessian.
+    gradient, diagonal = moves @ centre.gradient, moves**2 @ found.slopes.curvatures
+    singles, hessian = gradient + diagonal / 2, np.diag(diagonal)
+    for i, j in combinations(range(len(moves)), 2):
         if other := run(moves[i] + moves[j]):
-            mixed = rise(centre, other.point) - gradient[i] - gradient[j] - gain
-            hessian[i, j] = hessian[j, i] = mixed
-    values, vectors = np.linalg.eigh(hessian)
-    values = np.maximum(np.abs(values), _FLATTEST * values[-1])
-    newton = -(vectors @ (gradient @ vectors / values)) @ moves
-    return _shortened(newton, centre, gain) if -slopes @ newton > 2 * gain else None
+            hessian[i, j] = hessian[j, i] = rise(centre, other.point) - singles[i] - singles[j]
+
+    values, vectors = np.linalg.eigh(tangents @ hessian @ tangents.T)
+    modes = vectors.T @ tangents
+    step = -(modes @ gradient / np.maximum(np.abs(values), _FLATTEST * gain)) @ modes @ moves
+    slope = -float(centre.gradient @ step)
+    # The valley may curve, so the step is no longer than it needs to be.
+    return step * 2 * gain / slope if slope > 2 * gain else None
 
 
-def _shortened(step: Floats, centre: Iterate, gain: float) -> Floats:
-    """The valley may curve, so a step is no longer than it needs to be."""
-    return step * min(1.0, -2 * gain / (centre.gradient @ step))
+def _moves(found: Finding, reach: Floats, gain: float) -> Floats:
+    """A row for each chosen variable: a move downhill, whose curvature costs about `gain`."""
+    slopes, gaps = found.iterate.gradient, found.iterate.conditions.gaps
+    lengths = np.fmin(np.sqrt(gain / found.slopes.curvatures), _STEEP * reach)
+    steepness = np.where(lengths < gaps, np.abs(slopes) * reach, -1.0)
+    is_steep = steepness.max(initial=0.0) > _STEEP * found.allowed.size
+    count = min(_MOST_CROSSED, int((steepness >= 0).sum())) if is_steep else 0
+    chosen, moves = np.argsort(-steepness)[:count], np.zeros((count, len(slopes)))
+    moves[np.arange(count), chosen] = np.where(slopes > 0, -lengths, lengths)[chosen]
+    return moves
 
 
-def _room(centre: Iterate, direction: Floats) -> Floats:
+def _along_constraints(centre: Iterate, moves: Floats, allowed_gain: float) -> Floats:
+    """Orthonormal rows that combine the moves so that no active constraint changes."""
     bounds = centre.conditions.bounds
-    return np.where(direction > 0, bounds.upper - centre.x, centre.x - bounds.lower)
+    if not (len(moves) and len(centre.duals)):
+        return np.eye(len(moves))
+    jacobian = centre.point.jacobian()
+    changes = np.array([jacobian.dot(move)[1:] for move in moves]).T
+    sizes = np.abs(changes).max(axis=1)
+    is_active = (np.abs(centre.duals) * sizes > allowed_gain) | (
+        bounds.row_lower == bounds.row_upper
+    )
+    rows = (changes / sizes[:, None])[is_active & (sizes > 0)]
+    values, vectors = np.linalg.eigh(rows.T @ rows)
+    return vectors.T[values < _FLATTEST]

@@ -1,4 +1,4 @@
-"""What other true runs show of the curvature at a point."""
+"""What other true runs, through their gradients, show of the curvature at a point."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.optimality import Iterate
-from sbfgs_cli.methods.runs import Run
 from sbfgs_cli.problem.problem import Point
 
 
@@ -59,7 +58,7 @@ def contradiction(centre: Iterate, found: Iterable[Secant], allowed: float) -> S
     return None
 
 
-def rise(centre: Iterate, other: Point | Run) -> float:
+def rise(centre: Iterate, other: Point) -> float:
     """Of the centre's Lagrangian."""
     change = centre.duals @ (other.constraints - centre.point.constraints)
     return other.objective - centre.objective - float(change)

@@ -1,5 +1,7 @@
 """Whole solves by the default method, with and without bounds."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -221,3 +223,11 @@ def test_a_minimum_at_a_kink_is_reached_but_not_proved(rules):
     assert result.status == Status.NO_PROGRESS
     assert_allclose(result.x, [1, 0], atol=1e-6)
     assert result.iterations < 200
+
+
+def test_a_chain_that_starts_at_rest_does_not_take_a_trial_for_each_link():
+    x = variables(200)
+    links = [(b - a) ** 2 + (b - a) ** 4 for a, b in pairwise(x)]
+    result = solved(Nl([total([(x[0] - 1) ** 2, *links])], [0] * 200), "term * unknown")
+    assert result.status == Status.SOLVED
+    assert result.unknown_evaluations <= 12

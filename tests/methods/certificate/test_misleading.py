@@ -62,7 +62,7 @@ def test_a_jump_in_a_constraints_output_is_not_noise():
     assert result.maxcv == 0
 
 
-@pytest.mark.parametrize("good_runs", [3, 5, 8])
+@pytest.mark.parametrize("good_runs", [1, 2, 3, 8])
 def test_a_simulation_that_stops_working_is_no_success(good_runs):
     runs = []
 
@@ -102,6 +102,23 @@ def test_a_narrow_valley_is_no_success_above_its_minimum():
     assert result.success == (result.fun < 88)
 
 
+@pytest.mark.parametrize("is_constrained", [False, True])
+def test_a_start_on_the_floor_of_a_narrow_valley_is_not_proved_to_be_its_end(is_constrained):
+    """No single variable can gain 1e-8 there, and all together gain a half."""
+
+    def trough(x):
+        return 1 + 1e9 * (x[0] - x[1]) ** 2 + (x[0] + x[1] - 5) ** 2 + x[2] - x[0]
+
+    row = optimize.LinearConstraint([-1, 0, 1], 0, np.inf)
+    result = minimize(
+        lambda x: trough(x if is_constrained else [*x[:2], x[0]]),
+        [2, 2, 2][: 2 + is_constrained],
+        constraints=[row] * is_constrained,
+        max_evals=70,
+    )
+    assert result.success == (result.fun < 1.001)
+
+
 def test_a_parameter_that_enters_only_squared_may_end_at_0():
     result = minimize(
         None, [3, 1], residuals=lambda x: [x[0] - 1, 1 + x[1] ** 2, 1 + 2 * x[1] ** 2]
@@ -133,6 +150,14 @@ def test_a_start_that_is_0_but_for_rounding_does_not_hold_its_variable(dust, has
     )
     assert result.status == 0
     assert_allclose(result.x, target, atol=1e-2)
+
+
+def test_a_tiny_start_does_not_hold_a_variable_that_only_a_constraint_contains():
+    x, y, z = variables(3)
+    ellipse = [(1, x**2 + 2 * y**2 + z * (z + 1), 1)]
+    result = solved(Nl([x + y], [-1, -0.5, 1e-30], ellipse), "constraint * unknown")
+    assert result.status == Status.SOLVED
+    assert result.objective == pytest.approx(-((1.25 * 1.5) ** 0.5))
 
 
 @pytest.mark.parametrize("upper", [1e3, 1e6, 1e9])
@@ -188,3 +213,23 @@ def test_a_gradient_with_a_wrong_sign_is_not_noise(centre, signs):
     result = minimize(optimize.rosen, [0, 0], unknown=box, **known)
     assert result.status == 410
     assert "check_gradients" in result.message
+
+
+@pytest.mark.parametrize("column", range(3))
+def test_a_fit_whose_jacobian_has_a_wrong_sign_ends_soon(column):
+    t, signs = np.linspace(0, 4, 15), 1 - 2 * np.eye(3)[column]
+    decay = {
+        "fun": lambda p: p[0] * np.exp(-p[1] * t) + p[2] - 3 * np.exp(-0.8 * t) - 1 + np.sin(9 * t),
+        "jac": lambda p: np.c_[np.exp(-p[1] * t), -t * p[0] * np.exp(-p[1] * t), t**0] * signs,
+    }
+    result = minimize(None, [1, 1, 0.5], residuals=decay, max_evals=40)
+    assert result.status == 410
+    assert "values contradict its gradient" in result.message
+
+
+def test_so_does_a_solve_whose_constraint_has_one():
+    disc = {"type": "ineq", "fun": lambda x: 1 - x @ x, "jac": lambda x: 2 * x * [1, -1]}
+    bowl = {"fun": lambda x: ((x - 2) ** 2).sum(), "jac": lambda x: 2 * (x - 2)}
+    result = minimize(x0=[0.1, 0.2], constraints=disc, max_evals=40, **bowl)
+    assert (result.status, result.maxcv) == (410, 0)
+    assert "values contradict its gradient" in result.message

@@ -31,7 +31,7 @@ class ProjectedNewton:
             if (
                 hidden_steps > P.HIDDEN_STEPS
                 or steps >= most_steps
-                or (steps > 1 and gain < max(share * total, P.WITHIN_DOUBT * here.regularisation))
+                or (steps > 1 and gain < share * total)
                 or (descent.was_quadratic and not problem.is_costly)
                 or state.horizon.is_passed(here.x, here.value)
             ):
