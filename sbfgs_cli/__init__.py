@@ -1,4 +1,4 @@
-"""Minimise k(x) + u(x), where k has a Hessian and u has only a gradient.
+"""Optimise models in which part, often a slow simulation, has no Hessian or no derivatives.
 
 The names in `__all__`, `sbfgs_cli.pyomo_plugin`, the command and its report are public.
 Everything else in the package is internal and may change.

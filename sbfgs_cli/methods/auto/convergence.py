@@ -6,12 +6,9 @@ import math
 
 import numpy as np
 
-from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.step import Promise
-from sbfgs_cli.methods.certificate import witnesses
 from sbfgs_cli.methods.goal import NEAR
-from sbfgs_cli.methods.noise import NoiseMeter
 from sbfgs_cli.methods.optimality import ROUNDING, Iterate
 
 # Iterations without progress after which `tol` is out of reach, and after which a solution is.
@@ -27,22 +24,6 @@ class Convergence:
         self._least_error = math.inf
         self._next_proof, self._delay = 0, 1  # in iterations
         self._rise = 0.0  # of the merit, above its lowest
-        self._contradictions = 0  # of the gradients by the values, since the last check
-
-    def note_trial(self, centre: Iterate, trial: Iterate, ratio: float) -> None:
-        problem = centre.point.problem
-        if ratio < P.GOOD and problem.is_costly and problem.has_gradients:
-            secants = witnesses.secants(centre, [trial], math.inf)
-            self._contradictions += bool(witnesses.contradiction(centre, secants, centre.rounding))
-
-    def has_found_wrong_gradient(self, state: State, meter: NoiseMeter) -> bool:
-        """Noise and jumps contradict the gradients too, so two short steps tell them apart."""
-        point = state.centre.point
-        if self._contradictions < P.MISSES * 2**meter.count or not meter.can_measure(point):
-            return False
-        self._contradictions = 0
-        meter.measure(point, state.scaling.variables)
-        return meter.has_wrong_gradient
 
     def note(self, state: State, length: float) -> None:
         """After each iteration, with its length in scales."""

@@ -14,6 +14,7 @@ import numpy as np
 from sbfgs_cli.core.budget import unless_at_limit
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.contradictions import Contradictions
 from sbfgs_cli.methods.auto.convergence import Convergence
 from sbfgs_cli.methods.auto.damping import damped
 from sbfgs_cli.methods.auto.exploration import Exploration
@@ -65,6 +66,7 @@ class _TrustRegion:
         merit = Merit(0 * start.duals, scaling, noise).following(start.duals)
         self._surrogate = Surrogate(start.point, merit.element_weights(start), scaling, progress)
         self._convergence, self._exploration = Convergence(), Exploration()
+        self._contradictions = Contradictions(self._judge.noise)
         self._refuted: Outcome | None = None
         self._state = State(
             centre=start,
@@ -119,8 +121,7 @@ class _TrustRegion:
                 convergence.offer(centre)
         if outcome := judge.acceptable(centre, Guide.of(state.scaling.variables)):
             return outcome
-        is_misled = convergence.has_found_wrong_gradient(state, judge.noise)
-        if is_misled or convergence.has_stalled(state, promise):
+        if self._contradictions.check(state) or convergence.has_stalled(state, promise):
             last = convergence.candidate or centre
             return judge.verdict(last, self._guide(), "no step makes progress")
         return None
@@ -182,7 +183,7 @@ class _TrustRegion:
         region = self._resized(trial, step, gain, ratio)
         self._exploration.note(step, ratio)
         if trial:
-            self._convergence.note_trial(centre, trial, ratio)
+            self._contradictions.note(centre, trial, ratio)
             centre = trial if is_accepted else centre
             levels = self._judge.noise.levels(centre.point)
             weights = old.merit.element_weights(trial)

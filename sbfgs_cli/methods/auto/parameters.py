@@ -38,6 +38,8 @@ FEASIBILITY_SHARE = 0.3  # of the violation removed, counts as gain (Byrd, Hriba
 FORGIVEN = 1e-11  # of a row's terms: the subproblem is solved no better
 
 # Noise.
+MISSES = 4  # poor short steps that make noise a suspect; twice as many for each further look
+NEAR_NOISE = 30.0  # times the noise: a step that promises less is not worth damping
 MOST_NOISE = 1e-4  # of a value: a larger defect is taken for a kink or a wrong gradient
 TERMS = 100.0  # times the largest value so far: the most that a value's terms are taken to be
 NOISE_MARGIN = 2.0  # on the noise in a ratio, so that noise alone seldom shrinks the region
@@ -97,10 +99,6 @@ MOST_VALUES, EXTRA_VALUES = 120, 3  # without: a quadratic's worth, and so many 
 HISTORY = 500  # samples from which those are chosen
 # Without this filter, one simulation is lost, and those from values take 1% more calls.
 WILD = 100.0  # times all changes so far: such a sample would flatten the rest
-
-# Boxes without gradients.
-MISSES = 4  # poor short steps that make noise a suspect; twice as many for each further look
-NEAR_NOISE = 30.0  # times the noise: at such gains, poor steps call for another probe
 
 # The subproblem without constraints.
 COSTLY_STEPS, COSTLY_GAIN = 200, 1e-9  # Newton steps beside a box, until one adds only this share

@@ -102,23 +102,6 @@ def test_a_narrow_valley_is_no_success_above_its_minimum():
     assert result.success == (result.fun < 88)
 
 
-@pytest.mark.parametrize("is_constrained", [False, True])
-def test_a_start_on_the_floor_of_a_narrow_valley_is_not_proved_to_be_its_end(is_constrained):
-    """No single variable can gain 1e-8 there, and all together gain a half."""
-
-    def trough(x):
-        return 1 + 1e9 * (x[0] - x[1]) ** 2 + (x[0] + x[1] - 5) ** 2 + x[2] - x[0]
-
-    row = optimize.LinearConstraint([-1, 0, 1], 0, np.inf)
-    result = minimize(
-        lambda x: trough(x if is_constrained else [*x[:2], x[0]]),
-        [2, 2, 2][: 2 + is_constrained],
-        constraints=[row] * is_constrained,
-        max_evals=70,
-    )
-    assert result.success == (result.fun < 1.001)
-
-
 def test_a_parameter_that_enters_only_squared_may_end_at_0():
     result = minimize(
         None, [3, 1], residuals=lambda x: [x[0] - 1, 1 + x[1] ** 2, 1 + 2 * x[1] ** 2]

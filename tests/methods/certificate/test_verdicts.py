@@ -1,0 +1,58 @@
+"""The certificate on its own, at points that a search might wrongly offer it."""
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint
+
+from sbfgs_cli import minimize
+from sbfgs_cli.methods.auto import loop
+from sbfgs_cli.methods.certificate.judge import Judge
+from sbfgs_cli.methods.certificate.proof import Guide
+from sbfgs_cli.methods.optimality import assess
+
+
+@pytest.fixture
+def verdict(monkeypatch):
+    """Like `minimize`, with a search that ends at once, and believes what it is told."""
+
+    def judged(fun, x, scales=1.0, curvatures=0.0, duals=(), **arguments):
+        def search(progress, start):
+            guide = Guide(scales + 0 * start.x, curvatures + 0 * start.x)
+            centre = assess(start.point, np.array(duals, float))
+            return Judge(progress).verdict(centre, guide, "the search has ended")
+
+        monkeypatch.setattr(loop, "minimise", search)
+        return minimize(fun, x, **arguments)
+
+    return judged
+
+
+def trough(x):
+    """At (2, 2) neither variable can gain 1e-8, and together they gain 1."""
+    return 1 + 1e9 * (x[0] - x[1]) ** 2 + (x[0] + x[1] - 5) ** 2
+
+
+@pytest.mark.parametrize(("place", "status"), [(2, 410), (2.5, 0)])
+def test_only_the_end_of_a_narrow_valley_passes(verdict, place, status):
+    assert verdict(trough, [place, place], curvatures=2e9).status == status
+
+
+@pytest.mark.parametrize(("place", "status"), [(2, 410), (2.5, 0)])
+def test_so_it_is_where_the_valley_lies_along_a_constraint(verdict, place, status):
+    result = verdict(
+        lambda x: trough(x) + x[2] - x[0],
+        [place] * 3,
+        curvatures=np.array([2e9, 2e9, 0]),
+        duals=[1],
+        constraints=LinearConstraint([-1, 0, 1], 0, np.inf),
+    )
+    assert result.status == status
+
+
+@pytest.mark.parametrize("has_gradients", [False, True])
+@pytest.mark.parametrize("curvatures", [0, 1e12])
+@pytest.mark.parametrize("scales", [1e-9, 1, 1e6])
+def test_no_belief_of_the_search_excuses_a_slope(verdict, scales, curvatures, has_gradients):
+    gradient = (lambda x: np.sinh(x - 1)) if has_gradients else None
+    result = verdict(lambda x: np.cosh(x - 1).sum(), [1, 1.3], scales, curvatures, jac=gradient)
+    assert result.status == 410
