@@ -146,8 +146,7 @@ class _TrustRegion:
             self._state = replace(self._state, region=self._state.region.widened())
             self._catch_up()
             step = self._propose()
-            least = max(self._state.noise.objective, self._state.negligible_gain)
-            if not step.promise.is_void and step.promise.gain > least:
+            if self._state.is_sharpened_by(step.promise):
                 self._take(step)
                 return self._judge.after_step(outcome, self._state.centre)
         return outcome

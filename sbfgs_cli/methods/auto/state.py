@@ -83,6 +83,11 @@ class State:
         )
         return is_negligible and self.is_feasible(self.centre)
 
+    def is_sharpened_by(self, promise: Promise) -> bool:
+        """Whether a step from a solution would still add digits, or remove a violation."""
+        has_gain = promise.gain > max(self.noise.objective, self.negligible_gain)
+        return not promise.is_void and (has_gain or self.centre.infeasibility > self.goal.tol)
+
     @property
     def negligible_gain(self) -> float:
         """The size alone would depend on an offset, and the change alone on a bad start."""

@@ -49,16 +49,19 @@ class Judge:
     def after_step(self, success: Outcome, end: Iterate) -> Outcome | None:
         """A step from a proved point refutes the proof, if it is clearly lower.
 
-        Otherwise the proof vouches for its end too, if that is lower and as feasible.
+        Otherwise the proof vouches for its end too, if that is no worse.
         """
         assert success.proof
-        proof, allowed = success.proof, CLEARLY * success.proof.evidence.allowed_gain
-        if witnesses.rise(proof.iterate, end.point) < -allowed:
+        proof, proved = success.proof, success.proof.iterate
+        allowed = proof.evidence.allowed_gain
+        if witnesses.rise(proved, end.point) < -CLEARLY * allowed:
             return None
-        is_lower = proof.iterate.objective - allowed <= end.objective < proof.iterate.objective
+        change = end.objective - proved.objective
+        is_near = -CLEARLY * allowed <= change <= allowed
+        is_better = change < 0 or end.infeasibility < proved.infeasibility
         is_feasible = self.is_ripe(end, proof.guide, 0.0, Noise.at(end))
-        is_better = is_lower and is_feasible and self._goal.meets_tol(end)
-        return replace(success, point=end) if is_better else success
+        is_kept = is_near and is_better and is_feasible and self._goal.meets_tol(end)
+        return replace(success, point=end) if is_kept else success
 
     def solved(self, centre: Iterate, guide: Guide) -> Outcome | None:
         """For a method whose own test is `tol`, which in small units any point meets."""
