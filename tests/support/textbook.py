@@ -39,12 +39,16 @@ class Textbook:
 
     def arguments(self):
         """For `minimize`, with no derivatives at all."""
-        rows = [("eq", row) for row in self.equal] + [("ineq", row) for row in self.above]
+        kinds = [("eq", self.equal), ("ineq", self.above)]
         return {
             "fun": lambda x: self.objective(*x),
             "x0": self.start,
             "bounds": [self.bounds.get(j, (-INF, INF)) for j in range(len(self.start))],
-            "constraints": [{"type": kind, "fun": lambda x, c=c: c(*x)} for kind, c in rows],
+            "constraints": [
+                {"type": kind, "fun": lambda x, rows=rows: [row(*x) for row in rows]}
+                for kind, rows in kinds
+                if rows
+            ],
         }
 
     def violation(self, x):

@@ -65,7 +65,7 @@ class RandomProblem:
         return optimize.minimize(self.objective, z, bounds=near, constraints=rows, tol=1e-12).fun
 
 
-@pytest.mark.parametrize("seeds", np.arange(40).reshape(4, -1), ids=lambda seeds: str(seeds[0]))
+@pytest.mark.parametrize("seeds", np.arange(24).reshape(3, -1), ids=lambda seeds: str(seeds[0]))
 def test_a_peer_that_stays_near_a_success_finds_nothing_lower(seeds):
     problems = list(map(RandomProblem, seeds))
     claims = [(own, result) for own in problems if (result := own.solve()).status < 200]

@@ -31,8 +31,8 @@ def test_a_wild_trial_does_not_excuse_a_vast_violation():
 
 def test_a_constraint_that_only_passes_or_fails_is_not_broken():
     passes = {"type": "ineq", "fun": lambda x: 1.0 if x.sum() <= 3 else -1.0}
-    result = minimize(lambda x: ((x - 2) ** 2).sum(), [0, 0], constraints=passes, max_evals=80)
-    assert not result.success
+    result = minimize(lambda x: ((x - 2) ** 2).sum(), [0, 0], constraints=passes, max_evals=30)
+    assert result.status == 401
     assert result.x.sum() <= 3
 
 
@@ -56,9 +56,9 @@ def test_a_jump_in_a_constraints_output_is_not_noise():
         simulations=[Simulation(burner, outputs=["emission", "temperature"])],
         bounds=[(0.2, 4), (0.2, 4), (0.5, 5)],
         constraints={"type": "ineq", "fun": lambda z: z[4] - 1800},
-        max_evals=120,
+        max_evals=30,
     )
-    assert not result.success
+    assert result.status == 401
     assert result.maxcv == 0
 
 

@@ -56,3 +56,18 @@ def test_no_belief_of_the_search_excuses_a_slope(verdict, scales, curvatures, ha
     gradient = (lambda x: np.sinh(x - 1)) if has_gradients else None
     result = verdict(lambda x: np.cosh(x - 1).sum(), [1, 1.3], scales, curvatures, jac=gradient)
     assert result.status == 410
+
+
+@pytest.mark.parametrize("distance", [1e-12, 1.5e-7, 3e-7, 1e-2])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_jump_nearby_is_no_noise_that_excuses_a_violation(verdict, side, distance):
+    passes = {"type": "ineq", "fun": lambda x: 1.0 if side * (x[0] - 2) > distance else -1.0}
+    result = verdict(lambda x: 1 + (x[0] - 2) ** 2, [2], duals=[0], constraints=passes)
+    assert result.status == 410
+    assert "is violated by 1" in result.message
+
+
+@pytest.mark.parametrize("distance", [0, 1e-9, 1.5e-7, 1e-4])
+def test_nor_does_it_excuse_the_slope_of_another_variable(verdict, distance):
+    result = verdict(lambda x: x[0] + 5 * (x[0] < 1) + (x[1] - 2) ** 2, [1 + distance, 2.1])
+    assert result.status == 410
