@@ -75,6 +75,8 @@ class Evidence:
         source = "The gradients show" if self.source == "gradients" else "A poll shows"
         words = f"{source} a gain of at most {self.gain:.2g} in any variable"
         words += f", where {self.allowed_gain:.2g} is allowed."
+        if not (self.gain or self.allowed_gain):
+            words = f"{source} no slope in any variable."
         if self.violation:
             words += f" A violation of {self.violation:.2g} is within {self.allowed_violation:.2g}."
         if self.flat:

@@ -1,7 +1,9 @@
 """What makes a point a solution. Nothing here uses a scale, and only `tol` has units.
 
 The tests are backward errors in the sense of Oettli and Prager (1964): each violation, and each
-entry of the Lagrangian's gradient, is compared with the terms that it is made of.
+entry of the Lagrangian's gradient, is compared with the terms that it is made of. A point passes
+if no violation exceeds `allowed_violations`, and no entry of `gains` or `slack_gains` exceeds the
+`allowance`.
 """
 
 from __future__ import annotations
@@ -53,30 +55,35 @@ class Allowance:
 
 
 def allowed_violations(point: Point, extent: Extent, share: float, goal: Goal) -> Floats:
-    """A share of each row's terms. Where those vanish with the variables, `tol` has a say."""
+    """A share of each row's terms, with a floor and a ceiling."""
     if not len(point.constraints):
         return point.constraints
     jacobian, bounds, tol = point.jacobian(), point.problem.bounds, goal.tol
     terms, widest = row_terms(point, point.x), row_terms(point, extent.sizes(point.x))
+
+    # The floor. The terms vanish where a row's variables are 0 or fixed, and then `tol` judges.
+    # It excuses no more than a small part of the terms that the row had along the way, or the
+    # rounding that the other rows leave in its variables.
     is_free = (bounds.lower < bounds.upper).astype(float)
     is_constant = jacobian.power(0).dot(is_free)[1:] == 0
-    with_tol = np.minimum(tol, np.where(is_constant, tol, _OF_CHANGE * widest))
-    # An offset makes the terms vast. It excuses their rounding, and no more.
+    least = np.where(is_constant, tol, np.maximum(_OF_CHANGE * widest, EPSILON * terms.max()))
+
+    # The ceiling. An offset makes the terms vast, so beyond `tol` they excuse only their rounding.
+    # Where `tol` need not be met, they also excuse a small part of the row's change.
     change = 0.0 if goal.needs_tol else _OF_CHANGE * jacobian.absolute_dot(extent.travel)[1:]
-    # A row whose variables are all 0 has only the rounding that the other rows leave in them.
-    with_tol = np.maximum(with_tol, min(tol, EPSILON * terms.max()))
     most = np.maximum(np.maximum(tol, change), _CANCELLED * terms)
-    return np.clip(share * terms, with_tol, most)
+    return np.clip(share * terms, np.minimum(tol, least), most)
 
 
 def allowance(
     iterate: Iterate, curvatures: Floats, extent: Extent, share: float, noise: float
 ) -> Allowance:
-    """A share of the objective, or of its span if that is less, as it is with a large offset."""
+    """The gain that may be left: a share of the objective, its noise, or its rounding."""
     sizes, value = extent.sizes(iterate.x), abs(iterate.objective)
     slopes = np.abs(iterate.point.objective_adjoints.gradient)
     local = float((curvatures * sizes**2 + slopes * sizes).max(initial=0.0))
     span = max(extent.change, local)
+    # A large offset would make any gain look small, so the span counts where it is less.
     size = min(value, span)
     # An objective that tends to 0 always has all of itself to gain. The local span guards against
     # a start so high, as on an exponential, that any later value looks like 0.
@@ -93,21 +100,26 @@ def allowance(
 
 def gains(slopes: Slopes, allowed: Allowance, extent: Extent, share: float, tol: float) -> Floats:
     """The most that a move of each variable can gain. `share` is that of the violations."""
-    iterate, sizes = slopes.iterate, extent.sizes(slopes.iterate.x)
+    iterate, bounds = slopes.iterate, slopes.iterate.conditions.bounds
     _, rounding = _constraint_terms(iterate, allowed, extent)
     rounding = rounding + np.maximum(slopes.curvatures, 0.0) * ROUNDING * np.abs(iterate.x)
     slope = np.maximum(np.abs(iterate.gradient) - rounding, 0.0) + slopes.errors
-    curvatures = stiffnesses(slopes, allowed, extent)
-    by_curvature = np.where(slope > 0, slope**2 / (2 * curvatures), 0.0)
+
+    # The gain ends where the curvature turns the slope.
+    by_curvature = np.where(slope > 0, slope**2 / (2 * stiffnesses(slopes, allowed, extent)), 0.0)
+
+    # Or it ends at the bound ahead, if the slope's sign is sure. An interior point never reaches
+    # its bound, so a gap that is tiny beside the variable and its travel counts as none.
     blur = np.clip(share * np.abs(iterate.x), _CANCELLED * extent.travel, share * extent.travel)
     blur += ROUNDING * np.abs(iterate.x)
-    by_bound = slope * np.maximum(iterate.conditions.gaps - blur, 0.0)
-    # A start of 1e-16 makes any slope look small over the variable's size. So it must also be
-    # small in the user's units.
-    by_size = np.where(slope <= min(tol, allowed.gain), slope * sizes, np.inf)
-    is_sure = np.abs(iterate.gradient) >= slopes.errors
-    found = np.fmin(by_curvature, np.fmin(by_size, np.where(is_sure, by_bound, np.inf)))
-    bounds = iterate.conditions.bounds
+    to_bound = slope * np.maximum(iterate.conditions.gaps - blur, 0.0)
+    by_bound = np.where(np.abs(iterate.gradient) >= slopes.errors, to_bound, np.inf)
+
+    # Or the objective is flat over the variable's size. A start of 1e-16 makes any slope look
+    # flat, so the slope must also be small in the user's units.
+    by_size = np.where(slope <= min(tol, allowed.gain), slope * extent.sizes(iterate.x), np.inf)
+
+    found = np.fmin(by_curvature, np.fmin(by_size, by_bound))
     return np.where(bounds.lower < bounds.upper, np.nan_to_num(found, nan=np.inf), 0.0)
 
 
