@@ -38,7 +38,9 @@ class Merit:
     def following(self, duals: Floats, decay: float = P.PENALTY_DECAY) -> Merit:
         """The penalties rise with the multipliers at once, and fall with them slowly."""
         objective, rows = self.scaling.sizes
-        least = np.maximum(decay * self.penalties, P.LEAST_PENALTY * objective / rows)
+        is_from_values = self.scaling.point.problem.modelled_calls
+        floor = P.LEAST_PENALTY_FROM_VALUES if is_from_values else P.LEAST_PENALTY
+        least = np.maximum(decay * self.penalties, floor * objective / rows)
         return replace(self, penalties=np.maximum(P.ABOVE_DUAL * np.abs(duals), least))
 
     def descending(self, centre: Point, end: Point) -> Merit:

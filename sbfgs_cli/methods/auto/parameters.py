@@ -31,8 +31,10 @@ MOST_SHRINKING = 1 / 30  # of those scales at one trial, since an exponential ov
 
 # The merit function.
 ABOVE_DUAL = 2.0  # a penalty must exceed its multiplier
-# With a tenth of this, small constrained problems from values take 5% more calls.
-LEAST_PENALTY = 1.0  # of the objective's scale for each row's, before any multiplier is known
+LEAST_PENALTY = 0.1  # of the objective's scale for each row's, before any multiplier is known
+# A model of values alone often misses that a constraint is near, and so gives it no multiplier.
+# Without this higher floor, small constrained problems from values take 5% more calls.
+LEAST_PENALTY_FROM_VALUES = 1.0
 PENALTY_DECAY = 0.5  # early multipliers are often far too large
 FEASIBILITY_SHARE = 0.3  # of the violation removed, counts as gain (Byrd, Hribar and Nocedal 1999)
 FORGIVEN = 1e-11  # of a row's terms: the subproblem is solved no better

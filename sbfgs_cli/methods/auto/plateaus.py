@@ -11,6 +11,7 @@ from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.certificate.criteria import CLEARLY
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
@@ -44,12 +45,12 @@ class Plateaus:
         return np.where(is_lost, self._at_peaks, success.point.x)
 
     def final(self, outcome: Outcome) -> Outcome:
-        """The lower of the two tries, which is no success if it lies on a plateau."""
-        if not (self._first and self._first.point and outcome.point):
+        """The second try counts only if it is clearly lower. A plateau is no success."""
+        first, point = self._first, outcome.point
+        if not (first and first.point and first.proof and point):
             return outcome
-        point = outcome.point
-        if self._first.point.objective < point.objective - point.rounding:
-            outcome, point = self._first, self._first.point
+        if point.objective > first.point.objective - CLEARLY * first.proof.evidence.allowed_gain:
+            outcome, point = first, first.point
         if not (outcome.status.is_success and len(lost := np.flatnonzero(self._lost(point)))):
             return outcome
         name = point.point.problem.names.variable(int(lost[0]))

@@ -22,6 +22,7 @@ _CANCELLED = 1e-10  # of a row's terms: what the rounding of a whole solve may l
 _VANISHED = 1e-10  # of its change: a smaller objective is 0 for every purpose
 _LARGEST_DUAL = 100.0  # in its row's natural unit; dependent constraints have far larger ones
 UNLUCKY = 3.0  # times the noise: one measurement may well find so much less
+CLEARLY = 10.0  # times the allowed gain: so much refutes a proof, whatever the criteria say
 _FAINT = 1e-4  # of the objective's size
 _CLEAR = 100.0  # times the allowed gain: the least size of the objective
 
@@ -52,6 +53,7 @@ class Allowance:
     gain: float  # what a solution may leave to be gained
     size: float  # of the objective
     span: float  # its change over the variables' sizes
+    most_terms: float = np.inf  # that may excuse a slope, over its variable's size
 
 
 def allowed_violations(point: Point, extent: Extent, share: float, goal: Goal) -> Floats:
@@ -132,6 +134,7 @@ def slope_terms(iterate: Iterate, allowed: Allowance, extent: Extent) -> Floats:
 def stiffnesses(slopes: Slopes, allowed: Allowance, extent: Extent) -> Floats:
     """A slope that is small beside the terms that cancel in it counts as if beside curvature."""
     terms = slope_terms(slopes.iterate, allowed, extent)
+    terms = np.fmin(terms, allowed.most_terms / extent.sizes(slopes.iterate.x))
     return slopes.curvatures + terms**2 / (2 * allowed.size)
 
 
@@ -139,6 +142,11 @@ def slack_gains(iterate: Iterate, allowed_violations: Floats) -> Floats:
     """What each inequality's multiplier says that its slack is worth."""
     slacks = np.maximum(iterate.conditions.slacks - allowed_violations, 0.0)
     return np.where(iterate.duals == 0, 0.0, np.abs(iterate.duals) * slacks)
+
+
+def barrier_gain(iterate: Iterate, extent: Extent) -> float:
+    """What the bounds nearby are worth together. An interior point leaves a little at each."""
+    return iterate.conditions.duality_gap(_OF_CHANGE * extent.sizes(iterate.x), 0 * iterate.duals)
 
 
 def _constraint_terms(

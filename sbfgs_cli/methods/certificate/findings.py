@@ -27,6 +27,7 @@ class Finding:
     allowed: Allowance
     gains: Floats  # the most that each variable can gain
     slack_gains: Floats  # the same for each inequality
+    barrier_gain: float  # for the bounds nearby, all together
     is_flat: Bools
     is_suspect: Bools  # its slope, if wrong, may be why the proof fails
 
@@ -36,7 +37,8 @@ class Finding:
 
     @property
     def gain(self) -> float:
-        return float(max(self.gains.max(initial=0.0), self.slack_gains.max(initial=0.0)))
+        largest = max(self.gains.max(initial=0.0), self.slack_gains.max(initial=0.0))
+        return float(max(largest, self.barrier_gain / criteria.CLEARLY))
 
     @property
     def excess(self) -> float:
@@ -94,6 +96,11 @@ class Examiner:
             return np.maximum(own, witnesses.curvatures(secants, len(own), least_work))
 
         allowed = self.allowance(iterate, curvatures(iterate.rounding))
+        barrier_gain = 0.0
+        if len(iterate.duals) and not self.goal.meets_tol(iterate):
+            # Without `tol`, nothing else would notice vast multipliers, or a barrier left high.
+            allowed = replace(allowed, most_terms=allowed.size)
+            barrier_gain = criteria.barrier_gain(iterate, self.runs.extent)
         errors = poll.errors if poll else np.zeros(len(own))
         slopes = Slopes(iterate, errors, curvatures(min(SMOOTH * allowed.gain, allowed.size)))
         share, tol = self.tolerances.violation, self.goal.tol
@@ -102,4 +109,4 @@ class Examiner:
         is_flat = (over_reach <= allowed.gain) & (poll.is_exhausted if poll else False)
         gains = np.where(is_flat, over_reach, gains)
         slacks = criteria.slack_gains(iterate, self.allowed_violations(iterate))
-        return Finding(slopes, allowed, gains, slacks, is_flat, gains > allowed.gain)
+        return Finding(slopes, allowed, gains, slacks, barrier_gain, is_flat, gains > allowed.gain)

@@ -8,7 +8,8 @@ import numpy as np
 
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.certificate import criteria, witnesses
-from sbfgs_cli.methods.certificate.proof import CLEARLY, NEARLY, Effort, Guide, Proof, certify
+from sbfgs_cli.methods.certificate.criteria import CLEARLY
+from sbfgs_cli.methods.certificate.proof import NEARLY, Effort, Guide, Proof, certify
 from sbfgs_cli.methods.goal import NEAR, Tolerances
 from sbfgs_cli.methods.noise import Noise, NoiseMeter
 from sbfgs_cli.methods.optimality import Iterate

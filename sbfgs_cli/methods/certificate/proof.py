@@ -13,6 +13,7 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.result import Evidence
 from sbfgs_cli.methods.certificate import criteria, witnesses
+from sbfgs_cli.methods.certificate.criteria import CLEARLY
 from sbfgs_cli.methods.certificate.findings import SMOOTH, Examiner, Finding
 from sbfgs_cli.methods.certificate.poll import RISE, Plan, Poll
 from sbfgs_cli.methods.certificate.valleys import valley_step
@@ -23,7 +24,6 @@ from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.surroundings import surround
 
 NEARLY = 100.0  # times the allowed gain: what a stall may leave, and still be near a solution
-CLEARLY = 10.0  # times the allowed gain: a run that is so much lower refutes a proof
 _ROUNDS = 6  # of further runs
 _REACH = 0.3  # of a variable's size or scale: the longest move
 

@@ -71,3 +71,30 @@ def test_a_jump_nearby_is_no_noise_that_excuses_a_violation(verdict, side, dista
 def test_nor_does_it_excuse_the_slope_of_another_variable(verdict, distance):
     result = verdict(lambda x: x[0] + 5 * (x[0] < 1) + (x[1] - 2) ** 2, [1 + distance, 2.1])
     assert result.status == 410
+
+
+def test_vast_multipliers_of_dependent_constraints_excuse_no_slope(verdict):
+    known = {"jac": lambda x: 2 * (x - 1), "hess": lambda x: 2 * np.eye(2)}
+    twice = LinearConstraint(np.ones((2, 2)), 2, 2)
+    result = verdict(
+        lambda x: 10 + (x - 1) @ (x - 1),
+        [0.997, 1.003],
+        duals=[1e9, -1e9],
+        constraints=twice,
+        **known,
+    )
+    assert result.status == 410
+
+
+@pytest.mark.parametrize(("n", "status"), [(4, 1), (400, 100)])
+def test_the_little_that_is_left_at_each_bound_adds_up(verdict, n, status):
+    known = {"jac": lambda x: np.full(n, 1e4), "hess": lambda x: np.zeros((n, n))}
+    result = verdict(
+        lambda x: 1e4 * x.sum(),
+        np.full(n, 1 + 5e-9),
+        duals=[0],
+        bounds=[(1, None)] * n,
+        constraints=LinearConstraint(np.ones(n), 0, np.inf),
+        **known,
+    )
+    assert result.status == status

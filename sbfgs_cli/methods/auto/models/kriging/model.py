@@ -64,11 +64,13 @@ class Kriging:
         sample = self._sample_of(seen)
         if not (self.has_gradients or self._posterior):
             self._jacobian = self._by_broyden(sample, seen.scales[: self._d])
-        if moves:
-            # An input that changes its sign is not one whose logarithm matters.
+        if moves and not self.has_gradients:
+            # Values alone are slow to show that an input which changes its sign needs no warp.
+            # Without this, small constrained problems take 4% more calls.
             z, poles = sample.coordinates, self._poles
             has_crossed = poles.is_proportional & (z * self._centre.coordinates < 0)
             self._poles = poles.moved_off(has_crossed, z, seen.scales[: self._d])
+        if moves:
             self.samples.append(sample)
             self._centre = sample
             self._jacobian = self._jacobian if sample.jacobian is None else sample.jacobian
