@@ -139,8 +139,7 @@ class _TrustRegion:
 
         Without it, two more of NIST's 54 fits from values miss their fourth digit.
         """
-        has_polled = outcome.status.is_success and self._progress.problem.modelled_calls
-        if not has_polled or self._state.is_noisy:
+        if not (outcome.status.is_success and self._progress.problem.modelled_calls):
             return outcome
         with unless_at_limit():
             self._state = replace(self._state, region=self._state.region.widened())

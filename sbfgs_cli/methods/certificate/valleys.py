@@ -16,7 +16,8 @@ from sbfgs_cli.methods.certificate.findings import Finding
 from sbfgs_cli.methods.certificate.witnesses import rise
 from sbfgs_cli.methods.optimality import Iterate
 
-_STEEP = 1e-2  # of the objective's size, over the reach: such a slope passed by its curvature alone
+_STEEP = 10.0  # times the slope that passes where the objective changes by its size over the reach
+_LONGEST = 1e-2  # of the reach, for a variable without curvature
 _MOST_CROSSED = 10  # variables, since the runs grow with their square
 _FLATTEST = 1e-9  # of the largest curvature: differences resolve no less
 
@@ -48,9 +49,11 @@ def valley_step(
 def _moves(found: Finding, reach: Floats, gain: float) -> Floats:
     """A row for each chosen variable: a move downhill, whose curvature costs about `gain`."""
     slopes, gaps = found.iterate.gradient, found.iterate.conditions.gaps
-    lengths = np.fmin(np.sqrt(gain / found.slopes.curvatures), _STEEP * reach)
+    lengths = np.fmin(np.sqrt(gain / found.slopes.curvatures), _LONGEST * reach)
     steepness = np.where(lengths < gaps, np.abs(slopes) * reach, -1.0)
-    is_steep = steepness.max(initial=0.0) > _STEEP * found.allowed.size
+    is_steep = (
+        steepness.max(initial=0.0) > _STEEP * (found.allowed.gain * found.allowed.size) ** 0.5
+    )
     count = min(_MOST_CROSSED, int((steepness >= 0).sum())) if is_steep else 0
     chosen, moves = np.argsort(-steepness)[:count], np.zeros((count, len(slopes)))
     moves[np.arange(count), chosen] = np.where(slopes > 0, -lengths, lengths)[chosen]
