@@ -106,10 +106,10 @@ def test_a_bad_noise_level_is_refused(noise):
 
 
 def test_the_log_and_the_report_give_the_noise_that_was_found(capsys):
-    noisy(PIPELINE, 1e-4).solve(has_gradients=False, options={"outlev": 1, "report": "report.json"})
+    noisy(PIPELINE, 1e-6).solve(has_gradients=False, options={"outlev": 1, "report": "report.json"})
     log, [box] = capsys.readouterr().out, json.loads(Path("report.json").read_text())["boxes"]
     assert box["gradient"] == "modelled"
-    assert 1e-6 < box["noise"] / PIPELINE.function(PIPELINE.solution) < 1e-3
+    assert 1e-8 < box["noise"] / PIPELINE.function(PIPELINE.solution) < 1e-5
     assert "unknown has no gradient, so it is modelled from its values" in log
     assert f"{box['noise']:.1e} in unknown" in log
 
