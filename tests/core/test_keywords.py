@@ -71,7 +71,7 @@ def test_objno(sbfgs, objno, x, line):
     assert (sol.x, sol.objective_number, sol.code) == (pytest.approx([x]), line, 0)
 
 
-@pytest.mark.parametrize("wantsol", [0, 1, 2, 8, 11])
+@pytest.mark.parametrize("wantsol", [0, 1, 2, 8, 11, 18])
 def test_wantsol(sbfgs, wantsol):
     printed = sbfgs("model", f"wantsol={wantsol}", "outlev=0", "max_iter=0").stdout
     assert Path("model.sol").exists() == bool(wantsol & 1)
@@ -138,7 +138,7 @@ def test_settings_are_echoed_once_unless_that_is_turned_off(sbfgs, monkeypatch):
         (["max_itr=5", "model"], "unknown keyword 'max_itr'; did you mean max_iter?"),
         (["model", "max_iter=1.5"], "max_iter=1.5: expected a whole number from 0"),
         (["model", "tol=nan"], "tol=nan: expected a positive number"),
-        (["model", "wantsol=16"], "wantsol=16: expected a whole number from 0 to 15"),
+        (["model", "wantsol=1.5"], "wantsol=1.5: expected a whole number"),
         (["model", "evaluator=fast"], "evaluator=fast: expected one of auto, asl, numpy"),
     ],
 )

@@ -118,7 +118,7 @@ def test_a_question_mark_prints_the_value(sbfgs):
         ("mu_init=0", "mu_init=0: expected a number in (0, inf)"),
         ("max_soc=1.5", "max_soc=1.5: expected a whole number from 0"),
         ("mu_strategy=fast", "mu_strategy=fast: expected one of monotone, adaptive"),
-        ("obj_scaling_factor=0", "obj_scaling_factor=0: expected a number other than 0"),
+        ("obj_scaling_factor=nan", "obj_scaling_factor=nan: expected a number"),
         ("option_file_name=absent", "absent: cannot read: No such file or directory"),
         ("output_file=model.nl", "model.nl: cannot write: this solve already uses the file"),
     ],
