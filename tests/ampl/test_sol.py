@@ -25,7 +25,8 @@ def sol(result, first_line=b"g3 1 1 0", message="done", **header):
 def test_layout(result):
     assert sol(result) == (
         "done||Options|3|1|1|0|1|1|2|2|-2.0|0.1|0.3333333333333333|objno 1 400|"
-        "suffix 4 1 13 0 0|ipopt_zL_out|1 4.0|suffix 4 1 3 0 0|rc|1 4.0|"
+        "suffix 4 2 13 0 0|ipopt_zL_out|0 0.0|1 4.0|suffix 4 2 13 0 0|ipopt_zU_out|0 0.0|1 0.0|"
+        "suffix 4 2 3 0 0|rc|0 0.0|1 4.0|"
     )
 
 
@@ -40,4 +41,4 @@ def test_the_headers_options_are_echoed_with_vbtol(result):
 
 def test_no_message_or_value_can_derail_a_reader(result):
     text = sol(replace(result, duals=np.array([np.nan])), message="a\n\nOptions\nb")
-    assert text.startswith("a Options b||Options|3|1|1|0|1|1|2|2|0.0|")
+    assert text.startswith("a Options b||Options|3|1|1|0|1|0|2|2|0.1|")
