@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sets up .venv and the ASL library for the scripts that source it. Progress goes to stderr.
+# Sets up .venv, the ASL library and Ipopt for the scripts that source it. Progress goes to stderr.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
@@ -35,6 +35,26 @@ install_asl() {
     "$venv/bin/sbfgs" --install-asl 2>/dev/null && return
     install_debian_packages g++ libamplsolver-dev
     "$venv/bin/sbfgs" --install-asl
+}
+
+# Puts the real Ipopt on the PATH, for the tests that compare with it.
+set_up_ipopt() {
+    command -v ipopt >/dev/null && return
+    local folder=$root/.ipopt
+    if ! "$folder/env/bin/ipopt" -v &>/dev/null; then
+        if ! command -v micromamba >/dev/null; then
+            echo "CI needs Ipopt 3.14 on the PATH, or micromamba to install it." >&2
+            exit 1
+        fi
+        echo "Installing Ipopt into $folder" >&2
+        rm -rf "$folder"
+        micromamba create --yes --quiet --prefix "$folder/env" \
+            --override-channels --channel conda-forge ipopt=3.14 >&2
+    fi
+    # The environment's other programs must not hide the system's.
+    mkdir -p "$folder/bin"
+    ln -sf ../env/bin/ipopt "$folder/bin/ipopt"
+    export PATH=$folder/bin:$PATH
 }
 
 # Only as root, or where sudo asks for no password.

@@ -1,6 +1,7 @@
 """Fixtures for all tests. Each test runs in its own empty folder, with no ASL library."""
 
 import os
+import shutil
 
 import pytest
 from hypothesis import settings
@@ -50,6 +51,16 @@ def shared():
     if not (folder / "cute").is_dir():
         pytest.skip("needs ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def ipopt():
+    """The path of the real Ipopt's executable."""
+    if path := shutil.which("ipopt"):
+        return os.path.abspath(path)
+    # CI installs it, so there a skip would hide a fault.
+    stop = pytest.fail if os.environ.get("CI") else pytest.skip
+    return stop("needs `ipopt` on the PATH: micromamba create -p DIR -c conda-forge ipopt")
 
 
 @pytest.fixture(scope="session")
