@@ -11,6 +11,7 @@ from sbfgs_cli.core.errors import Refusal
 
 MAX_MEMORY = 200  # secant pairs
 
+_LOOSEST = 1e100
 _TRUTHS = dict.fromkeys(("1", "1.0", "true", "yes", "on"), True)
 _TRUTHS |= dict.fromkeys(("0", "0.0", "false", "no", "off"), False)
 
@@ -73,8 +74,7 @@ def whole(least: float, most: float = math.inf) -> Kind:
 
 def real(placeholder: str, expected: str, is_valid: Callable[[float], bool]) -> Kind:
     def convert(value: Any) -> float:
-        # Ipopt's users may write an exponent as Fortran does, 1d-8.
-        number = float(value.lower().replace("d", "e") if isinstance(value, str) else value)
+        number = _read_real(value.lower()) if isinstance(value, str) else float(value)
         if not is_valid(number):
             raise ValueError
         return number
@@ -82,8 +82,19 @@ def real(placeholder: str, expected: str, is_valid: Callable[[float], bool]) -> 
     return Kind(placeholder, expected, convert)
 
 
+def _read_real(text: str) -> float:
+    """Ipopt also reads C's hexadecimal form, and an exponent as Fortran writes it, 1d-8."""
+    if text.lstrip("+-").startswith("0x"):
+        return float.fromhex(text)
+    return float(text.replace("d", "e"))
+
+
 SWITCH = Kind("0|1", "0 or 1", lambda value: _TRUTHS[str(value).lower()])
 YES_OR_NO = Kind("yes|no", "yes or no", SWITCH.convert)
 FILE = Kind("FILE", "a path", lambda value: Path(os.path.expanduser(value)))
 POSITIVE = real("X", "a positive number", lambda number: 0 < number < math.inf)
+# Ipopt takes an infinite tolerance. The methods square ours, which must not overflow.
+TOLERANCE = real("X", "a positive number", lambda number: number > 0).then(
+    lambda number: min(number, _LOOSEST)
+)
 SECONDS = real("SECONDS", "a number of seconds from 0", lambda number: number >= 0)

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.core.files import read_lines
 from sbfgs_cli.core.ipopt.acceptable import Acceptable
 from sbfgs_cli.core.ipopt.keywords import PRINT_LEVEL, ipopt_keyword, ipopt_names, plain_name
+from sbfgs_cli.core.ipopt.option_file import read_option_file
 from sbfgs_cli.core.ipopt.translation import translate
 from sbfgs_cli.core.keywords import (
     FILE,
@@ -20,6 +19,7 @@ from sbfgs_cli.core.keywords import (
     POSITIVE,
     SECONDS,
     SWITCH,
+    TOLERANCE,
     Keyword,
     Kind,
     one_of,
@@ -31,7 +31,8 @@ METHODS = ("auto", "newton", "bfgs", "sbfgs-m", "sbfgs-p", "sub-m", "sub-p")
 
 # `outlev` is also Ipopt's other name for `print_level`, where higher levels mean the usual log.
 _OUTLEV = PRINT_LEVEL.then(lambda level: level if level <= 2 else 1)
-_WORD = re.compile(r'"([^"]*)"|([^\s#]\S*)|(#.*)')
+# AMPL's solvers take any number, and look only at its four lowest bits.
+_WANTSOL = whole(-math.inf).then(lambda bits: bits & 15)
 
 
 def _scheduler(value: Any) -> Any:
@@ -50,7 +51,7 @@ class Options:
         "auto", one_of(*METHODS), f"auto, or one of the paper's: {', '.join(METHODS[1:])}"
     )
     tol: float = _option(
-        1e-6, POSITIVE, "the 2-norm of the projected gradient, and the violation, to reach"
+        1e-6, TOLERANCE, "the 2-norm of the projected gradient, and the violation, to reach"
     )
     ftol: float | None = _option(
         None, POSITIVE, "stop sooner, once the gain left is this share of the objective"
@@ -84,7 +85,7 @@ class Options:
     )
     wantsol: int = _option(
         1,
-        whole(0, 15),
+        _WANTSOL,
         "without -AMPL, a sum of: 1 write the .sol, 2 print the variables, 4 print the duals, "
         "8 omit the message",
     )
@@ -130,12 +131,21 @@ class Options:
 
     @staticmethod
     def parse(settings: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> Options:
-        """From keywords and their values, as text or as Python objects. The last value wins."""
+        """From keywords and their values, as text or as Python objects.
+
+        The last value wins, unless the options file has one.
+        """
         pairs = settings.items() if isinstance(settings, Mapping) else settings
         values = dict(_parsed(name, value) for name, value in pairs)
+        repeated: list[str] = []
         if path := values.get("option_file_name"):
-            values.update(_parsed_file(path))
+            from_file, repeated = _parsed_file(path)
+            # As in Ipopt, one file cannot name another.
+            values |= from_file | {"option_file_name": path}
         chosen = translate({name: v for name, v in values.items() if v is not None}, _DEFAULTS)
+        if repeated:
+            note = f"{path} repeats these, and their first values hold: {', '.join(repeated)}."
+            chosen["notes"] += (note,)
         return Options(**chosen, given=frozenset(chosen.keys() & KEYWORDS))
 
 
@@ -166,13 +176,16 @@ def _parsed(name: str, value: Any) -> tuple[str, Any]:
     return keyword.alias_of or keyword.name, keyword.parse(value)
 
 
-def _parsed_file(path: Path) -> Iterator[tuple[str, Any]]:
-    """Ipopt's format: names and values between blanks, and comments after `#`."""
-    for number, line in enumerate(read_lines(path), 1):
-        words = [quoted or bare for quoted, bare, remark in _WORD.findall(line) if not remark]
+def _parsed_file(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The first value of each option, which is the one that Ipopt keeps; and the repeated names."""
+    values: dict[str, Any] = {}
+    repeated = []
+    for name, text, place in read_option_file(path):
         try:
-            if len(words) % 2:
-                raise Refusal(f"expected a name and a value, not {line[:60]!r}")
-            yield from map(_parsed, words[::2], words[1::2])
+            option, value = _parsed(name, text)
         except Refusal as refusal:
-            raise Refusal(f"{path}, line {number}: {refusal}") from None
+            raise Refusal(f"{place}: {refusal}") from None
+        if option in values:
+            repeated.append(name)
+        values.setdefault(option, value)
+    return values, list(dict.fromkeys(repeated))

@@ -6,8 +6,8 @@ from dataclasses import replace
 from sbfgs_cli.core.ipopt.registry import registry
 from sbfgs_cli.core.keywords import (
     FILE,
-    POSITIVE,
     SECONDS,
+    TOLERANCE,
     YES_OR_NO,
     Keyword,
     Kind,
@@ -21,8 +21,8 @@ PRINT_LEVEL = whole(0, 12)
 
 _LEVEL_OF_ITERATIONS = 5  # the print level from which Ipopt shows its iterations
 _FOR_FILE = "of_"  # Pyomo's prefix for an option that it would put in Ipopt's options file
-_FACTOR = real("X", "a number other than 0", lambda number: 0 < abs(number) < math.inf)
-_CHANGE = real("X", "a number from 0", lambda number: number >= 0)
+_FACTOR = real("X", "a number", lambda number: not math.isnan(number))
+_FROM_ZERO = real("X", "a number from 0", lambda number: number >= 0)
 _SCALINGS = one_of("none", "user-scaling", "gradient-based", "equilibration-based")
 _HESSIANS = one_of("exact", "limited-memory")
 _CHECKS = one_of("none", "first-order", "second-order", "only-second-order")
@@ -37,19 +37,19 @@ MAPPED = dict(
         _mapped("maxit", whole(0), "`max_iter`", "max_iter"),
         _mapped("max_wall_time", SECONDS, "`max_time`; the least of the time limits holds"),
         _mapped("max_cpu_time", SECONDS, "the same, so it counts wall-clock time"),
-        _mapped("dual_inf_tol", POSITIVE, "lowers `tol` to this"),
-        _mapped("compl_inf_tol", POSITIVE, "lowers `tol` to this"),
+        _mapped("dual_inf_tol", TOLERANCE, "lowers `tol` to this"),
+        _mapped("compl_inf_tol", TOLERANCE, "lowers `tol` to this"),
         _mapped(
             "constr_viol_tol",
-            POSITIVE,
+            TOLERANCE,
             "success also needs the violation, unscaled, to be at most this",
             "feasibility_tol",
         ),
-        _mapped("acceptable_tol", POSITIVE, "the optimality and violation of an acceptable point"),
-        _mapped("acceptable_dual_inf_tol", POSITIVE, "lowers its optimality to this"),
-        _mapped("acceptable_compl_inf_tol", POSITIVE, "lowers its optimality to this"),
-        _mapped("acceptable_constr_viol_tol", POSITIVE, "lowers its violation to this"),
-        _mapped("acceptable_obj_change_tol", _CHANGE, "limits its objective's relative change"),
+        _mapped("acceptable_tol", TOLERANCE, "the optimality and violation of an acceptable point"),
+        _mapped("acceptable_dual_inf_tol", TOLERANCE, "lowers its optimality to this"),
+        _mapped("acceptable_compl_inf_tol", TOLERANCE, "lowers its optimality to this"),
+        _mapped("acceptable_constr_viol_tol", TOLERANCE, "lowers its violation to this"),
+        _mapped("acceptable_obj_change_tol", _FROM_ZERO, "limits its objective's relative change"),
         _mapped("acceptable_iter", whole(0), "so many acceptable points in a row end the solve"),
         _mapped(
             "hessian_approximation",
@@ -91,8 +91,28 @@ MAPPED = dict(
         _mapped("option_file_name", FILE, "read more options, which override all others"),
     ]
 )
-# Only Ipopt's AMPL driver has this, so POUNCE does not list it.
-_OF_DRIVER = dict([_mapped("halt_on_ampl_error", YES_OR_NO, "stop at an evaluation error")])
+# POUNCE does not list these, and they have no effect.
+_UNLISTED = {
+    name: Keyword(name, None, kind, "")
+    for name, kind in {
+        "halt_on_ampl_error": YES_OR_NO,  # only Ipopt's AMPL driver has it
+        "suppress_all_output": YES_OR_NO,
+        "adaptive_mu_safeguard_factor": _FROM_ZERO,
+        # Those of `line_search_method=cg-penalty`.
+        "chi_cup": TOLERANCE,
+        "chi_hat": TOLERANCE,
+        "chi_tilde": TOLERANCE,
+        "epsilon_c": TOLERANCE,
+        "eta_min": TOLERANCE,
+        "gamma_hat": TOLERANCE,
+        "gamma_tilde": TOLERANCE,
+        "min_alpha_primal": TOLERANCE,
+        "penalty_update_compl_tol": TOLERANCE,
+        "piecewisepenalty_gamma_infeasi": TOLERANCE,
+        "piecewisepenalty_gamma_obj": TOLERANCE,
+        "theta_min": TOLERANCE,
+    }.items()
+}
 
 
 def plain_name(name: str) -> str:
@@ -100,11 +120,14 @@ def plain_name(name: str) -> str:
 
 
 def ipopt_keyword(name: str) -> Keyword | None:
-    if keyword := MAPPED.get(name) or _OF_DRIVER.get(name):
+    if keyword := MAPPED.get(name):
         return keyword
-    entry = registry().get(name.removeprefix(RESTORATION))
-    return replace(entry.keyword, name=name) if entry else None
+    # Ipopt takes any prefix that ends in a dot, though only `RESTORATION` means anything.
+    bare = name.rpartition(".")[2]
+    entry = None if bare in _UNLISTED else registry().get(bare)
+    keyword = entry.keyword if entry else _UNLISTED.get(bare)
+    return replace(keyword, name=name) if keyword else None
 
 
 def ipopt_names() -> list[str]:
-    return [*MAPPED, *_OF_DRIVER, *registry()]
+    return [*MAPPED, *_UNLISTED, *registry()]

@@ -1,8 +1,9 @@
-"""Which options Ipopt has. POUNCE keeps them all, so we ask it.
+"""Which options Ipopt has. POUNCE keeps nearly all, so we ask it.
 
 Its executable answers in 12 ms. Importing it takes 0.5 s, and it would print to our own output.
 """
 
+import math
 import operator
 import os
 import re
@@ -57,10 +58,13 @@ def _kind(form: str, details: str) -> Kind:
     interval, opening, low, high, closing = found.groups() if found else _UNLIMITED
     if form == "Integer":
         return whole(float(low), float(high))
+    # Where there is no limit, Ipopt takes infinity too.
+    is_above = operator.le if math.isinf(float(low)) else _ORDERS[opening]
+    is_below = operator.le if math.isinf(float(high)) else _ORDERS[closing]
     return real(
         "X",
         f"a number in {interval}",
-        lambda x: _ORDERS[opening](float(low), x) and _ORDERS[closing](x, float(high)),
+        lambda x: is_above(float(low), x) and is_below(x, float(high)),
     )
 
 

@@ -25,6 +25,7 @@ _INTERIOR_SECTIONS = {
 # A retry would start a failed solve again, unseen by our callback.
 _RETRY = "_retry"
 _IPOPTS_OWN_FILE = "ipopt.opt"
+_FACTOR = "obj_scaling_factor"
 _HISTORY = "limited_memory_max_history"
 
 
@@ -39,6 +40,9 @@ def translate(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[st
         if limit < (math.inf if current is None else current):
             fields[name] = limit
 
+    # Ipopt accepts these factors, but no objective can be scaled by them.
+    if abs(fields.get(_FACTOR, 1)) in (0, math.inf):
+        rest[_FACTOR] = fields.pop(_FACTOR)
     tighten("max_time", "max_wall_time", "max_cpu_time")
     tighten("tol", "dual_inf_tol", "compl_inf_tol")
     if any(name.startswith("acceptable_") for name in rest):

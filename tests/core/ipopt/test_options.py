@@ -48,6 +48,8 @@ def test_every_default_is_a_valid_value():
         ({"constr_viol_tol": 1e-9}, "feasibility_tol", 1e-9),
         ({"print_level": 4}, "outlev", 0),
         ({"outlev": 0, "print_level": 5}, "outlev", 1),
+        ({"tol": "0x1p-3"}, "tol", 0.125),
+        ({"obj_scaling_factor": 0}, "obj_scaling_factor", None),
         ({"outlev": 12}, "outlev", 1),
         ({"derivative_test": "First-Order"}, "check_gradients", True),
         ({"hessian_approximation": "limited-memory", "limited_memory_max_history": 7}, "memory", 7),
@@ -92,6 +94,12 @@ def test_what_would_print_stop_or_fail_is_named_instead_of_passed():
         "infeasibility_perturbed_start_retry": "yes",
         "corrector_type": "affine",
         "halt_on_ampl_error": "yes",
+        "suppress_all_output": "yes",
+        "adaptive_mu_safeguard_factor": 0.1,
+        "resto.chi_cup": 2,
+        "other.mu_init": 1,
+        "nlp_upper_bound_inf": "inf",
+        "obj_scaling_factor": 0,
     }
     options = Options.parse(idle)
     assert options.interior_options == {}
@@ -134,9 +142,25 @@ def test_an_options_file_overrides_the_other_settings():
     assert options.output_file == Path("a b#.log")
 
 
+def test_the_first_of_two_values_in_a_file_holds():
+    Path("my.opt").write_text("maxit 2\nmax_iter 3\noption_file_name other.opt\n")
+    options = Options.parse({"option_file_name": "my.opt"})
+    assert (options.max_iter, options.option_file_name) == (2, Path("my.opt"))
+    assert options.notes == ("my.opt repeats these, and their first values hold: max_iter.",)
+
+
+def test_infinite_tolerances_are_accepted():
+    assert report_of(valley().write(), "tol=inf", "constr_viol_tol=inf")["status"] == "solved"
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
-    [("max_iter", "expected a name and a value"), ("mu_int 1", "unknown keyword 'mu_int'")],
+    [
+        ("max_iter", "expected a name and a value"),
+        ("mu_int 1", "unknown keyword 'mu_int'"),
+        ("tol -1", "tol=-1: expected a positive number"),
+        ('output_file "a b', "a quotation is not closed"),
+    ],
 )
 def test_a_bad_options_file_is_refused_by_line(line, cause):
     Path("my.opt").write_text(f"tol 1\n{line}\n")
