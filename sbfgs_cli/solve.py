@@ -20,7 +20,10 @@ from sbfgs_cli.methods.start import evaluate_start, explain
 from sbfgs_cli.problem.builder import Ending, Job
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.problem import Problem
+from sbfgs_cli.problem.unknown_slopes import unknown_slopes
 from sbfgs_cli.simulation.resources import opened
+
+_SLACK = 1e-2  # of a variable's size: a bound that is further away does not hold it
 
 
 def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Result:
@@ -41,7 +44,7 @@ def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Res
             outcome = _run(progress, setup.method)
         if outcome.point:
             job.conclude(_ending(outcome, outcome.point, progress))
-    result = _result(progress, setup, outcome)
+    result = _result(job, progress, setup, outcome)
     for listener in listeners:
         listener.ended(result)
     return result
@@ -120,16 +123,16 @@ def _check_gradients(start: Iterate) -> None:
             stage.elements.check_gradients(point.inputs, at.active)
 
 
-def _result(progress: Progress, setup: Setup, outcome: Outcome) -> Result:
+def _result(job: Job, progress: Progress, setup: Setup, outcome: Outcome) -> Result:
     problem, best = progress.problem, outcome.point
-    budget, sense, n = problem.budget, problem.sense, problem.n_variables
+    budget, sense = problem.budget, problem.sense
 
     def signed(values: Floats) -> Floats:
         return sense * values + 0.0
 
     # The lowest run may be one at which no model has estimated the slopes.
     sloped = best if best and not best.point.lacks_slopes else None
-    at_bounds = _bound_duals(sloped, progress, outcome) if sloped else np.zeros(n)
+    lower_duals, upper_duals = _bound_duals(job, progress, outcome)
     proof = outcome.proof if outcome.status.is_near_solution else None
     timings = budget.timings
     return Result(
@@ -138,14 +141,12 @@ def _result(progress: Progress, setup: Setup, outcome: Outcome) -> Result:
         setup=setup,
         x=best.x if best else _unevaluated_start(problem),
         objective=sense * best.objective + 0.0 if best else math.nan,
-        gradient=signed(
-            sloped.point.objective_adjoints.gradient if sloped else np.full(n, math.nan)
-        ),
+        gradient=signed(_gradient(job, best)),
         optimality=sloped.optimality if sloped else math.nan,
         infeasibility=best.infeasibility if best else math.nan,
-        duals=signed(best.duals if best else np.zeros(problem.n_constraints)),
-        lower_duals=signed(np.maximum(at_bounds, 0)),
-        upper_duals=signed(np.minimum(at_bounds, 0)),
+        duals=signed(sloped.duals if sloped else np.full(problem.n_constraints, math.nan)),
+        lower_duals=signed(lower_duals),
+        upper_duals=signed(upper_duals),
         iterations=max(0, len(progress.history) - 1),
         evaluations=budget.evaluations,
         unknown_evaluations=budget.unknown_evaluations,
@@ -159,11 +160,37 @@ def _result(progress: Progress, setup: Setup, outcome: Outcome) -> Result:
     )
 
 
-def _bound_duals(iterate: Iterate, progress: Progress, outcome: Outcome) -> Floats:
-    extent = progress.runs.extent
+def _gradient(job: Job, iterate: Iterate | None) -> Floats:
+    if not iterate:
+        return np.full(job.problem.n_variables, math.nan)
+    adjoints = iterate.point.objective_adjoints
+    is_unknown = unknown_slopes(iterate.point, adjoints, job.differenced)
+    return np.where(is_unknown, math.nan, adjoints.gradient)
+
+
+def _bound_duals(job: Job, progress: Progress, outcome: Outcome) -> tuple[Floats, Floats]:
+    """The lower and the upper. A bound that is absent or slack has 0, whatever the slope."""
+    bounds, extent = job.problem.bounds, progress.runs.extent
+    if not (iterate := outcome.point):
+        return (
+            np.where(np.isfinite(bounds.lower), math.nan, 0.0),
+            np.where(np.isfinite(bounds.upper), math.nan, 0.0),
+        )
     span = allowance(iterate, 0 * iterate.x, extent, 1.0, 0.0).span
     scales = outcome.proof.guide.scales if outcome.proof else 0.0
-    return bound_duals(iterate, np.maximum(scales, extent.sizes(iterate.x)), span)
+    sizes = np.maximum(scales, extent.sizes(iterate.x))
+    is_unknown = unknown_slopes(iterate.point, iterate.adjoints, job.differenced)
+    # Without the constraints' multipliers, no slope of the Lagrangian is known.
+    is_unknown |= iterate.point.lacks_slopes and len(iterate.duals) > 0
+    found = np.where(is_unknown, 0.0, bound_duals(iterate, sizes, span))
+
+    def unless_unknown(duals: Floats, gaps: Floats) -> Floats:
+        return np.where(is_unknown & (gaps <= _SLACK * sizes), math.nan, duals)
+
+    return (
+        unless_unknown(np.maximum(found, 0), iterate.x - bounds.lower),
+        unless_unknown(np.minimum(found, 0), bounds.upper - iterate.x),
+    )
 
 
 def _unevaluated_start(problem: Problem) -> Floats:

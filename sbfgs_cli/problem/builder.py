@@ -22,6 +22,7 @@ from sbfgs_cli.problem.call_stages import BoxUse, StageBuilder
 from sbfgs_cli.problem.first_scales import scales_before_derivatives
 from sbfgs_cli.problem.problem import Bounds, Hints, Point, Problem
 from sbfgs_cli.problem.stage import Stage
+from sbfgs_cli.problem.unknown_slopes import Differenced
 from sbfgs_cli.simulation.box import Box, Digest
 from sbfgs_cli.simulation.gateway import Gateway
 
@@ -51,6 +52,7 @@ class Job:
     notes: Sequence[str]
     identity: Callable[[Digest], str]  # a digest of the model, for a journal
     surveyed: Identity | None = None  # the functions, as they were before their first calls
+    differenced: Sequence[Differenced] = ()
     # A front end's last look at the point, if there is one, while boxes can still be called.
     conclude: Callable[[Ending], None] = lambda _: None
 

@@ -20,6 +20,7 @@ from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment
 from sbfgs_cli.problem.builder import Builder, Job, Statement
 from sbfgs_cli.problem.problem import Bounds, Hints
+from sbfgs_cli.problem.unknown_slopes import Differenced
 from sbfgs_cli.simulation.adapters.vectors import Matrix, Start, VectorBox, entries_of
 from sbfgs_cli.simulation.box import Digest, Order
 from sbfgs_cli.simulation.survey import Request, Survey
@@ -90,7 +91,12 @@ class Gathering:
         )
         builder = Builder(statement, self._budget, options)
         builder.attach(self._attachments, n)
-        return replace(builder.build(), surveyed=survey.identity)
+        differenced = [
+            Differenced(known.rows, known.function.variables)
+            for known in self._known
+            if not known.function.order
+        ]
+        return replace(builder.build(), surveyed=survey.identity, differenced=differenced)
 
     def _is_cheap(self, function: UserFunction, hessian: Callable[..., Matrix] | None) -> bool:
         """Whoever names simulations has said what is costly."""
