@@ -20,32 +20,32 @@ def _lines(header: Header, result: Result, message: str, objective: int) -> Iter
     # Readers end the message at an empty line, or at one that reads "Options".
     yield " ".join("".join(c if c.isprintable() else " " for c in message).split())
     yield ""
+    # The format has no way to leave out some duals. CasADi, which asks for no suffixes, takes the
+    # last lines for the duals and the point, so it must get a line for each, if only "nan".
+    duals = result.duals if result.has_duals or not header.wants_suffixes else result.duals[:0]
     if header.options:
         yield "Options"
         yield str(len(header.options) + (2 if header.vbtol is not None else 0))
         yield from map(str, header.options)
-        yield from map(str, [len(result.duals)] * 2 + [len(result.x)] * 2)
+        yield from map(str, [len(result.duals), len(duals), len(result.x), len(result.x)])
         if header.vbtol is not None:
             yield repr(header.vbtol)
-    yield from map(repr, _readable(result.duals).tolist())
-    yield from map(repr, _readable(result.x).tolist())
-    # CasADi takes the last lines for the solution, and asks for no suffixes.
+    yield from map(repr, _finite(duals).tolist())
+    yield from map(repr, np.nan_to_num(result.x).tolist())
     if not header.wants_suffixes:
         return
     yield f"objno {objective} {result.status.code}"
-    # Pyomo and JuMP know bound multipliers by Ipopt's names, and reduced costs as rc.
-    yield from _suffix("ipopt_zL_out", result.lower_duals)
-    yield from _suffix("ipopt_zU_out", result.upper_duals)
-    yield from _suffix("rc", result.lower_duals + result.upper_duals)
+    for name, values in result.bound_suffixes.items():
+        yield from _suffix(name, values)
 
 
 def _suffix(name: str, values: Floats) -> Iterator[str]:
-    values = _readable(values)
-    if len(indices := np.flatnonzero(values)):
+    """Zeros are written, since Pyomo has no default. NaN is not, as AMPL's reader rejects it."""
+    if len(indices := np.flatnonzero(~np.isnan(values))):
         yield f"suffix {_REAL_ON_VARIABLES} {len(indices)} {len(name) + 1} 0 0\n{name}"
-        yield from map("{} {!r}".format, indices.tolist(), values[indices].tolist())
+        yield from map("{} {!r}".format, indices.tolist(), _finite(values[indices]).tolist())
 
 
-def _readable(values: Floats) -> Floats:
-    """AMPL's reader rejects NaN and infinity."""
-    return np.nan_to_num(values)
+def _finite(values: Floats) -> Floats:
+    """AMPL's reader rejects infinity."""
+    return np.nan_to_num(values, nan=np.nan)

@@ -6,6 +6,8 @@ Objectives and multipliers are in the sense that the user stated, maximising inc
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.status import Status
 
@@ -113,6 +115,17 @@ class Result:
     @property
     def message(self) -> str:
         return f"{self.status.headline}: {self.reason}" if self.reason else self.status.headline
+
+    @property
+    def bound_suffixes(self) -> dict[str, Floats]:
+        """Pyomo and JuMP know bound multipliers by Ipopt's names, and reduced costs as rc."""
+        lower, upper = self.lower_duals, self.upper_duals
+        return {"ipopt_zL_out": lower, "ipopt_zU_out": upper, "rc": lower + upper}
+
+    @property
+    def has_duals(self) -> bool:
+        """Those of the constraints are known all together, or not at all."""
+        return not np.isnan(self.duals).any()
 
 
 class Listener:

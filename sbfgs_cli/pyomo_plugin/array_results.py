@@ -11,17 +11,21 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.external import PythonCallbackFunction
 
+from sbfgs_cli.pyomo_plugin.releases import using_insides
+
 
 def accept_arrays() -> None:
     """For all callbacks, since a model is also evaluated before a solve, and in its clones."""
     evaluate = PythonCallbackFunction._evaluate
 
     def evaluate_on_lists(component: Any, *arguments: Any) -> Any:
-        fgh, gradient, hessian = component._fgh, component._grad, component._hess
+        with using_insides():
+            number, function = component._fcn_id, component._fcn
+            fgh, gradient, hessian = component._fgh, component._grad, component._hess
         view = SimpleNamespace(
             name=component.name,
-            _fcn_id=component._fcn_id,
-            _fcn=component._fcn,
+            _fcn_id=number,
+            _fcn=function,
             _fgh=_followed_by(fgh, lambda result: (result[0], *map(_listed, result[1:]))),
             _grad=_followed_by(gradient, _listed),
             _hess=_followed_by(hessian, _listed),

@@ -19,6 +19,7 @@ from sbfgs_cli.core.status import Status
 from sbfgs_cli.frontends.logged import open_log
 from sbfgs_cli.pyomo_plugin.config import Config
 from sbfgs_cli.pyomo_plugin.legacy_results import legacy_results
+from sbfgs_cli.pyomo_plugin.releases import using_insides
 from sbfgs_cli.pyomo_plugin.solution import Solution
 from sbfgs_cli.pyomo_plugin.solver import VERSION
 from sbfgs_cli.pyomo_plugin.solving import solve_block
@@ -75,11 +76,13 @@ class LegacySbfgs(ASL):  # type: ignore[misc]
         **others: Any,
     ) -> Any:
         config = self._configured(**others)
+        with using_insides():
+            spelt = self._options_string_to_dict(options_string)
         settings = {
             **self.options,
             **config.solver_options.value(),
             **(options or {}),
-            **self._options_string_to_dict(options_string),
+            **spelt,
         }
         settings.pop("solver", None)
         time_limit = config.time_limit if timelimit is None else timelimit

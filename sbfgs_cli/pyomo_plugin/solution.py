@@ -1,5 +1,6 @@
 """A result in terms of Pyomo's components, and loading it into them."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from pyomo.core.kernel.suffix import import_suffix_generator
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.result import Result
+from sbfgs_cli.pyomo_plugin.releases import using_insides
 
 
 class Solution(SolutionLoader):  # type: ignore[misc]
@@ -33,12 +35,6 @@ class Solution(SolutionLoader):  # type: ignore[misc]
         suffixes = self._pyomo_model.component_objects(Suffix, active=True)
         return {suffix.local_name for suffix in suffixes if suffix.direction & Suffix.IMPORT}
 
-    @property
-    def bound_suffixes(self) -> dict[str, Floats]:
-        """By the names that the executable gives them."""
-        lower, upper = self.result.lower_duals, self.result.upper_duals
-        return {"ipopt_zL_out": lower, "ipopt_zU_out": upper, "rc": lower + upper}
-
     def get_number_of_solutions(self) -> int:
         return int(self.result.status.is_usable)
 
@@ -50,14 +46,15 @@ class Solution(SolutionLoader):  # type: ignore[misc]
         return dict(self._by_component(self.constraints, duals, cons_to_load).items())
 
     def get_reduced_costs(self, vars_to_load: Iterable[Any] | None = None) -> Any:
-        return self._by_component(self.variables, self.bound_suffixes["rc"], vars_to_load)
+        return self._by_component(self.variables, self.result.bound_suffixes["rc"], vars_to_load)
 
+    @using_insides()
     def load_import_suffixes(self) -> None:
         suffixes = self._collect_and_clear_import_suffixes()
-        for name, values in self.bound_suffixes.items():
+        for name, values in self.result.bound_suffixes.items():
             if name in suffixes:
                 suffixes[name].update(self._by_component(self.variables, values))
-        if "dual" in suffixes:
+        if "dual" in suffixes and self.result.has_duals:
             suffixes["dual"].update(self.get_duals())
             # A grey box's constraints are no components. This is where PyNumero puts their duals.
             duals = self.result.duals[len(self.constraints) :].tolist()
@@ -80,7 +77,9 @@ class Solution(SolutionLoader):  # type: ignore[misc]
     ) -> Any:
         if not self.result.status.is_usable:
             raise NoSolutionError(f"sbfgs: {self.result.message}")
-        found = ComponentMap(zip(components, values.tolist(), strict=True))
+        # What is unknown is left out, as in a .sol file, so that the rest can be a warm start.
+        pairs = zip(components, values.tolist(), strict=True)
+        found = ComponentMap((part, value) for part, value in pairs if not math.isnan(value))
         if wanted is None:
             return found
         return ComponentMap((part, found[part]) for part in wanted if part in found)

@@ -21,6 +21,7 @@ from sbfgs_cli.problem.assembly import assemble
 from sbfgs_cli.pyomo_plugin.applications import OutputCallback, remember_runs
 from sbfgs_cli.pyomo_plugin.call_forms import CallForm
 from sbfgs_cli.pyomo_plugin.grey_boxes import GreyBoxes, find_grey_boxes
+from sbfgs_cli.pyomo_plugin.releases import using_insides
 from sbfgs_cli.pyomo_plugin.remembered_runs import running_afresh
 from sbfgs_cli.pyomo_plugin.solution import Solution
 from sbfgs_cli.pyomo_plugin.translation import SuffixMarks, translate
@@ -84,6 +85,7 @@ def _marked_known(analysis: Analysis) -> list[bool | None]:
     return [None if mark.reason == "default" else not mark.is_unknown for mark in marks]
 
 
+@using_insides()
 def _function(form: CallForm) -> ScalarFunction | Output:
     if isinstance(component := form.component, OutputCallback):
         if held := [c.value for c in form.constants.values() if isinstance(c, Held)]:

@@ -26,6 +26,7 @@ from sbfgs_cli.ampl.nl.reader import parse_nl
 from sbfgs_cli.core.arrays import Bools
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.pyomo_plugin.call_forms import CallForm, CallForms
+from sbfgs_cli.pyomo_plugin.releases import using_insides
 
 _STRING_HEAD = re.compile(r"^h(\d+):", re.MULTILINE)
 
@@ -53,6 +54,7 @@ class SuffixMarks:
         return is_marked
 
 
+@using_insides()
 def translate(
     block: Any, marks: SuffixMarks, grey_boxes: Sequence[Any], writer_config: Any = NLWriter.CONFIG
 ) -> Translation:

@@ -39,6 +39,12 @@ def test_the_headers_options_are_echoed_with_vbtol(result):
     assert sol(result, b"g").startswith("done||-2.0|")
 
 
+def test_an_unknown_multiplier_is_left_out(result):
+    text = sol(replace(result, lower_duals=np.array([np.nan, 4])))
+    assert "suffix 4 1 13 0 0|ipopt_zL_out|1 4.0|" in text
+    assert text.endswith("suffix 4 1 3 0 0|rc|1 4.0|")
+
+
 def test_no_message_or_value_can_derail_a_reader(result):
     text = sol(replace(result, duals=np.array([np.nan])), message="a\n\nOptions\nb")
     assert text.startswith("a Options b||Options|3|1|1|0|1|0|2|2|0.1|")
