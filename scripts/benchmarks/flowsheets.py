@@ -1,7 +1,9 @@
-"""`benchmark flowsheets`: process models, beside POUNCE's results in the folder's index."""
+"""`benchmark flowsheets`: process models, beside Ipopt, and POUNCE's results in their index."""
 
 import csv
+import math
 import sys
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatch
@@ -21,6 +23,7 @@ from sbfgs_cli.problem.assembly import assemble
 from sbfgs_cli.solve import solve
 from scripts.benchmarks.arguments import takes_cap
 from scripts.benchmarks.forking import Lost, run_forked
+from scripts.benchmarks.ipopt import HOW_TO_INSTALL, Ipopt
 from scripts.benchmarks.tables import geometric_mean, markdown, show
 
 _SPLITS = {"known": (), "unknown": (Rule("term", "*", is_unknown=True, place="the benchmark"),)}
@@ -37,6 +40,9 @@ class Flowsheet:
     iterations: int  # with exact Hessians
     lbfgs_evaluations: int | None  # None where L-BFGS fails
 
+    def is_at(self, objective: float) -> bool:
+        return abs(objective - self.objective) <= _SAME_OBJECTIVE * max(1, abs(self.objective))
+
 
 @dataclass(frozen=True)
 class Attempt:
@@ -45,6 +51,7 @@ class Attempt:
     iterations: int | None = None
     evaluations: int | None = None
     seconds: float | None = None
+    cpu_seconds: float | None = None  # of the whole job, less the start-up
 
 
 Attempts = Mapping[Flowsheet, Attempt]
@@ -62,11 +69,24 @@ Attempts = Mapping[Flowsheet, Attempt]
 )
 @takes_cap(300)
 @click.option("--jobs", type=click.IntRange(1), default=1, help="Runs at a time.")
+@click.option(
+    "--ipopt",
+    "executable",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Ipopt's executable, to run where nothing is marked. [default: ipopt on the PATH]",
+)
 def flowsheets(
-    folder: Path, only: Sequence[str], chosen: Sequence[str], max_time: float, cap: float, jobs: int
+    folder: Path,
+    only: Sequence[str],
+    chosen: Sequence[str],
+    max_time: float,
+    cap: float,
+    jobs: int,
+    executable: Path | None,
 ) -> None:
     """Solve the models in FOLDER's index.csv, with nothing marked and with all terms unknown."""
     models = _read_index(folder / "index.csv", only or ["*"])
+    ipopt = Ipopt.find(executable)
     for split in chosen:
         is_known = split == "known"
         options = Options(max_time=None if is_known else max_time)
@@ -76,7 +96,11 @@ def flowsheets(
             attempts[model] = Attempt(attempt.reason) if isinstance(attempt, Lost) else attempt
             words = f"[{done}/{len(models)}]", model.path.stem, split, attempts[model].outcome
             print(*words, sep="  ", file=sys.stderr)
-        show(*(_report_known(attempts) if is_known else _report_unknown(attempts, max_time)))
+        if is_known:
+            peers = {model: _attempt_by(ipopt, model, cap) for model in models} if ipopt else {}
+            show(*_report_known(attempts, peers))
+        else:
+            show(*_report_unknown(attempts, max_time))
 
 
 def _read_index(path: Path, globs: Sequence[str]) -> list[Flowsheet]:
@@ -101,30 +125,51 @@ def _read_index(path: Path, globs: Sequence[str]) -> list[Flowsheet]:
 
 
 def _attempt(rules: Sequence[Rule], options: Options, model: Flowsheet) -> Attempt:
-    budget = Budget(options.max_evals, options.max_time)
+    started, budget = time.process_time(), Budget(options.max_evals, options.max_time)
     analysis = analyse(read_nl(model.path)[0], rules, None)
     result = solve(assemble(analysis, options, None, budget), options)
-    outcome = result.status.word
-    is_same = abs(result.objective - model.objective) <= _SAME_OBJECTIVE * max(
-        1, abs(model.objective)
-    )
-    if result.status.is_success and not is_same:
-        outcome = f"success at {result.objective:.8g}, not {model.objective:.8g}"
+    cpu_seconds = time.process_time() - started
     return Attempt(
-        outcome,
-        result.status.is_success and is_same,
+        *_judged(model, result.status.word, result.status.is_success, result.objective),
         result.iterations,
         result.unknown_evaluations,
         result.seconds,
+        cpu_seconds,
     )
 
 
-def _report_known(attempts: Attempts) -> Iterator[str]:
+def _attempt_by(ipopt: Ipopt, model: Flowsheet, cap: float) -> Attempt:
+    try:
+        sense = analyse(read_nl(model.path)[0], (), None).sense
+    except Refusal:
+        return Attempt("not run")
+    log = ipopt.solve(model.path, cap)
+    word = "solved" if log.is_success else log.ending
+    outcome, is_solved = _judged(model, word, log.is_success, sense * log.objective)
+    print(model.path.stem, "ipopt", outcome, sep="  ", file=sys.stderr)
+    return Attempt(outcome, is_solved, log.iterations, cpu_seconds=log.seconds)
+
+
+def _judged(model: Flowsheet, word: str, is_success: bool, objective: float) -> tuple[str, bool]:
+    """The outcome in words, and whether the model counts as solved."""
+    if is_success and not model.is_at(objective):
+        return f"success at {objective:.8g}, not {model.objective:.8g}", False
+    return word, is_success
+
+
+def _report_known(attempts: Attempts, peers: Attempts) -> Iterator[str]:
+    """`peers` has Ipopt's attempts, and is empty without Ipopt."""
     yield "### Nothing marked"
-    rows = (
+    header = ["Model", "Outcome", "Iterations", "POUNCE's", "Seconds"]
+    rows = [
         [m.path.stem, a.outcome, a.iterations, m.iterations, a.seconds] for m, a in attempts.items()
-    )
-    yield markdown(["Model", "Outcome", "Iterations", "POUNCE's", "Seconds"], map(_dashed, rows))
+    ]
+    if peers:
+        header += ["Ipopt's outcome", "Ipopt's iterations", "Iterations over Ipopt's"]
+        header += ["CPU ms", "Ipopt's CPU ms", "CPU time over Ipopt's"]
+        for row, model in zip(rows, attempts, strict=True):
+            row += _beside_ipopt(attempts[model], peers[model])
+    yield markdown(header, map(_dashed, rows))
     solved = _solved(attempts)
     prompt = sum(
         a.iterations <= _ITERATION_FACTOR * m.iterations + _EXTRA_ITERATIONS for m, a in solved
@@ -133,6 +178,38 @@ def _report_known(attempts: Attempts) -> Iterator[str]:
         f"Solved: {len(solved)} of {len(attempts)}. Within {_ITERATION_FACTOR} times POUNCE's "
         f"iterations, plus {_EXTRA_ITERATIONS}: {prompt}."
     )
+    if peers:
+        yield from _compare_with_ipopt(attempts, peers)
+    else:
+        yield f"Ipopt is left out: {HOW_TO_INSTALL}, and give `--ipopt DIR/bin/ipopt`."
+
+
+def _beside_ipopt(ours: Attempt, theirs: Attempt) -> list[object]:
+    by_iterations = by_time = None
+    if ours.is_solved and theirs.is_solved:
+        by_iterations, by_time = _iteration_ratio(ours, theirs), _time_ratio([(ours, theirs)])
+    times = [None if a.cpu_seconds is None else round(1e3 * a.cpu_seconds) for a in (ours, theirs)]
+    return [theirs.outcome, theirs.iterations, by_iterations, *times, by_time]
+
+
+def _compare_with_ipopt(attempts: Attempts, peers: Attempts) -> Iterator[str]:
+    yield f"Ipopt solves {len(_solved(peers))} of {len(peers)}."
+    if pairs := [(a, peers[m]) for m, a in _solved(attempts) if peers[m].is_solved]:
+        mean = geometric_mean(_iteration_ratio(*pair) for pair in pairs)
+        yield (
+            f"Over Ipopt's, on the {len(pairs)} that both solve: iterations {mean:.2f} (geometric "
+            f"mean), and CPU time less start-up {_time_ratio(pairs):.2f} (in total)."
+        )
+
+
+def _iteration_ratio(ours: Attempt, theirs: Attempt) -> float:
+    return (ours.iterations or 1) / (theirs.iterations or 1)
+
+
+def _time_ratio(pairs: Sequence[tuple[Attempt, Attempt]]) -> float:
+    """NaN if Ipopt's time cannot be told from its start-up."""
+    ours, theirs = (sum(a.cpu_seconds for a in side) for side in zip(*pairs, strict=True))
+    return ours / theirs if theirs else math.nan
 
 
 def _report_unknown(attempts: Attempts, max_time: float) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import math
 import multiprocessing
 import pkgutil
 import signal
@@ -52,6 +53,11 @@ def run_forked(
     finally:
         for _, child in running.values():
             child.kill()
+
+
+def seconds_left() -> float:
+    """Of this task's cap, which a program that it starts does not inherit."""
+    return signal.getitimer(signal.ITIMER_PROF)[0] or math.inf
 
 
 def _serve(work: Callable[[Task], object], task: Task, cap: float, writer: Connection) -> None:

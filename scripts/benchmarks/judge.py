@@ -22,6 +22,7 @@ class Answer:
     claims_success: bool
     evaluations: int
     iterations: int
+    seconds: float | None = None  # of the CPU, if another process did the work
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Running every solver on every problem and split that is not yet on record."""
 
+import math
 import resource
 import sys
 import time
@@ -18,6 +19,7 @@ from scripts.benchmarks.solvers import Instance, Solver, find_solver
 from scripts.benchmarks.splits import KNOWN, Inapplicable, Split
 
 _MINIMISER_FINDERS = ("newton", "pounce-exact")
+_LEAST_SECONDS = 1e-3  # another process's time is not known more finely than its start-up
 _RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
 Results = dict[str, dict[str, Run]]  # by solver, then by problem
@@ -93,6 +95,8 @@ class Runner:
         started = time.process_time()
         answer = solve()
         seconds, megabytes = time.process_time() - started, _peak_megabytes() - resident
+        if answer.seconds is not None:
+            seconds, megabytes = max(answer.seconds, _LEAST_SECONDS), math.nan
         verdict = judge(instance.whole, answer)
         return replace(
             blank,

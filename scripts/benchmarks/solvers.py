@@ -11,6 +11,8 @@ from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import METHODS, Options
 from sbfgs_cli.problem.assembly import assemble
 from sbfgs_cli.solve import solve
+from scripts.benchmarks.forking import seconds_left
+from scripts.benchmarks.ipopt import HOW_TO_INSTALL, Ipopt
 from scripts.benchmarks.judge import TOLERANCE, Answer
 from scripts.benchmarks.peers import run_pounce, run_scipy
 from scripts.benchmarks.problems import Kind, Problem
@@ -19,6 +21,7 @@ from scripts.benchmarks.wells import Well
 from scripts.benchmarks.whole import Whole
 
 _DIFFERENCES = "newton-differences"
+_IPOPT = "ipopt"  # it runs only when it is named, since it may not be installed
 _BOXES_ARE_KNOWN = Rule("function", "*", is_unknown=False, place="the benchmark")
 
 
@@ -52,9 +55,11 @@ def find_solver(name: str) -> Solver:
     """A method of sbfgs may be followed by keywords, as in `sbfgs-p memory=8`."""
     if name in _PEERS:
         return _PEERS[name]
+    if name == _IPOPT:
+        return _ipopt()
     method, *keywords = name.split()
     if method not in (*METHODS, _DIFFERENCES):
-        raise Refusal(f"unknown solver {method!r}; use one of {', '.join(SOLVERS)}")
+        raise Refusal(f"unknown solver {method!r}; use one of {', '.join(SOLVERS)}, {_IPOPT}")
     settings = [("method", "newton" if method == _DIFFERENCES else method), ("tol", TOLERANCE)]
     options = Options.parse([*settings, *(word.partition("=")[::2] for word in keywords)])
 
@@ -91,6 +96,19 @@ def _prepare_sbfgs(options: Options, knows_boxes: bool, instance: Instance) -> C
         )
 
     return run
+
+
+def _ipopt() -> Solver:
+    if not (ipopt := Ipopt.find()):
+        raise Refusal(f"ipopt is not on the PATH; {HOW_TO_INSTALL}")
+
+    def prepare(instance: Instance) -> Callable[[], Answer]:
+        text = instance.problem.text()
+        return lambda: ipopt.answer(text, seconds_left())
+
+    _ = ipopt.start_up  # measured once, before the runs are forked
+    # An executable cannot call the wells, which are Python's.
+    return Solver(_IPOPT, prepare, list(Kind), True, suits=lambda split: not split.place_wells)
 
 
 def _peer(name: str, run: Callable[[Whole], Answer], *kinds: Kind) -> Solver:

@@ -82,6 +82,7 @@ def by_problem(results: Results) -> str:
 
 def _figures(runs: Runs, baseline: Runs) -> list[object]:
     memory = [run.megabytes for run in runs.values() if run.is_solved]
+    memory = [size for size in memory if not math.isnan(size)]  # unknown for another process
     return [
         f"{n_solved(runs)} of {len(runs)}",
         sum(map(_is_false_success, runs.values())),

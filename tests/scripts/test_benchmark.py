@@ -48,6 +48,13 @@ def test_a_split_model_has_the_solution_of_the_whole(name):
     solved("wood", "sbfgs-p", split, split.place_wells(np.ones(4)) if split.place_wells else [])
 
 
+@pytest.mark.parametrize("name", ["fenced_rosenbrock", "hs71"])
+def test_the_judge_accepts_ipopts_point_and_multipliers(name, ipopt):
+    _, answer = solved(name, "ipopt")
+    assert answer.claims_success
+    assert 0 < answer.iterations < answer.evaluations
+
+
 def test_the_command_resumes_and_repeats_only_the_solver_that_is_named(tmp_path):
     def benchmark(*words):
         command = [sys.executable, ROOT / "scripts" / "benchmark", "splits", "--out", tmp_path]

@@ -1,5 +1,7 @@
 """The benchmark of flowsheets, on a folder of small models whose index is made up."""
 
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -32,7 +34,9 @@ def _models(_own_folder):
 
 def benchmark(*words):
     command = [sys.executable, ROOT / "scripts" / "benchmark", "flowsheets", ".", *words]
-    return subprocess.run(command, capture_output=True, text=True, check=False)
+    # With no PATH, Ipopt runs only where a test names it.
+    environment = os.environ | {"PATH": ""}
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
 
 
 def test_only_a_success_at_the_indexs_objective_counts():
@@ -41,11 +45,27 @@ def test_only_a_success_at_the_indexs_objective_counts():
     assert "hard is left out" in run.stderr
     assert "| deeper | success at -2, not -2.001 |" in known
     assert "Solved: 3 of 5. Within 1.5 times POUNCE's iterations, plus 10: 2." in known
+    assert "Ipopt's" not in known
+    assert "micromamba create -p DIR -c conda-forge ipopt" in known
     assert "Solved: 3 of 5. L-BFGS solves 4." in unknown
 
     evaluations = int(unknown.partition("| circle | solved | ")[2].split()[0])
     assert evaluations > 1
     assert f"on the 2 that both solve: {evaluations / 100:.2f}." in unknown
+
+
+def test_ipopt_is_judged_alike_and_compared_where_both_solve(ipopt):
+    # Ipopt needs the patterns of the derivatives, which `Nl` does not write.
+    for name in ("circle", "deeper"):
+        shutil.copy(ROOT / "models" / "benchmark" / "hs71.nl", f"{name}.nl")
+    Path("index.csv").write_text(INDEX.replace("-2.0,", "17.01402,"))
+    report = benchmark("--split=known", "--only=[cdm]*", "--ipopt", ipopt).stdout
+    header, _, *lines = (line[2:-2].split(" | ") for line in report.splitlines() if "|" in line)
+    circle, deeper, missing = (dict(zip(header, line, strict=True)) for line in lines)
+    outcomes = [row["Ipopt's outcome"] for row in (circle, deeper, missing)]
+    assert outcomes == ["solved", "success at 17.014017, not -2.001", "not run"]
+    ratio = int(circle["Iterations"]) / int(circle["Ipopt's iterations"])
+    assert f"on the 1 that both solve: iterations {ratio:.2f} " in report
 
 
 def test_a_name_a_split_and_a_time_limit_can_be_chosen():
