@@ -11,18 +11,23 @@ from sbfgs_cli.core.result import Result
 _REAL_ON_VARIABLES = 4
 
 
-def format_sol(header: Header, result: Result, message: str, objective: int) -> str:
-    """`objective` is the index of the objective that was solved for."""
-    return "\n".join(_lines(header, result, message, objective)) + "\n"
+def format_sol(
+    header: Header, result: Result, message: str, objective: int, for_ampl: bool = True
+) -> str:
+    """`objective` is the index of the objective that was solved for. `for_ampl` is -AMPL."""
+    # The format has all duals or none, and AMPL's reader rejects NaN. But CasADi, which gives no
+    # -AMPL and asks for no suffixes, counts lines from the end, so it needs one for each dual.
+    counts_lines = not (for_ampl or header.wants_suffixes)
+    duals = result.duals if result.has_duals or counts_lines else result.duals[:0]
+    return "\n".join(_lines(header, result, duals, message, objective)) + "\n"
 
 
-def _lines(header: Header, result: Result, message: str, objective: int) -> Iterator[str]:
+def _lines(
+    header: Header, result: Result, duals: Floats, message: str, objective: int
+) -> Iterator[str]:
     # Readers end the message at an empty line, or at one that reads "Options".
     yield " ".join("".join(c if c.isprintable() else " " for c in message).split())
     yield ""
-    # The format has no way to leave out some duals. CasADi, which asks for no suffixes, takes the
-    # last lines for the duals and the point, so it must get a line for each, if only "nan".
-    duals = result.duals if result.has_duals or not header.wants_suffixes else result.duals[:0]
     if header.options:
         yield "Options"
         yield str(len(header.options) + (2 if header.vbtol is not None else 0))
@@ -32,6 +37,7 @@ def _lines(header: Header, result: Result, message: str, objective: int) -> Iter
             yield repr(header.vbtol)
     yield from map(repr, _finite(duals).tolist())
     yield from map(repr, np.nan_to_num(result.x).tolist())
+    # CasADi takes the last lines for the solution, and asks for no suffixes.
     if not header.wants_suffixes:
         return
     yield f"objno {objective} {result.status.code}"

@@ -83,9 +83,9 @@ def solve_model(invocation: Invocation) -> None:
         listeners = [Log(), *progress_lines(options)] if options.outlev else []
         result = solve_logged(job, options, listeners)
         if sol:
-            write_atomically(
-                sol, format_sol(header, result, solver_message(result), objective).encode()
-            )
+            message = solver_message(result)
+            text = format_sol(header, result, message, objective, invocation.for_ampl)
+            write_atomically(sol, text.encode())
         _answer(invocation, result, job.problem.names)
         write_outputs(options, result, nl.name)
 

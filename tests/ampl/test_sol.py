@@ -45,6 +45,11 @@ def test_an_unknown_multiplier_is_left_out(result):
     assert text.endswith("suffix 4 1 3 0 0|rc|1 4.0|")
 
 
+def test_unknown_duals_are_left_out_for_ampls_reader_even_without_suffixes(result):
+    text = sol(replace(result, duals=np.array([np.nan])), wants_suffixes=False)
+    assert text.endswith("|1|0|2|2|0.1|0.3333333333333333|")
+
+
 def test_no_message_or_value_can_derail_a_reader(result):
     text = sol(replace(result, duals=np.array([np.nan])), message="a\n\nOptions\nb")
     assert text.startswith("a Options b||Options|3|1|1|0|1|0|2|2|0.1|")
