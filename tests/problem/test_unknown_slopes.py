@@ -19,6 +19,7 @@ def check(result, jac, bound_duals):
     assert_allclose([result.jac, result.bound_duals], [jac, bound_duals], atol=1e-2)
 
 
+@pytest.mark.filterwarnings("ignore:fun has no gradient")
 @pytest.mark.parametrize("options", [{}, {"memory": 1}], ids=["modelled", "differenced"])
 def test_a_held_variable_of_a_box_without_a_gradient(options):
     check(minimize(cost, [2, 1], bounds=HELD, **options), [nan, 0], [nan, 0])
