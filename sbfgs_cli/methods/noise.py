@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _STEP = 1e-7  # scales: too short for the third derivative to show
 _STEP_WITH_GRADIENTS = 1e-8  # or the second
 _QUIET = 1e-10  # of a value, or its change over a scale: less noise is not worth two more runs
+_MOST_STEPS = 6  # along the line, as in Moré and Wild's shortest tables
 _LEAST_LEVELS = 20  # in its range, for a rounded output; a switch has only a few
 
 
@@ -77,17 +78,14 @@ class NoiseMeter:
         self.has_wrong_gradient = False
         length = _STEP_WITH_GRADIENTS if point.problem.has_gradients else _STEP
         step = length * sizes * np.sign(patternless(len(x) + self.count)[self.count :])
-        step[(x + 4 * step < bounds.lower) | (x + 4 * step > bounds.upper)] *= -1
+        end = x + _MOST_STEPS * step
+        step[(end < bounds.lower) | (end > bounds.upper)] *= -1
         line, levels = [point], [0 * at.sample.values for at in point.stages_at]
         with suppress(EvaluationError):
-            for k in range(1, 3 if point.problem.has_gradients else 5):
-                line.append(self._progress.probe(np.clip(x + k * step, bounds.lower, bounds.upper)))
-                tables = [
-                    np.array([own.stages_at[stage].sample.values for own in line])
-                    for stage in range(len(levels))
-                ]
-                if k == 2 and all(map(_is_straight, tables)):
-                    break
+            while not _is_long_enough(line):
+                ahead = np.clip(x + len(line) * step, bounds.lower, bounds.upper)
+                line.append(self._progress.probe(ahead))
+            tables = _tables(line)
             levels = [self._level(stage, line, table) for stage, table in enumerate(tables)]
             self.has_wrong_gradient = point.problem.has_gradients and any(
                 misses_steadily(table, *_expected_changes(stage, line)).any()
@@ -112,6 +110,20 @@ class NoiseMeter:
             level[elements] = np.where(is_fine, least / 3, level[elements])
         # Rounding is a finding too: it keeps a model from taking its own errors for noise.
         return np.maximum(level, stage.is_costly * EPSILON * np.abs(table[0]))
+
+
+def _is_long_enough(line: list[Point]) -> bool:
+    """Four steps show noise, except in one table of twenty, which by chance forms a curve."""
+    steps, tables = len(line) - 1, _tables(line)
+    if steps == 2:
+        return line[0].problem.has_gradients or all(map(_is_straight, tables))
+    return steps == _MOST_STEPS or (steps >= 4 and any(evident_noise(t).any() for t in tables))
+
+
+def _tables(line: list[Point]) -> list[Floats]:
+    """For each stage, the values of its elements along the line."""
+    by_stage = zip(*(point.stages_at for point in line), strict=True)
+    return [np.array([at.sample.values for at in along]) for along in by_stage]
 
 
 def _expected_changes(index: int, line: list[Point]) -> tuple[Floats, Floats]:
