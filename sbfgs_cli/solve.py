@@ -92,7 +92,7 @@ def _run(progress: Progress, method: str) -> Outcome:
         first = start
         # Importing late keeps what a solve does not use out of its start-up.
         if progress.options.method == "auto":
-            from sbfgs_cli.methods.auto.loop import minimise
+            from sbfgs_cli.methods.auto.method import minimise
 
             return minimise(progress, start)
         from sbfgs_cli.methods.paper.choice import run
@@ -182,7 +182,11 @@ def _bound_duals(job: Job, progress: Progress, outcome: Outcome) -> tuple[Floats
     is_unknown = unknown_slopes(iterate.point, iterate.adjoints, job.differenced)
     # Without the constraints' multipliers, no slope of the Lagrangian is known.
     is_unknown |= iterate.point.lacks_slopes and len(iterate.duals) > 0
-    found = np.where(is_unknown, 0.0, bound_duals(iterate, sizes, span))
+    found = bound_duals(iterate, sizes, span)
+    if outcome.status.is_near_solution and len(iterate.duals):
+        # A slope beyond the optimality that is reported has counted as a multiplier there.
+        found = np.where(np.abs(iterate.gradient) > iterate.optimality, iterate.gradient, found)
+    found = np.where(is_unknown, 0.0, found)
 
     def unless_unknown(duals: Floats, gaps: Floats) -> Floats:
         return np.where(is_unknown & (gaps <= _SLACK * sizes), math.nan, duals)

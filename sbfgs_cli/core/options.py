@@ -119,7 +119,7 @@ class Options:
     acceptable: Acceptable | None = None
     interior_options: Mapping[str, Any] = field(default_factory=dict)  # for POUNCE, typed for it
     hessian_approximation: str | None = None  # None for the exact Hessian
-    uses_scaling_factors: bool = True
+    scaling_method: str | None = None
     obj_scaling_factor: float | None = None
     uses_multipliers: bool = True
     output_file: Path | None = None

@@ -38,6 +38,8 @@ class Goal:
     tol: float  # in the user's units
     feasibility_tol: float
     needs_tol: bool
+    # False for a method that works in the user's units. If those are small, any point meets `tol`.
+    is_scaled: bool = True
 
     @staticmethod
     def of(problem: Problem, options: Options) -> Goal:
@@ -57,6 +59,10 @@ class Goal:
 
     def tolerances_at(self, iterate: Iterate) -> Tolerances:
         return self.asked if not self.needs_tol or self.meets_tol(iterate) else self.default
+
+    def shortfall(self, iterate: Iterate) -> tuple[bool, float]:
+        """For choosing among solutions that miss `tol`: a violation is the worse way to miss it."""
+        return iterate.infeasibility > self.tol, iterate.error
 
     def meets_tol(self, iterate: Iterate) -> bool:
         is_feasible = iterate.infeasibility <= self.feasibility_tol

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +39,7 @@ class Conditions:
         slacks = np.where(self.duals > 0, self.constraints - lower, upper - self.constraints)
         return np.where(lower < upper, np.abs(slacks), 0.0)
 
-    @property
+    @cached_property
     def violations(self) -> Floats:
         return violations(self.constraints, self.bounds)
 
@@ -149,7 +150,7 @@ def row_terms(point: Point, sizes: Floats) -> Floats:
 
 def row_rounding(point: Point) -> Floats:
     """A constraint can be met only to the rounding of its terms."""
-    return ROUNDING * row_terms(point, point.x)
+    return ROUNDING * point.row_terms
 
 
 def is_feasible_far_out(point: Point) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from sbfgs_cli.core.status import Status
+from sbfgs_cli.methods.goal import Goal
 from sbfgs_cli.methods.optimality import Iterate
 
 if TYPE_CHECKING:
@@ -18,3 +19,10 @@ class Outcome:
     point: Iterate | None
     reason: str = ""
     proof: Proof | None = None  # the attempt at one, whether or not it holds
+
+
+def better(first: Outcome, second: Outcome, goal: Goal) -> Outcome:
+    """Of two at the same solution: by their codes, and then by how they miss `tol`."""
+    if first.status != second.status or not (first.point and second.point):
+        return min(first, second, key=lambda own: own.status.code)
+    return first if goal.shortfall(first.point) <= goal.shortfall(second.point) else second

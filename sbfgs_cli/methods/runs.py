@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -85,6 +86,9 @@ class Runs:
             change=min(change, _STEEPEST * max(abs(centre.objective), abs(start.objective))),
         )
         self.consider(centre)
+
+    def limit_travel(self, most: Floats) -> None:
+        self.extent = replace(self.extent, travel=np.minimum(self.extent.travel, most))
 
     def consider(self, iterate: Iterate) -> None:
         """As the best point only."""

@@ -47,8 +47,11 @@ def assemble(
     end_of_terms = parts.known.n_inputs
     parts = with_outputs(parts, attachments)
     calls, grouping = parts.calls, parts.grouping
+    # With nothing unknown a solve makes too few evaluations to repay the import of ASL's Pyomo.
+    is_brief = options.evaluator == "auto" and not (calls or attachments or marked.any())
     choice = choose_evaluator(
-        options.evaluator, [calls.expressions] if calls else [parts.known, parts.terms]
+        "numpy" if is_brief else options.evaluator,
+        [calls.expressions] if calls else [parts.known, parts.terms],
     )
 
     in_use = analysis.row_signs[terms.row[terms.numbered]] != 0
@@ -108,7 +111,7 @@ def _hints(analysis: Analysis, options: Options) -> Hints:
     model = analysis.model
 
     def scales(entity: Entity) -> Floats:
-        if not options.uses_scaling_factors:
+        if options.scaling_method == "none":
             return np.full(model.count(entity), np.nan)
         return 1 / np.abs(suffix_values(model, SCALING, entity))
 

@@ -216,6 +216,13 @@ class Point:
             by_inputs = self._rows.jacobian()
             return by_inputs @ self.tangents if self.stages_at else by_inputs
 
+    @cached_property
+    def row_terms(self) -> Floats:
+        """|J||x| + |c| for each constraint."""
+        if not len(self.constraints):
+            return self.constraints
+        return self.jacobian().absolute_dot(self.x)[1:] + np.abs(self.constraints)
+
     def hessian(self, adjoints: Adjoints, added: Sequence[Curvature] = ()) -> Curvature:
         """The known Hessian of the sum, plus curvature added in each stage's coordinates."""
         with self.problem.budget.timing("known part"), np.errstate(all="ignore"):

@@ -59,9 +59,9 @@ MAPPED = dict(
         _mapped("limited_memory_max_history", whole(0), "with `limited-memory`, `memory`"),
         _mapped(
             "nlp_scaling_method",
-            _SCALINGS.then(lambda method: method != "none"),
-            "`none` ignores the suffix `scaling_factor`, which is otherwise used",
-            "uses_scaling_factors",
+            _SCALINGS,
+            "as in Ipopt for a direct run; the search uses `scaling_factor` unless this is `none`",
+            "scaling_method",
         ),
         _mapped(
             "obj_scaling_factor",

@@ -8,7 +8,7 @@ import numpy as np
 
 from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.step import Promise
-from sbfgs_cli.methods.goal import NEAR
+from sbfgs_cli.methods.goal import NEAR, Goal
 from sbfgs_cli.methods.optimality import ROUNDING, Iterate
 
 # Iterations without progress after which `tol` is out of reach, and after which a solution is.
@@ -52,10 +52,10 @@ class Convergence:
         """For twice as long each time, so that a slow descent pays for few failed proofs."""
         self._next_proof, self._delay = self._iterations + self._delay, 2 * self._delay
 
-    def offer(self, centre: Iterate) -> None:
+    def offer(self, centre: Iterate, goal: Goal) -> None:
         if self.candidate is None:
             self._idle = 0
-        self.candidate = min(centre, self.candidate or centre, key=lambda own: own.error)
+        self.candidate = min(centre, self.candidate or centre, key=goal.shortfall)
 
     def has_stalled(self, state: State, promise: Promise) -> bool:
         sizes = np.abs(state.centre.x) / state.scaling.variables

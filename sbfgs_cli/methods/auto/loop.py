@@ -6,6 +6,7 @@ the models and the state.
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -37,20 +38,18 @@ from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.scaling import Scaling
 
 
-def minimise(progress: Progress, start: Iterate) -> Outcome:
-    return _TrustRegion(progress, start).run()
-
-
-class _TrustRegion:
-    def __init__(self, progress: Progress, start: Iterate) -> None:
+class Search:
+    def __init__(self, progress: Progress, start: Iterate, scaling: Scaling) -> None:
         self._progress, self._judge = progress, Judge(progress)
-        scaling = Scaling.at(start.point)
         self._horizon = Horizon(start, scaling)
         self._recovery = Recovery(start, scaling, progress)
-        self._escapes, self._logged = 0, start.x
+        self._state: State
+        self._escapes, self._most_work = 0, math.inf
         self._begin(start, Region.first(scaling))
 
-    def run(self) -> Outcome:
+    def run(self, most_work: float = math.inf) -> Outcome:
+        """Raises `TooHard` if the subproblems need more work. It can then be run on."""
+        self._most_work, self._state = most_work, replace(self._state, most_work=most_work)
         while True:
             step = self._propose()
             if not (outcome := self._verdict(step)):
@@ -64,7 +63,7 @@ class _TrustRegion:
         """With new models, which know every run so far."""
         progress, scaling, noise = self._progress, region.scaling, Noise.at(start)
         merit = Merit(0 * start.duals, scaling, noise).following(start.duals)
-        self._surrogate = Surrogate(start.point, merit.element_weights(start), scaling, progress)
+        self.surrogate = Surrogate(start.point, merit.element_weights(start), scaling, progress)
         self._convergence, self._exploration = Convergence(), Exploration()
         self._contradictions = Contradictions(self._judge.noise)
         self._refuted: Outcome | None = None
@@ -74,9 +73,10 @@ class _TrustRegion:
             penalties=merit.penalties,
             noise=noise,
             change=progress.runs.extent.change,
-            subproblem=self._new_subproblem(),
+            subproblem=self._new_subproblem(start),
             goal=progress.goal,
             horizon=self._horizon,
+            most_work=self._most_work,
         )
 
     def _propose(self) -> Step:
@@ -97,8 +97,7 @@ class _TrustRegion:
         return step
 
     def _solve(self) -> Step:
-        surrogate, state, meter = self._surrogate, self._state, self._judge.noise
-        self._logged = state.centre.x
+        surrogate, state, meter = self.surrogate, self._state, self._judge.noise
         step = state.subproblem.solve(surrogate, state)
         if self._exploration.suspects_noise(surrogate, step, meter):
             meter.measure(state.centre.point, state.scaling.variables)
@@ -118,11 +117,11 @@ class _TrustRegion:
             if judge.is_ripe(centre, guide, promise.gain, state.noise):
                 if state.goal.meets_tol(centre):
                     return judge.verdict(centre, guide, "the models promise no gain")
-                convergence.offer(centre)
+                convergence.offer(centre, state.goal)
         if outcome := judge.acceptable(centre, Guide.of(state.scaling.variables)):
             return outcome
         if self._contradictions.check(state) or convergence.has_stalled(state, promise):
-            last = convergence.candidate or centre
+            last = min(convergence.candidate or centre, centre, key=state.goal.shortfall)
             return judge.verdict(last, self._guide(), "no step makes progress")
         return None
 
@@ -130,7 +129,7 @@ class _TrustRegion:
         if not outcome.status.is_success or self._escapes == P.ESCAPES:
             return None
         self._escapes += 1
-        if step := leave_saddle(self._surrogate, self._state):
+        if step := leave_saddle(self.surrogate, self._state):
             self._state = step.state
         return step
 
@@ -175,7 +174,7 @@ class _TrustRegion:
 
     def _take(self, step: Step) -> None:
         """Run the step, accept or reject it, and learn from it."""
-        old, surrogate, trial = self._state, self._surrogate, self._evaluate(step)
+        old, surrogate, trial = self._state, self.surrogate, self._evaluate(step)
         gain, ratio = old.merit.judge(old.centre, trial, step)
         is_accepted, centre = ratio > P.ACCEPTED, old.centre
         region = self._resized(trial, step, gain, ratio)
@@ -194,25 +193,24 @@ class _TrustRegion:
         self._move(centre, region)
         self._convergence.note(self._state, old.scaling.length(centre.x - old.centre.x))
         self._recovery.plateaus.note(centre, region.scaling)
-        if not self._is_logged(step):
-            self._progress.record(
-                centre,
-                step_norm=norm(step.x - old.centre.x),
-                step_length=step.step_length,
-                shift=step.shift,
-                trials=step.inner_steps,
-                accepted=is_accepted,
-            )
+        self._progress.record(
+            centre,
+            step_norm=norm(step.x - old.centre.x),
+            step_length=step.step_length,
+            shift=step.shift,
+            trials=step.inner_steps,
+            accepted=is_accepted,
+        )
 
     def _catch_up(self) -> None:
         """With the runs and the noise that a proof or a probe has added."""
         state = self._state
         levels = self._judge.noise.levels(state.centre.point)
-        self._surrogate.refit(state.centre.point, state.scaling, levels)
-        self._move(self._surrogate.completed(state.centre), state.region)
+        self.surrogate.refit(state.centre.point, state.scaling, levels)
+        self._move(self.surrogate.completed(state.centre), state.region)
 
     def _move(self, centre: Iterate, region: Region) -> None:
-        levels = self._surrogate.noise
+        levels = self.surrogate.noise
         pairs = zip(levels, centre.point.stages_at, strict=True)
         self._progress.noise = [
             own * (own > ROUNDING * np.abs(at.sample.values)) for own, at in pairs
@@ -221,10 +219,9 @@ class _TrustRegion:
         self._state = replace(self._state, centre=centre, region=region, noise=noise, change=change)
 
     def _evaluate(self, step: Step) -> Iterate | None:
-        if not self._is_logged(step):
-            self._progress.check_limits()
+        self._progress.check_limits()
         try:
-            if self._surrogate.is_exact and step.end:
+            if self.surrogate.is_exact and step.end:
                 return assess(step.end, step.duals)
             return self._progress.evaluate(step.x, step.duals)
         except EvaluationError:
@@ -237,7 +234,7 @@ class _TrustRegion:
         if step.is_exploring and trial:
             return region
         errors = state.merit.errors(trial, step) if trial and ratio < P.POOR else None
-        if ratio <= P.ACCEPTED and scaling.is_at_start and self._surrogate.is_kriged:
+        if ratio <= P.ACCEPTED and scaling.is_at_start and self.surrogate.is_kriged:
             size = max(abs(state.merit(centre.point)), step.predicted)
             suspects = blamed(errors, step.x != centre.x)
             if (suspects & scaling.is_inferred).any() or not trial:
@@ -251,24 +248,12 @@ class _TrustRegion:
     def _guide(self) -> Guide:
         state = self._state
         return Guide(
-            state.scaling.variables, self._surrogate.curvatures(state.centre), state.is_noisy
+            state.scaling.variables, self.surrogate.curvatures(state.centre), state.is_noisy
         )
 
-    def _new_subproblem(self) -> Subproblem:
+    def _new_subproblem(self, start: Iterate) -> Subproblem:
         if not self._progress.problem.n_constraints:
             return ProjectedNewton()
         from sbfgs_cli.methods.auto.subproblem.interior_point import InteriorPoint
 
-        observe = self._log if self._surrogate.is_exact else None
-        return InteriorPoint.first(self._surrogate, self._progress.options, observe)
-
-    def _log(self, iterate: Iterate) -> bool:
-        """With nothing unknown, the interior point's iterates are the solve's. True ends them."""
-        if not np.array_equal(iterate.x, self._logged):
-            self._progress.check_limits()
-            self._progress.record(iterate, step_norm=norm(iterate.x - self._logged))
-            self._logged = iterate.x
-        return self._judge.acceptable(iterate, Guide.of(self._state.scaling.variables)) is not None
-
-    def _is_logged(self, step: Step) -> bool:
-        return self._surrogate.is_exact and len(step.duals) > 0 and step.end is not None
+        return InteriorPoint.first(start, self._progress.options)

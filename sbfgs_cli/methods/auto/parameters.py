@@ -124,11 +124,13 @@ AMPLE = 0.1  # of the violation: a step that removes less calls for a more singl
 LEAST_RESTORED = 1e-6  # of the violation: where no form removes this much, it is least
 # Without this limit, a circle and a line that do not meet are never called infeasible.
 FREE_STEPS = 10  # elastic ones in a row, after which the penalties no longer fall
-TO_BOUNDARY = 0.9  # of the way to a bound, in one step towards feasibility
-# Without the margin, or without the narrowings below, one problem with marked rows is lost.
+TO_BOUNDARY = 0.99  # of the way to a bound, in one step towards feasibility, as in Ipopt
+# Without the margin, a simulated reactor ends at a flow of 0 from all of six rough starts.
+# Marked algebra does without: with it, a 300-bus power flow takes three times the evaluations.
 MARGIN = 0.1  # of the start's distance from a bound, which is kept while far from feasible
 ROUGHLY_FEASIBLE, HINDERED = 1e-3, 1e-2  # the scaled violation, or the share removed, that ends it
 PROXIMITY = 1e-3  # of the violation, for a squared scale (as in Ipopt's restoration phase)
+# Without the narrowings, one problem with marked rows is lost.
 NARROWINGS, NARROWED = 3, 5.0  # tries in ever smaller regions, and the most radius before the cut
 # The subproblem with constraints: its scaling.
 OBJECTIVE_SIZE = 10.0  # so that the first barrier parameter, 0.1, is small beside the objective
@@ -138,7 +140,6 @@ STEEPEST = 1e3  # times its value or change: the largest unit
 FARTHEST = 100.0  # the largest scaled violation
 OFFSET = 100.0  # scales from 0, beyond which the origin moves to the centre
 LEAST_TERMS = 1e-4  # of a row's scale: a violation is never judged against less
-RESCALE = 1e3  # scales from its start, after which a run begins again in new scales
 LARGE_MULTIPLIER, WILD_MULTIPLIER = 100.0, 1e6  # scaled: they loosen the test; they are discarded
 DAMPING = 1e-9  # scaled curvature for directions in which the Lagrangian is flat
 RELAXATION = 1e-10  # of bounds that leave no interior
@@ -151,5 +152,6 @@ INNER_TOLERANCES = 1e-16, 1e-11  # POUNCE's own, which set its least barrier par
 MOST_ITERATIONS, INNER_PATIENCE = 1000, 500  # in a first run, and without any progress
 INNER_ITERATIONS = 80, 250  # the range for later runs, which get twice what the first needed
 RESTORING_ITERATIONS = 50  # in POUNCE's own restoration; the elastic forms do that job better
-RAY_INTERVAL = 15  # iterations between looks for an unbounded ray
+# For marked algebra, the search gives way to a direct run after so many iterations of subproblems.
+MOST_WORK, UNSOLVED = 2500, 7  # one in a run that finds no solution counts so many times
 HUNG, LEEWAY, SECONDS_PER_ENTRY = 20.0, 50, 2e-6  # a run far slower than its size explains has hung

@@ -36,6 +36,7 @@ class State:
     subproblem: Subproblem
     goal: Goal
     horizon: Horizon
+    most_work: float  # for the subproblems, in their iterations
     gain: float = 0.0  # of the last iteration
 
     @property

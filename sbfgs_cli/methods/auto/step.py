@@ -49,6 +49,10 @@ class Step:
         return Step(state.centre.x, state.centre.duals, state, promise=promise)
 
 
+class TooHard(Exception):
+    """The subproblems have taken more work than the search was allowed."""
+
+
 class Subproblem(Protocol):
     """A value, which holds only a warm start. Solving it changes nothing."""
 

@@ -75,6 +75,12 @@ class Surrogate:
         point = centre.point.with_gradients([at.sample.gradients for at in modelled])
         return assess(point, centre.duals)
 
+    def hessian_at_centre(self, centre: Point, weights: Floats) -> Curvature:
+        """Of a weighted sum of the rows, without the regularisation."""
+        adjoints = centre.adjoints(weights)
+        stages = zip(self.stand_ins, adjoints.coordinates, adjoints.elements, strict=True)
+        return centre.hessian(adjoints, [own.curvature(0 * z, w, 0.0) for own, z, w in stages])
+
     def curvatures(self, centre: Iterate) -> Floats:
         """Of the Lagrangian, along each variable."""
         estimate = self.at_centre(centre)

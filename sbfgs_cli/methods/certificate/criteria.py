@@ -61,14 +61,15 @@ def allowed_violations(point: Point, extent: Extent, share: float, goal: Goal) -
     if not len(point.constraints):
         return point.constraints
     jacobian, bounds, tol = point.jacobian(), point.problem.bounds, goal.tol
-    terms, widest = row_terms(point, point.x), row_terms(point, extent.sizes(point.x))
+    terms, widest = point.row_terms, row_terms(point, extent.sizes(point.x))
 
     # The floor. The terms vanish where a row's variables are 0 or fixed, and then `tol` judges.
     # It excuses no more than a small part of the terms that the row had along the way, or the
     # rounding that the other rows leave in its variables.
     is_free = (bounds.lower < bounds.upper).astype(float)
     is_constant = jacobian.power(0).dot(is_free)[1:] == 0
-    least = np.where(is_constant, tol, np.maximum(_OF_CHANGE * widest, EPSILON * terms.max()))
+    excused = widest * (_OF_CHANGE if goal.is_scaled else share)
+    least = np.where(is_constant, tol, np.maximum(excused, EPSILON * terms.max()))
 
     # The ceiling. An offset makes the terms vast, so beyond `tol` they excuse only their rounding.
     # Where `tol` need not be met, they also excuse a small part of the row's change.
@@ -90,6 +91,8 @@ def allowance(
     # An objective that tends to 0 always has all of itself to gain. The local span guards against
     # a start so high, as on an exponential, that any later value looks like 0.
     zero = min(_VANISHED * extent.change, _VANISHED**0.5 * local)
+    # One that was 0 at the start too has no change, and only its rounding to go by.
+    zero = max(zero, EPSILON * float((slopes * sizes).max(initial=0.0)))
     if value <= zero:
         size = max(size, zero / share)
     # Faint noise gets a margin, so that chance seldom fails a proof. Loud noise cannot afford one.
@@ -135,7 +138,7 @@ def stiffnesses(slopes: Slopes, allowed: Allowance, extent: Extent) -> Floats:
     """A slope that is small beside the terms that cancel in it counts as if beside curvature."""
     terms = slope_terms(slopes.iterate, allowed, extent)
     terms = np.fmin(terms, allowed.most_terms / extent.sizes(slopes.iterate.x))
-    return slopes.curvatures + terms**2 / (2 * allowed.size)
+    return slopes.curvatures + (terms**2 / (2 * allowed.size) if allowed.size else 0.0)
 
 
 def slack_gains(iterate: Iterate, allowed_violations: Floats) -> Floats:

@@ -97,7 +97,7 @@ class Examiner:
 
         allowed = self.allowance(iterate, curvatures(iterate.rounding))
         barrier_gain = 0.0
-        if len(iterate.duals) and not self.goal.meets_tol(iterate):
+        if len(iterate.duals) and not (self.goal.is_scaled and self.goal.meets_tol(iterate)):
             # Without `tol`, nothing else would notice vast multipliers, or a barrier left high.
             allowed = replace(allowed, most_terms=allowed.size)
             barrier_gain = criteria.barrier_gain(iterate, self.runs.extent)

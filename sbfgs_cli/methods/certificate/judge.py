@@ -10,7 +10,7 @@ from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.certificate import criteria, witnesses
 from sbfgs_cli.methods.certificate.criteria import CLEARLY
 from sbfgs_cli.methods.certificate.proof import NEARLY, Effort, Guide, Proof, certify
-from sbfgs_cli.methods.goal import NEAR, Tolerances
+from sbfgs_cli.methods.goal import NEAR, Goal, Tolerances
 from sbfgs_cli.methods.noise import Noise, NoiseMeter
 from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.methods.outcome import Outcome
@@ -22,8 +22,8 @@ _WRONG_GRADIENT = "a black box's values contradict its gradient: try check_gradi
 
 
 class Judge:
-    def __init__(self, progress: Progress) -> None:
-        self._progress, self._goal = progress, progress.goal
+    def __init__(self, progress: Progress, goal: Goal | None = None) -> None:
+        self._progress, self._goal = progress, goal or progress.goal
         self.noise = NoiseMeter(progress)
 
     def verdict(self, centre: Iterate, guide: Guide, cause: str) -> Outcome:
@@ -87,9 +87,10 @@ class Judge:
         """Whether the proof would hold, were the search right about this gain and noise."""
         extent, tolerances = self._progress.runs.extent, self._with_margin(self._goal.asked)
         allowed = criteria.allowance(centre, guide.curvatures, extent, tolerances.gain, 0.0)
+        if not gain <= max(allowed.gain / _LEAST_MARGIN, noise.objective):
+            return False
         limits = criteria.allowed_violations(centre.point, extent, tolerances.violation, self._goal)
-        is_feasible = np.all(centre.conditions.violations <= limits + noise.constraints)
-        return bool(is_feasible) and gain <= max(allowed.gain / _LEAST_MARGIN, noise.objective)
+        return bool(np.all(centre.conditions.violations <= limits + noise.constraints))
 
     def _with_margin(self, tolerances: Tolerances) -> Tolerances:
         usual = self._goal.default.loosened(_MARGIN).gain
@@ -129,4 +130,4 @@ class Judge:
         self, centre: Iterate, tolerances: Tolerances, guide: Guide, effort: Effort
     ) -> Proof:
         levels = self.noise.levels(centre.point)
-        return certify(self._progress, centre, tolerances, levels, guide, effort)
+        return certify(self._progress, self._goal, centre, tolerances, levels, guide, effort)

@@ -17,7 +17,7 @@ from sbfgs_cli.methods.certificate.criteria import CLEARLY
 from sbfgs_cli.methods.certificate.findings import SMOOTH, Examiner, Finding
 from sbfgs_cli.methods.certificate.poll import RISE, Plan, Poll
 from sbfgs_cli.methods.certificate.valleys import valley_step
-from sbfgs_cli.methods.goal import Tolerances
+from sbfgs_cli.methods.goal import Goal, Tolerances
 from sbfgs_cli.methods.noise import Noise
 from sbfgs_cli.methods.optimality import Iterate, assess
 from sbfgs_cli.methods.progress import Progress
@@ -61,6 +61,7 @@ class Proof:
 
 def certify(
     progress: Progress,
+    goal: Goal,
     centre: Iterate,
     tolerances: Tolerances,
     levels: list[Floats],
@@ -68,13 +69,14 @@ def certify(
     effort: Effort = Effort.FULL,
 ) -> Proof:
     """`levels` are the measured errors of each stage's elements."""
-    return _Certificate(progress, centre, tolerances, levels, guide).prove(effort)
+    return _Certificate(progress, goal, centre, tolerances, levels, guide).prove(effort)
 
 
 class _Certificate:
     def __init__(
         self,
         progress: Progress,
+        goal: Goal,
         centre: Iterate,
         tolerances: Tolerances,
         levels: list[Floats],
@@ -86,7 +88,7 @@ class _Certificate:
         self._reach = _REACH * np.maximum(guide.scales, self._extent.sizes(centre.x))
         self._examiner = Examiner(
             runs=progress.runs,
-            goal=progress.goal,
+            goal=goal,
             tolerances=tolerances,
             noise=Noise.at(centre, levels),
             reach=self._reach,

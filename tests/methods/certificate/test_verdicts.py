@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 from sbfgs_cli import minimize
-from sbfgs_cli.methods.auto import loop
+from sbfgs_cli.methods.auto import method
 from sbfgs_cli.methods.certificate.judge import Judge
 from sbfgs_cli.methods.certificate.proof import Guide
 from sbfgs_cli.methods.optimality import assess
@@ -21,7 +21,7 @@ def verdict(monkeypatch):
             centre = assess(start.point, np.array(duals, float))
             return Judge(progress).verdict(centre, guide, "the search has ended")
 
-        monkeypatch.setattr(loop, "minimise", search)
+        monkeypatch.setattr(method, "minimise", search)
         return minimize(fun, x, **arguments)
 
     return judged

@@ -27,6 +27,8 @@ class NumpyEvaluator:
         # The latest reverse sweep, which a Hessian usually repeats: the values that identify its
         # evaluation, its weights and its adjoints.
         self.swept: tuple[Floats, Floats, Floats, Floats] | None = None
+        # The same for the latest Jacobian: those values, and the Jacobian of each layer's operands.
+        self.carried: tuple[Floats, list[Sparse]] | None = None
 
     def at(self, inputs: Floats) -> Evaluation:
         return _Evaluation(self, inputs)
@@ -66,10 +68,14 @@ class _Evaluation:
         self.values = self._operands[self._network.layers[-1].operands].copy()
 
     def gradient(self, weights: Floats) -> Floats:
+        if carried := self._carried:
+            return carried[-1].transposed_dot(weights)
         return self._network.scatter.dot(self._adjoints(weights)[1])
 
     def jacobian(self) -> Sparse:
-        return self._operand_jacobians(len(self._network.layers))[-1]
+        carried = self._carried or self._operand_jacobians(len(self._network.layers))
+        self._evaluator.carried = self.values, carried
+        return carried[-1]
 
     def hessian(self, weights: Floats) -> Curvature:
         groups, pattern, derivative = self._evaluator.curved
@@ -85,8 +91,13 @@ class _Evaluation:
                 ]
             )
             seconds[~np.isfinite(seconds)] = 0
-            G = stack(self._operand_jacobians(len(self._network.layers) - 1))
+            G = stack(self._carried[:-1] or self._operand_jacobians(len(self._network.layers) - 1))
             return Curvature(Sparse(pattern, seconds[derivative])).through(G)
+
+    @property
+    def _carried(self) -> list[Sparse]:
+        carried = self._evaluator.carried
+        return carried[1] if carried and carried[0] is self.values else []
 
     @cached_property
     def _partials(self) -> Floats:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.state import State
@@ -28,36 +26,15 @@ class InteriorPoint:
     is_elastic: bool = False  # the last step could not meet the constraints
     elastic_steps: int = 0  # in a row
     gap: float = 0.0  # the duality gap of the last solution
-    exact_solution: tuple[Floats, Promise] | None = None
 
     @staticmethod
-    def first(
-        surrogate: Surrogate, options: Options, observe: Callable[[Iterate], bool] | None
-    ) -> InteriorPoint:
-        is_warm = surrogate.problem.hints.duals is not None
-        strategies = Strategies(dict(options.interior_options), observe, is_warm)
-        return InteriorPoint(strategies, 0.0 if surrogate.is_exact else P.MARGIN)
+    def first(start: Iterate, options: Options) -> InteriorPoint:
+        problem = start.point.problem
+        strategies = Strategies(dict(options.interior_options), problem.hints.duals is not None)
+        return InteriorPoint(strategies, P.MARGIN * problem.is_costly)
 
     def solve(self, surrogate: Surrogate, state: State, start: Estimate | None = None) -> Step:
-        if surrogate.is_exact and not start and (promise := self._promise_at_solution(state)):
-            return Step.none(state, promise)
         return _Solve(self, surrogate, state, start).step()
-
-    def _promise_at_solution(self, state: State) -> Promise | None:
-        """With nothing unknown one solve is enough, if it stands up in the scales at its end."""
-        centre, goal, (size, rows) = state.centre, state.goal, state.scaling.sizes
-        if not state.is_feasible(centre):
-            return None
-        size = max(size, float((np.abs(centre.duals) * rows).max()) / P.LARGE_MULTIPLIER)
-        error = centre.conditions.stationarity(state.scaling.variables, rows) / size
-        if error <= goal.asked.violation / P.OBJECTIVE_SIZE and goal.meets_tol(centre):
-            return Promise(is_void=True)
-        allowed = np.maximum(goal.tol, state.noise.constraints)
-        if not (self.exact_solution and (centre.conditions.violations <= allowed).all()):
-            return None
-        x, promise = self.exact_solution
-        is_solution = x is centre.x and state.is_settled(promise)
-        return replace(promise, is_void=True) if is_solution else None
 
 
 class _Solve:
@@ -73,7 +50,7 @@ class _Solve:
 
     def step(self) -> Step:
         is_feasible = self._state.is_feasible(self._centre, NEAR)
-        for _ in range(1 if self._surrogate.is_exact else P.NARROWINGS):
+        for _ in range(P.NARROWINGS if self._state.region.is_confined.any() else 1):
             if (is_feasible or not self._warm.is_elastic) and (step := self._hard_step()):
                 return step
             if not self._is_at_centre:
@@ -87,9 +64,6 @@ class _Solve:
     def _hard_step(self) -> Step | None:
         region, margin = self._state.region, self._warm.margin
         found = self._run(Form.hard(region.interior_bounds(margin) if margin else region.bounds))
-        if found.has_left_its_scales:
-            end = found.estimate
-            return Step(end.x, 0 * found.duals, self._revised(), end=end.point, is_forced=True)
         if not self._is_useful(found, is_elastic=False):
             return None
         self._warm = replace(self._warm, is_elastic=False)
@@ -117,13 +91,12 @@ class _Solve:
 
     def _elastic_forms(self) -> list[Form]:
         """With the objective, which makes good use of a call; then for feasibility alone."""
-        state, is_exact = self._state, self._surrogate.is_exact
-        is_plain, region = is_exact or state.is_feasible(self._centre, NEAR), state.region
+        state, region = self._state, self._state.region
+        is_plain = state.is_feasible(self._centre, NEAR)
         bounds = region.bounds if is_plain else region.interior_bounds(self._warm.margin)
         penalties, rows = P.ELASTIC * state.penalties, state.scaling.sizes[1]
         form = Form.elastic(self._centre.point.constraints, bounds, penalties, rows)
-        restoration = replace(form, is_restoration=True)
-        return [restoration] if is_exact else [form, restoration]
+        return [form, replace(form, is_restoration=True)]
 
     def _run(self, form: Form) -> Solution:
         is_useful = partial(self._is_useful, is_elastic=form.is_elastic)
@@ -139,8 +112,6 @@ class _Solve:
         if not (found.is_solved or found.is_feasible or is_elastic):
             return False
         is_hard_solution = found.is_solved and not is_elastic
-        if is_hard_solution and self._surrogate.is_exact:
-            return True
         if not state.is_feasible(centre):
             least = P.LEAST_RESTORED * min(1.0, state.region.radii.min())
             return is_hard_solution or self._restored_share(found) > least
@@ -169,15 +140,9 @@ class _Solve:
         warm = replace(
             warm, elastic_steps=elastic_steps, gap=found.gap if is_solution else warm.gap
         )
-        if (is_exact := self._surrogate.is_exact) and not promise.is_void:
-            warm, promise = replace(warm, exact_solution=(end.x, promise)), UNKNOWN
-        state, runs = (
-            replace(state, penalties=merit.penalties, subproblem=warm),
-            warm.strategies.count,
-        )
-        return Step(
-            end.x, duals, state, predicted, promise, end.point, is_forced=is_exact, inner_steps=runs
-        )
+        state = replace(state, penalties=merit.penalties, subproblem=warm)
+        runs = warm.strategies.count
+        return Step(end.x, duals, state, predicted, promise, end.point, inner_steps=runs)
 
     def _promise(self, found: Solution, predicted: float) -> Promise:
         state, end = self._state, found.estimate

@@ -7,26 +7,64 @@ as the Hessian in z they are Newton's. The new multipliers vanish with the steps
 
 from __future__ import annotations
 
-from typing import Protocol
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints
+from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.linalg.curvature import Curvature
-from sbfgs_cli.linalg.declared import Declared
+from sbfgs_cli.linalg.declared import Declared, PatternGrew
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.methods.auto.subproblem.pounce import FirstOrder, Units
+from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.subproblem.pounce import (
+    Answer,
+    FirstOrder,
+    Start,
+    Units,
+    Watch,
+    run_pounce,
+)
 from sbfgs_cli.problem.problem import Bounds
 
 
 class Curved(FirstOrder, Protocol):
+    @property
+    def start(self) -> Start: ...
+
     def curvature(self, x: Floats) -> Curvature:
         """For any multipliers: U does not depend on them."""
 
     def hessian(self, x: Floats, multipliers: Floats, weight: float) -> Curvature: ...
 
 
-class Lifted:
+def run_lifted(
+    program: Curved,
+    units: Units,
+    options: Mapping[str, Any],
+    budget: Budget,
+    seconds: float,
+    watch: Watch | None = None,
+) -> Answer:
+    """An evaluation of the program takes about so many `seconds`."""
+    began, lifted = budget.seconds, _Lifted(program, program.start.x)
+    # POUNCE may refactor a singular matrix for ever, with no callback, so its time is limited.
+    entries = len(lifted.jacobian_entries[0]) + len(lifted.hessian_entries[0])
+    needed = seconds + budget.seconds - began + P.SECONDS_PER_ENTRY * entries
+    hung = P.HUNG + options["max_iter"] * P.LEEWAY * needed
+    while True:
+        start, left = program.start, max(budget.max_time - budget.seconds, 0)
+        padded = Start(*map(lifted.padded, (start.x, start.duals, start.bound_duals)))
+        limits = {**options, "max_wall_time": min(hung, left + 1.0)}
+        with suppress(PatternGrew):
+            end = run_pounce(lifted, padded, lifted.extend(units), limits, watch)
+            return replace(end, x=end.x[: len(start.x)], duals=end.duals[: len(start.duals)])
+
+
+class _Lifted:
     def __init__(self, program: Curved, start: Floats) -> None:
         self._program, bounds = program, program.bounds
         self._n, self._m = len(bounds.lower), len(bounds.row_lower)

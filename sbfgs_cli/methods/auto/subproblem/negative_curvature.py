@@ -31,13 +31,13 @@ def leave_saddle(surrogate: Surrogate, state: State) -> Step | None:
     """A step that is worth a call, if the centre is a saddle."""
     step = None
     with unless_at_limit(), suppress(Unexplored):
-        if lower := _below_saddle(surrogate, state.centre, state.scaling, state.region.bounds):
+        if lower := below_saddle(surrogate, state.centre, state.scaling, state.region.bounds):
             step = state.subproblem.solve(surrogate, state, lower)
     least = max(NEAR * state.noise.objective, P.LEAST_ESCAPE * state.scaling.rows[0])
     return step if step and step.predicted > least else None
 
 
-def _below_saddle(
+def below_saddle(
     surrogate: Surrogate, centre: Iterate, scaling: Scaling, bounds: Bounds
 ) -> Estimate | None:
     """A point along the active constraints at which the surrogate's Lagrangian is lower."""

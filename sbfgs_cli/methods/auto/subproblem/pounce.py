@@ -12,7 +12,10 @@ from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.errors import EvaluationError, Refusal
 from sbfgs_cli.problem.problem import Bounds
 
-_INFEASIBLE = 2  # Ipopt's return code, which POUNCE keeps
+# Ipopt's return codes, which POUNCE keeps.
+_INFEASIBLE = 2
+_CONVERGED = 0, 1, 3, 6  # solved; acceptable; steps too small; a square problem's feasible point
+_RESTORING = 1  # the phase, as the callback is told it
 _INFINITE = 1e20
 # Left on, these start a failed solve again, several times and unseen. The callers choose instead.
 _RETRIES = (
@@ -50,10 +53,6 @@ class Units:
             self.objective,
         )
 
-    def of_user(self) -> "Units":
-        n, m = len(self.variables), len(self.rows)
-        return Units(np.zeros(n), np.ones(n), np.zeros(m), np.ones(m), 1.0)
-
 
 class FirstOrder(Protocol):
     bounds: Bounds
@@ -87,6 +86,18 @@ class Start:
     bound_duals: Floats
 
 
+@dataclass(frozen=True)
+class LineSearch:
+    """How POUNCE came to its latest iterate."""
+
+    shift: float | None = None  # that it added to the Hessian; None if that is not known
+    step_length: float | None = None
+    trials: int = 0
+
+
+Watch = Callable[[LineSearch], None]
+
+
 @dataclass(frozen=True, eq=False)
 class Answer:
     """Multipliers have AMPL's signs, which are the opposite of Ipopt's."""
@@ -94,6 +105,7 @@ class Answer:
     x: Floats
     duals: Floats
     is_infeasible: bool
+    has_converged: bool = False
 
 
 @cache
@@ -110,9 +122,11 @@ def _load_pounce() -> Any:
     return pounce
 
 
-def run_pounce(program: Nlp, start: Start, units: Units, options: Mapping[str, Any]) -> Answer:
+def run_pounce(
+    program: Nlp, start: Start, units: Units, options: Mapping[str, Any], watch: Watch | None
+) -> Answer:
     """Raises what the program raised, unless that was an `EvaluationError`."""
-    bounds, callbacks = program.bounds, _Callbacks(program, units)
+    bounds, callbacks = program.bounds, _Callbacks(program, units, watch)
     if np.array_equal(bounds.lower, bounds.upper):  # a warm start would make POUNCE panic
         return Answer(start.x, np.zeros(len(start.duals)), is_infeasible=False)
     sides = [(side - units.origin) / units.variables for side in (bounds.lower, bounds.upper)]
@@ -132,20 +146,21 @@ def run_pounce(program: Nlp, start: Start, units: Units, options: Mapping[str, A
     if callbacks.raised:
         raise callbacks.raised
     duals = -np.nan_to_num(info["mult_g"]) * units.objective / units.rows
-    return Answer(units.origin + units.variables * t, duals, info["status"] == _INFEASIBLE)
+    x, status = units.origin + units.variables * t, info["status"]
+    return Answer(x, duals, status == _INFEASIBLE, status in _CONVERGED)
 
 
 def tolerances(least: float) -> dict[str, Any]:
     """Its own tests are set out of the way: the program says when it is done."""
-    return dict.fromkeys(("tol", "dual_inf_tol", "constr_viol_tol", "compl_inf_tol"), least)
+    return dict.fromkeys(("tol", "dual_inf_tol", "constr_viol_tol", "compl_inf_tol"), float(least))
 
 
-def warm_start(error: float) -> dict[str, Any]:
+def warm_start(error: float, most_push: float = 1e-2) -> dict[str, Any]:
     """Start on the central path at about this scaled distance from a solution."""
     mu = float(np.clip(error / 30, 1e-9, 0.1))
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     return {"warm_start_init_point": "yes", "mu_init": mu} | {
-        f"warm_start_{push}": min(mu, 1e-2) for push in pushes
+        f"warm_start_{push}": min(mu, most_push) for push in pushes
     }
 
 
@@ -155,8 +170,8 @@ class _Callbacks:
     No exception may cross POUNCE. NaN makes it shorten its step, until it can be stopped.
     """
 
-    def __init__(self, program: Nlp, units: Units) -> None:
-        self._program, self._units, bounds = program, units, program.bounds
+    def __init__(self, program: Nlp, units: Units, watch: Watch | None) -> None:
+        self._program, self._units, self._watch, bounds = program, units, watch, program.bounds
         self.raised: BaseException | None = None
         self.row_origin = np.where(
             bounds.row_lower == bounds.row_upper, bounds.row_lower, units.row_origin
@@ -177,7 +192,10 @@ class _Callbacks:
             scales[hessian[0]] * scales[hessian[1]] / objective,
         )
 
-    def intermediate(self, *_: Any, **__: Any) -> bool:
+    def intermediate(self, **line: Any) -> bool:
+        if self._watch and line["iter_count"]:
+            shift = None if line["alg_mod"] == _RESTORING else line["regularization_size"]
+            self._watch(LineSearch(shift, line["alpha_pr"], line["ls_trials"]))
         return self.raised is None and not self._program.is_done
 
     def _scaled(self, function: Callable[..., Any], factors: Floats) -> Callable[..., Any]:

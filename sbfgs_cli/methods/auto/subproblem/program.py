@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,15 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature, total
-from sbfgs_cli.linalg.declared import Declared, PatternGrew
+from sbfgs_cli.linalg.declared import Declared
 from sbfgs_cli.linalg.sparse import Sparse, diagonal
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.subproblem.forms import Form
-from sbfgs_cli.methods.auto.subproblem.lifted import Lifted
-from sbfgs_cli.methods.auto.subproblem.pounce import Answer, Start, Units, run_pounce, tolerances
-from sbfgs_cli.methods.auto.subproblem.rays import follow_ray
+from sbfgs_cli.methods.auto.subproblem.lifted import run_lifted
+from sbfgs_cli.methods.auto.subproblem.pounce import Start, Units, tolerances
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
-from sbfgs_cli.methods.optimality import Conditions, Iterate, assess, violations
+from sbfgs_cli.methods.optimality import Conditions
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,6 @@ class Solution:
     gap: float = 0.0  # the duality gap
     is_feasible: bool = False  # it is the lowest feasible iterate of a run that found no solution
     is_infeasible: bool = False  # as POUNCE has said
-    has_left_its_scales: bool = False
 
     @property
     def is_solved(self) -> bool:
@@ -43,7 +41,7 @@ class Solution:
 
 
 class Program:
-    """Its variables are x and then the slacks. `observe` sees each iterate, and may accept it."""
+    """Its variables are x and then the slacks."""
 
     def __init__(
         self,
@@ -52,13 +50,12 @@ class Program:
         form: Form,
         start: Solution,
         units: Units,
-        observe: Callable[[Iterate], bool] | None,
     ) -> None:
-        self._surrogate, self._state, self._observe = surrogate, state, observe
+        self._surrogate, self._state = surrogate, state
         self._form, self.bounds, self._n = form, form.bounds, len(start.estimate.x)
         self._scales, self._units = units.variables, units.extended(form.scales, np.zeros(0))
-        self._best = self._iterate = self._start = start
-        self._first = self._latest = self._milestone = start.estimate
+        self._best = self._start = start
+        self._first = self._latest = start.estimate
         self._lowest_feasible: Estimate | None = None
         self._goal = state.goal.asked.violation
         self._terms = np.clip(state.scaling.terms, P.LEAST_TERMS * units.rows, units.rows)
@@ -69,28 +66,33 @@ class Program:
         self._jacobians = Declared(self._jacobian_of(self._latest), lower_only=False)
         self.iterations = self._improved_at = 0
 
-    def solve(self, options: Mapping[str, Any], is_scaled: bool) -> Solution:
-        answer = self._run(options, self._units if is_scaled else self._units.of_user())
-        if not self._best.is_solved and self._has_left_its_scales:
-            return replace(self._iterate, has_left_its_scales=True)
+    def solve(self, options: Mapping[str, Any]) -> Solution:
+        budget, seconds = self._surrogate.problem.budget, self._first.seconds
+        least = np.clip(self._state.goal.tol / 1000 / self._units.objective, *P.INNER_TOLERANCES)
+        answer = run_lifted(self, self._units, {**tolerances(least), **options}, budget, seconds)
         with suppress(EvaluationError):
             self._consider(answer.x, answer.duals)
         if self._best.is_solved:
             return self._best
-        if self._lowest_feasible and not (self._surrogate.is_exact or self._form.is_elastic):
+        if self._lowest_feasible and not self._form.is_elastic:
             return Solution(self._lowest_feasible, self._start.duals, is_feasible=True)
         if answer.is_infeasible:
             return Solution(self._latest, answer.duals, is_infeasible=True)
         return self._best
 
     @property
+    def start(self) -> Start:
+        x, duals = np.append(self._first.x, self._form.start), self._best.duals
+        return Start(x, duals, self._lagrangian_gradient(self._first, duals))
+
+    @property
     def is_done(self) -> bool:
         """Past the goal it aims at the user's `tol`, if this may be the last step."""
         best, idle = self._best, self.iterations - self._improved_at
         if best.error > self._goal:
-            return idle > P.INNER_PATIENCE or self._has_left_its_scales
+            return idle > P.INNER_PATIENCE
         gain = abs(best.estimate.value - self._first.value) / self._units.objective
-        if self._form.is_elastic or (gain > P.LAST_GAIN and not self._surrogate.is_exact):
+        if self._form.is_elastic or gain > P.LAST_GAIN:
             return True
         return best.raw_error <= self._state.goal.tol / P.TOL_MARGIN or idle > P.GRACE
 
@@ -124,32 +126,6 @@ class Program:
         self._consider(x, -multipliers / weight if weight > 0 else 0 * multipliers)
         return self._lagrangian_hessian(x, multipliers, weight)
 
-    def _run(self, options: Mapping[str, Any], units: Units) -> Answer:
-        budget, x = self._surrogate.problem.budget, np.append(self._first.x, self._form.start)
-        began, lifted = budget.seconds, Lifted(self, x)
-        # POUNCE may refactor a singular matrix for ever, with no callback, so its time is limited.
-        entries = len(lifted.jacobian_entries[0]) + len(lifted.hessian_entries[0])
-        needed = self._first.seconds + budget.seconds - began
-        hung = P.HUNG + options["max_iter"] * P.LEEWAY * (needed + P.SECONDS_PER_ENTRY * entries)
-        least = np.clip(self._state.goal.tol / 1000 / units.objective, *P.INNER_TOLERANCES)
-        while True:
-            duals, left = self._best.duals, max(budget.max_time - budget.seconds, 0)
-            start = map(lifted.padded, (x, duals, self._lagrangian_gradient(self._first, duals)))
-            limits = {**tolerances(float(least)), **options, "max_wall_time": min(hung, left + 1.0)}
-            with suppress(PatternGrew):
-                end = run_pounce(lifted, Start(*start), lifted.extend(units), limits)
-                return replace(end, x=end.x[: len(x)], duals=end.duals[: len(duals)])
-
-    @property
-    def _has_left_its_scales(self) -> bool:
-        """Whether the way to the constraints is so long that the start's scales no longer serve."""
-        first, here = self._first, self._iterate.estimate
-        if not self._observe or self._lowest_feasible:
-            return False
-        before, after = (violations(at.point.constraints, self.bounds) for at in (first, here))
-        is_nearer = (after < (1 - P.AMPLE) * before).any()
-        return bool(is_nearer and (np.abs(here.x - first.x) > P.RESCALE * self._scales).any())
-
     def _at(self, x: Floats) -> Estimate:
         x = np.clip(x, self.bounds.lower, self.bounds.upper)[: self._n]
         if not np.array_equal(x, self._latest.x):
@@ -174,13 +150,7 @@ class Program:
         self._best = min(
             new, best, key=lambda s: (max(s.error, goal), s.raw_error / tol + s.error / goal)
         )
-        self._iterate, self.iterations = new, self.iterations + 1
-        if self._observe and self._observe(assess(estimate.point, new.duals)):
-            self._best = replace(new, error=0.0, raw_error=0.0)
-        if self._surrogate.is_exact and self._weight and self.iterations % P.RAY_INTERVAL == 0:
-            step, self._milestone = estimate.x - self._milestone.x, estimate
-            if far := follow_ray(self._surrogate, estimate, step, self._state):
-                self._best = Solution(far, 0 * duals, 0.0, 0.0)
+        self.iterations += 1
 
     def _measure(self, x: Floats, duals: Floats) -> tuple[Solution, float]:
         """The iterate, and its scaled violation."""

@@ -10,23 +10,22 @@ import numpy as np
 
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.state import State
+from sbfgs_cli.methods.auto.step import TooHard
 from sbfgs_cli.methods.auto.subproblem.forms import Form
 from sbfgs_cli.methods.auto.subproblem.pounce import Units, warm_start
 from sbfgs_cli.methods.auto.subproblem.program import Program, Solution
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
-from sbfgs_cli.methods.optimality import EPSILON, Iterate
+from sbfgs_cli.methods.optimality import EPSILON
 from sbfgs_cli.problem.scaling import SHORT_STEP
-
-_SCALED = {"nlp_scaling_method": "none"}  # POUNCE sees our units, and needs none of its own
 
 
 @dataclass(frozen=True, eq=False)
 class Strategies:
     given: Mapping[str, Any]  # the user's options for POUNCE
-    observe: Callable[[Iterate], bool] | None  # sees each iterate, and may accept it
     is_warm: bool
     allowance: int = 0  # iterations for a run, once the first has shown what is needed
     count: int = 0  # of runs
+    work: int = 0  # in iterations
 
     def solve(
         self,
@@ -37,55 +36,43 @@ class Strategies:
         is_useful: Callable[[Solution], bool],
     ) -> tuple[Solution, Strategies]:
         """The first useful solution, or else the one with the least error; and what was learnt."""
-        units, start, tried, learnt = (
-            _units(state, form),
-            Solution(first, state.centre.duals),
-            [],
-            self,
-        )
-        is_at_centre = np.array_equal(first.x, state.centre.x)
-        observe, is_plain = (
-            self.observe if is_at_centre else None,
-            is_at_centre and not form.is_elastic,
-        )
-        for options in self._options(state, units, surrogate.is_exact, is_plain):
-            program = Program(surrogate, state, form, start, units, observe)
-            found = program.solve({**options, **self.given}, _SCALED.keys() <= options.keys())
-            tried.append(found)
+        units, start = _units(state, form), Solution(first, state.centre.duals)
+        is_plain = np.array_equal(first.x, state.centre.x) and not form.is_elastic
+        tried, learnt = [], self
+        for options in self._options(state, units, is_plain):
+            if (left := (state.most_work - learnt.work) / P.UNSOLVED) < 1:
+                raise TooHard
+            options["max_iter"] = int(min(options["max_iter"], max(left, P.INNER_ITERATIONS[0])))
+            program = Program(surrogate, state, form, start, units)
+            tried.append(found := program.solve({**options, **self.given}))
+            weight = 1 if found.is_solved or found.is_infeasible else P.UNSOLVED
+            learnt = replace(learnt, work=learnt.work + weight * program.iterations)
             needed = found.is_solved * int(np.clip(2 * program.iterations, *P.INNER_ITERATIONS))
             learnt = replace(learnt, allowance=learnt.allowance or needed, count=learnt.count + 1)
-            if found.has_left_its_scales or is_useful(found):
-                is_warm = self.is_warm if form.is_elastic else not found.has_left_its_scales
-                return found, replace(learnt, is_warm=is_warm)
-            if found.is_infeasible and not surrogate.is_exact:
+            if is_useful(found):
+                return found, replace(learnt, is_warm=self.is_warm or not form.is_elastic)
+            if found.is_infeasible:
                 break
         return min(tried, key=lambda found: found.error), learnt
 
-    def _options(
-        self, state: State, units: Units, is_exact: bool, is_plain: bool
-    ) -> Iterator[dict[str, Any]]:
-        """From the multipliers in hand; from none; and, with nothing unknown, in other ways too."""
+    def _options(self, state: State, units: Units, is_plain: bool) -> Iterator[dict[str, Any]]:
+        """From the multipliers in hand, and then from none."""
         centre = state.centre
         # Bounds that leave no interior need relaxing, but by less than `tol` can notice.
         noticed = (units.rows * np.maximum(1, np.abs(centre.duals))).max()
         slight = np.clip(state.goal.tol / 10 / noticed, EPSILON, P.RELAXATION)
-        limits = {
+        cold = {
+            "nlp_scaling_method": "none",  # POUNCE sees our units, and needs none of its own
             "max_iter": self.allowance or P.MOST_ITERATIONS,
             "max_resto_iter": P.RESTORING_ITERATIONS,
             "bound_relax_factor": float(slight),
         }
-        if is_exact:
-            limits = {"max_iter": P.MOST_ITERATIONS if is_plain else P.INNER_ITERATIONS[1]}
         # The multipliers of dependent constraints would grow from solve to solve.
         is_tame = (np.abs(centre.duals) * units.rows).max() < P.WILD_MULTIPLIER * units.objective
         if is_plain and self.is_warm and is_tame:
             error = centre.conditions.stationarity(units.variables, units.rows) / units.objective
-            yield _SCALED | limits | warm_start(max(error, state.violation(centre)))
-        cold = _SCALED | {"bound_relax_factor": P.RELAXATION} | limits
+            yield cold | warm_start(max(error, state.violation(centre)))
         yield cold
-        if is_exact and is_plain:
-            yield limits
-            yield cold | {"mu_strategy": "adaptive"}
 
 
 def _units(state: State, form: Form) -> Units:

@@ -1,0 +1,1 @@
+"""One interior-point run on the true functions, as Ipopt makes it."""
