@@ -49,7 +49,10 @@ def _suffix(name: str, values: Floats) -> Iterator[str]:
     """Zeros are written, since Pyomo has no default. NaN is not, as AMPL's reader rejects it."""
     if len(indices := np.flatnonzero(~np.isnan(values))):
         yield f"suffix {_REAL_ON_VARIABLES} {len(indices)} {len(name) + 1} 0 0\n{name}"
-        yield from map("{} {!r}".format, indices.tolist(), _finite(values[indices]).tolist())
+        if (known := _finite(values[indices])).any():
+            yield from map("{} {!r}".format, indices.tolist(), known.tolist())
+        else:  # as for a large model without bounds, where this is five times as fast
+            yield " 0.0\n".join(map(str, indices.tolist())) + " 0.0"
 
 
 def _finite(values: Floats) -> Floats:

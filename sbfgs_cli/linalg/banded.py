@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpbtrf, dpbtrs
+from scipy.linalg.lapack import dpbtrf, dpbtrs, dpttrf, dpttrs
 
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, compact
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
@@ -33,11 +33,19 @@ class BandedSystem:
             for offset in range(1, band.shape[1]):
                 band[:-offset, offset] *= ~(fixed[:-offset] | fixed[offset:])
             band[fixed, 0] = 1
-        factor, failed = dpbtrf(band.T, lower=True, overwrite_ab=True)
-        if failed or not np.isfinite(factor[0]).all():
-            raise Indefinite
         free = 1.0 if fixed is None else ~fixed
+        if band.shape[1] == 2:  # LAPACK's tridiagonal routines take a third of the time
+            pivots, below, failed = dpttrf(band[:, 0], band[:-1, 1])
+            _check(pivots, failed)
+            return lambda right: dpttrs(pivots, below, right * free, overwrite_b=True)[0]
+        factor, failed = dpbtrf(band.T, lower=True, overwrite_ab=True)
+        _check(factor[0], failed)
         return lambda right: dpbtrs(factor, right * free, lower=True, overwrite_b=True)[0]
+
+
+def _check(pivots: Floats, failed: int) -> None:
+    if failed or not np.isfinite(pivots).all():
+        raise Indefinite
 
 
 def _places(pattern: Pattern, width: int) -> tuple[Ints, Ints]:

@@ -20,6 +20,7 @@ from sbfgs_cli.problem.stage import BoxSample, NarrowCall
 from sbfgs_cli.problem.surroundings import Star, take_side_runs
 
 _RECENT = 8  # points, whose gradients bear witness to the curvature
+_RECENT_INPUTS = 400_000  # in all of them, since each point keeps its whole evaluation
 _BESIDE = 1e-3  # of each variable's size
 _STEEPEST = 100.0  # times the objective: a wild excursion must not make later gains look small
 
@@ -28,7 +29,10 @@ class Runs:
     def __init__(self, problem: Problem, goal: Goal) -> None:
         self._problem, self._goal = problem, goal
         is_known = all(stage.is_exact for stage in problem.stages)
-        self.recent: deque[Iterate] = deque(maxlen=0 if is_known else _RECENT)
+        affordable = _RECENT_INPUTS // max(1, problem.n_inputs)
+        self.recent: deque[Iterate] = deque(
+            maxlen=0 if is_known else max(2, min(_RECENT, affordable))
+        )
         self.extent = Extent(np.zeros(problem.n_variables), 0.0)
         self._samples: dict[NarrowCall, list[BoxSample]] = defaultdict(list)
         self._start: Iterate | None = None

@@ -72,6 +72,8 @@ MOST_ENTRIES = 20_000_000  # in all dense matrices, to bound the memory
 MEMORY, MOST_PAIRS = 30, 60  # for one wide element, and for all of them together
 
 # Cubic regularisation of the secant models.
+# Without learning from far trials of quadratics, a stiff chain takes 9 evaluations for 5.
+LEAST_CUBIC = 1e-3  # of the rise above the tangents: elements that err less are quadratic
 LEAST_FIRST_WEIGHT = 1e-2  # of the mean: an element that is flat at the start may yet be curved
 CAUTION = 0.3  # of the weight that would have explained the last error
 FASTEST_FALL = 0.02  # of a weight in one step, since one small error may be luck

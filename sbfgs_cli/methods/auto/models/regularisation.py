@@ -61,6 +61,14 @@ class Regularisation:
         self._errors = np.abs(costs) * (abs(costs.sum()) / (np.abs(costs).sum() or 1.0))
         self._cubes = lengths**3 / 3
 
+    def is_quadratic(self, old: Jet, seen: Observation) -> bool:
+        """Whether the elements' values follow from their gradients by the trapezoidal rule."""
+        new, inner = seen.jet, self._layout.inner
+        rise = new.values - old.values - inner(old.gradients, seen.step)
+        defect = rise - inner(new.gradients - old.gradients, seen.step) / 2
+        weights = np.abs(seen.weights)
+        return bool(weights @ np.abs(defect) < P.LEAST_CUBIC * weights @ np.abs(rise))
+
     def follow_errors(self) -> None:
         """After an accepted trial."""
         fitted = np.maximum(P.FASTEST_FALL * self.sigma, P.CAUTION * self._errors / self._cubes)

@@ -117,10 +117,16 @@ class StandIn:
             else:
                 self.noise[part.elements] = measured[part.elements]
             seen = whole.part(*place)
-            if part.regularisation:
-                part.regularisation.measure(seen, part.model.predict(seen.step))
-            if is_telling or not part.regularisation:
+            if not (regularisation := part.regularisation):
                 part.model.learn(seen, moves)
+            elif not is_telling and regularisation.is_quadratic(old.part(*place), seen):
+                # Its secant holds at any distance, and leaves no error to regularise.
+                part.model.learn(seen, moves)
+                regularisation.measure(seen, part.model.predict(seen.step))
+            else:
+                regularisation.measure(seen, part.model.predict(seen.step))
+                if is_telling:
+                    part.model.learn(seen, moves)
         if moves:
             self._centre = trial.stages_at[self._index]
 
