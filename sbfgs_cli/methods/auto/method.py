@@ -23,36 +23,43 @@ from sbfgs_cli.problem.scaling import Scaling
 if TYPE_CHECKING:
     from sbfgs_cli.methods.auto.direct.run import DirectRun
 
+# Ipopt's default barrier update, and the one that it takes with a quasi-Newton Hessian. The second
+# needs 2 to 4 times fewer evaluations on marked algebra, and solves some that the first does not.
+_MONOTONE, _ADAPTIVE = "monotone", "adaptive"
+
 
 def minimise(progress: Progress, start: Iterate) -> Outcome:
     problem, scaling = progress.problem, Scaling.at(start.point)
     if problem.is_costly or not problem.n_constraints:
         return Search(progress, start, scaling).run()
-    if problem.stages:
-        return _search_first(progress, start, scaling)
-    return _direct(progress, start, scaling) or Search(progress, start, scaling).run()
+    first = None if problem.stages else _direct(progress, start, scaling, _MONOTONE)
+    return first or _search_first(progress, start, scaling)
 
 
 def _search_first(progress: Progress, start: Iterate, scaling: Scaling) -> Outcome:
-    """For marked algebra, where a direct run takes 2 to 3 times the search's evaluations."""
+    """On marked algebra a direct run takes 2 to 3 times the search's evaluations."""
     search = Search(progress, start, scaling)
     try:
         outcome = search.run(P.MOST_WORK)
     except TooHard:
-        return _direct(progress, start, scaling) or search.run()
-    if not _is_answer(outcome):
-        return _direct(progress, start, scaling) or outcome
-    if outcome.status == Status.SOLVED_TO_NOISE and (end := outcome.point):
-        with unless_at_limit():
+        return _direct(progress, start, scaling, _ADAPTIVE) or search.run()
+    if not _is_answer(outcome) and outcome.status != Status.INFEASIBLE:
+        return _direct(progress, start, scaling, _ADAPTIVE) or outcome
+    with unless_at_limit():
+        if outcome.status == Status.INFEASIBLE:  # perhaps only along the search's path
+            return _direct(progress, start, scaling, _ADAPTIVE) or outcome
+        if outcome.status == Status.SOLVED_TO_NOISE and (end := outcome.point):
             run = _new_run(progress, end, scaling.moved_to(end.point), search.surrogate)
             return run.improve(outcome)
     return outcome
 
 
-def _direct(progress: Progress, start: Iterate, scaling: Scaling) -> Outcome | None:
+def _direct(
+    progress: Progress, start: Iterate, scaling: Scaling, mu_strategy: str
+) -> Outcome | None:
     """An interior point may stop on a saddle, or just short. The search goes on from there."""
     surrogate = Surrogate(start.point, start.adjoints.elements, scaling, progress)
-    outcome = (run := _new_run(progress, start, scaling, surrogate)).solve()
+    outcome = (run := _new_run(progress, start, scaling, surrogate)).solve(mu_strategy)
     if not (outcome and outcome.status.is_near_solution and outcome.point):
         return outcome
     end, scaling = outcome.point, scaling.moved_to(outcome.point.point)

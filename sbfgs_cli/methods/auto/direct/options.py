@@ -21,11 +21,12 @@ _FINISHING = {
 }
 
 
-def as_in_ipopt(start: Iterate, options: Options) -> dict[str, Any]:
+def as_in_ipopt(start: Iterate, options: Options, mu_strategy: str) -> dict[str, Any]:
     is_warm = start.point.problem.hints.duals is not None
     is_scaled = options.scaling_method not in ("none", "user-scaling")
     return {
         "max_iter": max(_MOST_ITERATIONS, options.max_iter or 0),
+        "mu_strategy": mu_strategy,
         "nlp_scaling_method": "gradient-based" if is_scaled else "none",
         "bound_relax_factor": _RELAXATION,
         "constr_viol_tol": min(options.tol, Options.tol) / 10,  # it also limits that relaxation

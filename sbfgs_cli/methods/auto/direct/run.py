@@ -50,9 +50,9 @@ class DirectRun:
         self._convex_at: Point | None = None
         self._visits, self._patience = 0, Patience()
 
-    def solve(self) -> Outcome | None:
+    def solve(self, mu_strategy: str) -> Outcome | None:
         """None if it finds nothing that the certificate accepts."""
-        has_converged = self._run(as_in_ipopt(self.iterate, self._progress.options))
+        has_converged = self._run(as_in_ipopt(self.iterate, self._progress.options, mu_strategy))
         if (has_converged or self._outcome) and not self._is_final:
             # The relaxed bounds, or POUNCE's own scaled test, have left more than ours allows.
             self._run(for_finishing(self.iterate, self._progress.options))

@@ -133,7 +133,9 @@ def test_a_very_loose_tol_is_a_success(tol):
 )
 def test_marked_algebra_whose_subproblems_take_too_long_is_solved_directly(rules, monkeypatch):
     outcomes, solve = [], DirectRun.solve
-    monkeypatch.setattr(DirectRun, "solve", lambda run: outcomes.append(solve(run)) or outcomes[-1])
+    monkeypatch.setattr(
+        DirectRun, "solve", lambda *given: outcomes.append(solve(*given)) or outcomes[-1]
+    )
     monkeypatch.setattr(parameters, "MOST_WORK", 20)
     result = solved(PROBLEMS["hs71"].nl(), rules)
     assert [outcome.status for outcome in outcomes] == [result.status] == [Status.SOLVED]
@@ -142,7 +144,7 @@ def test_marked_algebra_whose_subproblems_take_too_long_is_solved_directly(rules
 
 def test_the_search_goes_on_if_that_fails(monkeypatch):
     usual = solved(PROBLEMS["hs71"].nl(), "objective 1 unknown")
-    monkeypatch.setattr(DirectRun, "solve", lambda run: None)
+    monkeypatch.setattr(DirectRun, "solve", lambda *_: None)
     monkeypatch.setattr(parameters, "MOST_WORK", 20)
     result = solved(PROBLEMS["hs71"].nl(), "objective 1 unknown")
     assert result.status == Status.SOLVED
