@@ -43,7 +43,7 @@ class Goal:
 
     @staticmethod
     def of(problem: Problem, options: Options) -> Goal:
-        looseness = 1.0 if all(call.is_fit for call in problem.modelled_calls) else _FROM_VALUES
+        looseness = 1.0 if problem.models_only_fits else _FROM_VALUES
         asked = STRICT.loosened(max(looseness, options.tol / Options.tol))
         if options.ftol and options.ftol > STRICT.gain:
             sooner = STRICT.loosened(math.sqrt(options.ftol / STRICT.gain))

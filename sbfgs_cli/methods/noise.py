@@ -22,6 +22,7 @@ _STEP = 1e-7  # scales: too short for the third derivative to show
 _STEP_WITH_GRADIENTS = 1e-8  # or the second
 _QUIET = 1e-10  # of a value, or its change over a scale: less noise is not worth two more runs
 _MOST_STEPS = 6  # along the line, as in Moré and Wild's shortest tables
+_MISSES = 4  # poor steps that make noise a suspect
 _LEAST_LEVELS = 20  # in its range, for a rounded output; a switch has only a few
 
 
@@ -65,6 +66,11 @@ class NoiseMeter:
             level * min(1.0, norm(own) / size) if size else level
             for level, own, size in zip(levels, values, sizes, strict=True)
         ]
+
+    @property
+    def patience(self) -> int:
+        """The poor steps that call for a measurement: twice as many for each further one."""
+        return _MISSES << self.count
 
     def can_measure(self, point: Point) -> bool:
         is_new = not (self._last and np.array_equal(self._last[0].x, point.x))

@@ -72,6 +72,11 @@ class Problem:
         return [c for stage in self.stages for c in stage.narrow_calls if not c.has_gradients]
 
     @cached_property
+    def models_only_fits(self) -> bool:
+        """Whether each call that is modelled from its values, if any, returns residuals."""
+        return all(call.is_fit for call in self.modelled_calls)
+
+    @cached_property
     def has_gradients(self) -> bool:
         """Whether every gradient is given, and none is modelled or differenced."""
         return all(stage.has_gradients for stage in self.stages)

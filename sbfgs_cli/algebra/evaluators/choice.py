@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sbfgs_cli.algebra.evaluators.asl.library import find_library, is_loadable
+from sbfgs_cli.algebra.evaluators.asl.library import find_library, has_interface, is_loadable
 from sbfgs_cli.algebra.expressions import Expressions
 from sbfgs_cli.algebra.operators import Op, is_one_of
 from sbfgs_cli.core.arrays import offsets
@@ -53,6 +53,8 @@ def choose_evaluator(wanted: str, parts: Sequence[Expressions]) -> Choice:
     for part in parts:
         if obstacle := _obstacle(part):
             return Choice("numpy", _builtin, f"NumPy evaluates, as ASL is unsafe with {obstacle}.")
+    if not has_interface():
+        return Choice("numpy", _builtin, "NumPy evaluates, as this Pyomo has no interface to ASL.")
     return Choice("asl", partial(_asl, library=library))
 
 

@@ -26,7 +26,7 @@ class Contradictions:
     def check(self, state: State) -> bool:
         """Whether a gradient is wrong. Two short runs tell that from noise, and from a jump."""
         meter, point = self._meter, state.centre.point
-        if self._count < P.MISSES * 2**meter.count or not meter.can_measure(point):
+        if self._count < meter.patience or not meter.can_measure(point):
             return False
         self._count = 0
         meter.measure(point, state.scaling.variables)

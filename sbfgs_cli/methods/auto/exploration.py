@@ -44,7 +44,7 @@ class Exploration:
             return False
         # Without this first look, fits from noisy values take 12% more calls to stop.
         is_faint = not meter.count and step.predicted <= surrogate.fitted_noise(state.centre)
-        return is_faint or self._misses >= P.MISSES * 2**meter.count
+        return is_faint or self._misses >= meter.patience
 
     def revise(self, surrogate: Surrogate, step: Step) -> Step:
         """The step itself, unless the models' doubt outweighs what it promises."""

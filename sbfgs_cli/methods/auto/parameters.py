@@ -40,7 +40,6 @@ FEASIBILITY_SHARE = 0.3  # of the violation removed, counts as gain (Byrd, Hriba
 FORGIVEN = 1e-11  # of a row's terms: the subproblem is solved no better
 
 # Noise.
-MISSES = 4  # poor short steps that make noise a suspect; twice as many for each further look
 NEAR_NOISE = 30.0  # times the noise: a step that promises less is not worth damping
 MOST_NOISE = 1e-4  # of a value: a larger defect is taken for a kink or a wrong gradient
 TERMS = 100.0  # times the largest value so far: the most that a value's terms are taken to be

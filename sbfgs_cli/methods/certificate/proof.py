@@ -183,7 +183,7 @@ class _Certificate:
 
     def _try_valley(self, found: Finding) -> None:
         """Gradients, or a fit's residuals, have shown the search how the variables interact."""
-        if all(call.is_fit for call in self._problem.modelled_calls):
+        if self._problem.models_only_fits:
             return
         step = valley_step(found, self._run, self._reach, 2 * CLEARLY * found.allowed.gain)
         if step is not None:

@@ -36,6 +36,13 @@ def test_a_damaged_library_counts_as_none(monkeypatch):
         choice("asl")
 
 
+def test_with_a_pyomo_that_cannot_drive_the_library_numpy_evaluates(asl, monkeypatch):
+    assert choice("auto").name == "asl"
+    monkeypatch.setitem(sys.modules, "pyomo.contrib.pynumero.asl", None)
+    assert choice("auto").name == "numpy"
+    assert "no interface to ASL" in choice("asl").note
+
+
 def test_a_build_without_a_compiler_says_what_to_install(monkeypatch):
     monkeypatch.setenv("PATH", "")
     monkeypatch.delenv("CXX", raising=False)

@@ -4,6 +4,7 @@ import os
 import platform
 import shutil
 import sys
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -75,6 +76,14 @@ def is_loadable(library: Path) -> bool:
     try:
         return hasattr(ctypes.CDLL(str(library)), "EXTERNAL_AmplInterface_new_file")
     except OSError:
+        return False
+
+
+def has_interface() -> bool:
+    """Whether this release of Pyomo, which may be later than ours, can drive the library."""
+    try:
+        return hasattr(import_module("pyomo.contrib.pynumero.asl"), "AmplInterface")
+    except ImportError:
         return False
 
 
