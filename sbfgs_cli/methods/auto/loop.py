@@ -97,14 +97,17 @@ class Search:
         return step
 
     def _solve(self) -> Step:
-        surrogate, state, meter = self.surrogate, self._state, self._judge.noise
+        surrogate, state = self.surrogate, self._state
         step = state.subproblem.solve(surrogate, state)
-        if self._exploration.suspects_noise(surrogate, step, meter):
-            meter.measure(state.centre.point, state.scaling.variables)
-            self._exploration.note_measurement()
-            self._catch_up()
+        if self._exploration.suspects_noise(surrogate, step, self._judge.noise):
+            self._measure_noise()
             step = state.subproblem.solve(surrogate, self._state)
         return self._exploration.revise(surrogate, damped(surrogate, step))
+
+    def _measure_noise(self) -> None:
+        self._judge.noise.measure(self._state.centre.point, self._state.scaling.variables)
+        self._exploration.note_measurement()
+        self._catch_up()
 
     def _verdict(self, step: Step) -> Outcome | None:
         state, judge, convergence = self._state, self._judge, self._convergence
@@ -143,6 +146,9 @@ class Search:
         with unless_at_limit():
             self._state = replace(self._state, region=self._state.region.widened())
             self._catch_up()
+            fitted = self.surrogate.fitted_noise(self._state.centre)
+            if self._judge.may_have_missed(fitted, outcome):
+                self._measure_noise()
             step = self._propose()
             if self._state.is_sharpened_by(step.promise):
                 self._take(step)

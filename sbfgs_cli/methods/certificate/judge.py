@@ -64,6 +64,12 @@ class Judge:
         is_kept = is_near and is_better and is_feasible and self._goal.meets_tol(end)
         return replace(success, point=end) if is_kept else success
 
+    def may_have_missed(self, noise: float, success: Outcome) -> bool:
+        """Whether so much noise would limit the accuracy, though the proof held without any."""
+        assert success.proof
+        is_unmeasured = not self.noise.count and self.noise.can_measure(success.proof.iterate.point)
+        return is_unmeasured and noise > success.proof.evidence.allowed_gain / _MARGIN
+
     def solved(self, centre: Iterate, guide: Guide) -> Outcome | None:
         """For a method whose own test is `tol`, which in small units any point meets."""
         if not self._goal.meets_tol(centre):
