@@ -186,6 +186,10 @@ def _bound_duals(job: Job, progress: Progress, outcome: Outcome) -> tuple[Floats
     if outcome.status.is_near_solution and len(iterate.duals):
         # A slope beyond the optimality that is reported has counted as a multiplier there.
         found = np.where(np.abs(iterate.gradient) > iterate.optimality, iterate.gradient, found)
+    if (proof := outcome.proof) and np.array_equal(proof.iterate.x, iterate.x):
+        # A poll measures the slope at a bound better than a model of values estimates it.
+        polled = proof.iterate.point.adjoints(iterate.adjoints.weights).gradient
+        found = np.where(found * polled > 0, polled, found)
     found = np.where(is_unknown, 0.0, found)
 
     def unless_unknown(duals: Floats, gaps: Floats) -> Floats:
