@@ -1,4 +1,4 @@
-"""What makes a point a solution. Nothing here uses a scale, and only `tol` has units.
+"""What makes a point a solution. Nothing here uses a scale, and only two limits have units.
 
 The tests are backward errors in the sense of Oettli and Prager (1964): each violation, and each
 entry of the Lagrangian's gradient, is compared with the terms that it is made of. A point passes
@@ -19,6 +19,7 @@ from sbfgs_cli.problem.problem import Point
 
 _OF_CHANGE = 1e-3  # of a row's change along the way: the most that `tol` or an offset may excuse
 _CANCELLED = 1e-10  # of a row's terms: what the rounding of a whole solve may leave
+_DRIFTED = 1e-4  # in the user's units, as Ipopt's constr_viol_tol
 _VANISHED = 1e-10  # of its change: a smaller objective is 0 for every purpose
 _LARGEST_DUAL = 100.0  # in its row's natural unit; dependent constraints have far larger ones
 UNLUCKY = 3.0  # times the noise: one measurement may well find so much less
@@ -74,7 +75,10 @@ def allowed_violations(point: Point, extent: Extent, share: float, goal: Goal) -
     # The ceiling. An offset makes the terms vast, so beyond `tol` they excuse only their rounding.
     # Where `tol` need not be met, they also excuse a small part of the row's change.
     change = 0.0 if goal.needs_tol else _OF_CHANGE * jacobian.absolute_dot(extent.travel)[1:]
-    most = np.maximum(np.maximum(tol, change), _CANCELLED * terms)
+    # Variables that have drifted far along a flat ray make the terms vast too, and excuse little.
+    offsets = row_terms(point, np.clip(point.problem.start, bounds.lower, bounds.upper))
+    rounding = np.minimum(_CANCELLED * terms, np.maximum(_CANCELLED * offsets, _DRIFTED))
+    most = np.maximum(np.maximum(tol, change), rounding)
     return np.clip(share * terms, np.minimum(tol, least), most)
 
 

@@ -14,7 +14,7 @@ from sbfgs_cli.methods.certificate.multipliers import refitted
 from sbfgs_cli.methods.certificate.poll import Poll
 from sbfgs_cli.methods.goal import Goal, Tolerances
 from sbfgs_cli.methods.noise import Noise
-from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.optimality import Iterate, row_rounding
 from sbfgs_cli.methods.runs import Runs
 
 SMOOTH = 1e3  # times the allowed gain: a slope must have fallen twentyfold, as few do at a kink
@@ -77,9 +77,11 @@ class Examiner:
         return criteria.allowance(iterate, curvatures, self.runs.extent, share, noise)
 
     def allowed_violations(self, iterate: Iterate) -> Floats:
-        share, noise = self.tolerances.violation, criteria.UNLUCKY * self.noise.constraints
-        allowed = criteria.allowed_violations(iterate.point, self.runs.extent, share, self.goal)
-        return np.minimum(allowed + noise, self.goal.feasibility_tol)
+        """The criteria allow for rounding themselves, so only the noise beyond it is added."""
+        point, share = iterate.point, self.tolerances.violation
+        noise = np.maximum(self.noise.constraints - row_rounding(point), 0.0)
+        allowed = criteria.allowed_violations(point, self.runs.extent, share, self.goal)
+        return np.minimum(allowed + criteria.UNLUCKY * noise, self.goal.feasibility_tol)
 
     def secants(self, iterate: Iterate) -> list[witnesses.Secant]:
         if not self.has_unknown_curvature:

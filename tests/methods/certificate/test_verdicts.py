@@ -15,14 +15,15 @@ from sbfgs_cli.methods.optimality import assess
 def verdict(monkeypatch):
     """Like `minimize`, with a search that ends at once, and believes what it is told."""
 
-    def judged(fun, x, scales=1.0, curvatures=0.0, duals=(), **arguments):
-        def search(progress, start):
-            guide = Guide(scales + 0 * start.x, curvatures + 0 * start.x)
-            centre = assess(start.point, np.array(duals, float))
+    def judged(fun, x, scales=1.0, curvatures=0.0, duals=(), start=None, **arguments):
+        def search(progress, first):
+            end = first if start is None else progress.evaluate(np.array(x, float), first.duals)
+            guide = Guide(scales + 0 * end.x, curvatures + 0 * end.x)
+            centre = assess(end.point, np.array(duals, float))
             return Judge(progress).verdict(centre, guide, "the search has ended")
 
         monkeypatch.setattr(method, "minimise", search)
-        return minimize(fun, x, **arguments)
+        return minimize(fun, x if start is None else start, **arguments)
 
     return judged
 
@@ -98,3 +99,17 @@ def test_the_little_that_is_left_at_each_bound_adds_up(verdict, n, status):
         **known,
     )
     assert result.status == status
+
+
+@pytest.mark.parametrize(("start", "is_proved"), [([0, 0], False), ([1e15, 1e15], True)])
+def test_vast_terms_excuse_a_violation_only_if_the_model_had_them(verdict, start, is_proved):
+    result = verdict(
+        lambda x: 1.0,
+        [1e15, 1e15 + 0.5],
+        duals=[0],
+        start=start,
+        jac=np.zeros_like,
+        hess=lambda x: np.zeros((2, 2)),
+        constraints=LinearConstraint([1, -1], 0, 0),
+    )
+    assert result.success == is_proved
