@@ -88,6 +88,7 @@ class Runs:
         self.extent = Extent(
             travel=np.maximum(self.extent.travel, np.abs(centre.x - start.x)),
             change=min(change, _STEEPEST * max(abs(centre.objective), abs(start.objective))),
+            start=start.point,
         )
         self.consider(centre)
 

@@ -34,6 +34,7 @@ class Extent:
 
     travel: Floats  # of each variable
     change: float  # of the objective
+    start: Point | None = None
 
     def sizes(self, x: Floats) -> Floats:
         """A variable that ends at 0 still has the size of its way there."""
@@ -75,8 +76,10 @@ def allowed_violations(point: Point, extent: Extent, share: float, goal: Goal) -
     # The ceiling. An offset makes the terms vast, so beyond `tol` they excuse only their rounding.
     # Where `tol` need not be met, they also excuse a small part of the row's change.
     change = 0.0 if goal.needs_tol else _OF_CHANGE * jacobian.absolute_dot(extent.travel)[1:]
-    # Variables that have drifted far along a flat ray make the terms vast too, and excuse little.
-    offsets = row_terms(point, np.clip(point.problem.start, bounds.lower, bounds.upper))
+    # Terms also grow vast as variables drift along a flat ray, and as slopes blow up beside a 0/0.
+    # Those excuse little, so an offset must show with the start's variables, and with its slopes.
+    start = extent.start or point
+    offsets = np.fmin(row_terms(point, start.x), row_terms(start, point.x))
     rounding = np.minimum(_CANCELLED * terms, np.maximum(_CANCELLED * offsets, _DRIFTED))
     most = np.maximum(np.maximum(tol, change), rounding)
     return np.clip(share * terms, np.minimum(tol, least), most)

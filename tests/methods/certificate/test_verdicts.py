@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from sbfgs_cli import minimize
 from sbfgs_cli.methods.auto import method
@@ -113,3 +113,47 @@ def test_vast_terms_excuse_a_violation_only_if_the_model_had_them(verdict, start
         constraints=LinearConstraint([1, -1], 0, 0),
     )
     assert result.success == is_proved
+
+
+def equation_verdict(verdict, row, slopes, x, start):
+    def zeros(x, *_):
+        return np.zeros((len(x), len(x)))
+
+    equation = NonlinearConstraint(row, 0, 0, jac=slopes, hess=zeros)
+    return verdict(
+        lambda x: 1.0,
+        x,
+        duals=[0],
+        start=start,
+        jac=np.zeros_like,
+        hess=zeros,
+        constraints=equation,
+    )
+
+
+def test_slopes_that_blow_up_beside_zero_over_zero_excuse_no_violation(verdict):
+    """A heat exchanger whose two temperature differences are equal, but for rounding."""
+
+    def duty(x):
+        return 6e4 * (x[0] - x[1]) / np.log(x[0] / x[1]) - 7e4
+
+    def slopes(x):
+        log, gap = np.log(x[0] / x[1]), x[0] - x[1]
+        return 6e4 * np.array([1 / log - gap / (x[0] * log**2), gap / (x[1] * log**2) - 1 / log])
+
+    x = [1.3037036663568025, 1.3037036663567851]
+    assert np.abs(slopes(x)).min() > 1e14
+    result = equation_verdict(verdict, duty, slopes, x, start=[10, 20])
+    assert result.status == 410
+    assert "is violated by" in result.message
+
+
+def test_a_vast_product_keeps_its_rounding_though_one_factor_starts_at_zero(verdict):
+    result = equation_verdict(
+        verdict,
+        lambda x: x[0] * x[1] - x[2],
+        lambda x: np.array([x[1], x[0], -1.0]),
+        [2e11, 500, 1e14 + 0.0625],
+        start=[2e11, 0, 0],
+    )
+    assert result.status == 1
