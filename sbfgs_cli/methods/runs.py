@@ -22,7 +22,7 @@ from sbfgs_cli.problem.surroundings import Star, take_side_runs
 _RECENT = 8  # points, whose gradients bear witness to the curvature
 _RECENT_INPUTS = 400_000  # in all of them, since each point keeps its whole evaluation
 _BESIDE = 1e-3  # of each variable's size
-_STEEPEST = 100.0  # times the objective: a wild excursion must not make later gains look small
+_WILD = 100.0  # times the first and last value: a larger excursion must not make gains look small
 
 
 class Runs:
@@ -85,9 +85,12 @@ class Runs:
             self._best = None
         start, self._centre = self._start, centre
         change = max(self.extent.change, abs(centre.objective - start.objective))
+        travel = np.maximum(self.extent.travel, np.abs(centre.x - start.x))
+        # A variable that starts at 0 has no size but its travel.
+        sizes = np.maximum(np.abs(centre.x), np.where(start.x == 0, travel, np.abs(start.x)))
         self.extent = Extent(
-            travel=np.maximum(self.extent.travel, np.abs(centre.x - start.x)),
-            change=min(change, _STEEPEST * max(abs(centre.objective), abs(start.objective))),
+            travel=np.minimum(travel, _WILD * sizes),
+            change=min(change, _WILD * max(abs(centre.objective), abs(start.objective))),
             start=start.point,
         )
         self.consider(centre)

@@ -99,7 +99,7 @@ def allowance(
     # a start so high, as on an exponential, that any later value looks like 0.
     zero = min(_VANISHED * extent.change, _VANISHED**0.5 * local)
     # One that was 0 at the start too has no change, and only its rounding to go by.
-    zero = max(zero, EPSILON * float((slopes * sizes).max(initial=0.0)))
+    zero = max(zero, EPSILON * float(np.abs(slopes * iterate.x).max(initial=0.0)))
     if value <= zero:
         size = max(size, zero / share)
     # Faint noise gets a margin, so that chance seldom fails a proof. Loud noise cannot afford one.

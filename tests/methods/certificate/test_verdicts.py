@@ -15,8 +15,10 @@ from sbfgs_cli.methods.optimality import assess
 def verdict(monkeypatch):
     """Like `minimize`, with a search that ends at once, and believes what it is told."""
 
-    def judged(fun, x, scales=1.0, curvatures=0.0, duals=(), start=None, **arguments):
+    def judged(fun, x, scales=1.0, curvatures=0.0, duals=(), start=None, via=None, **arguments):
         def search(progress, first):
+            for stop in [] if via is None else [via, x]:
+                progress.runs.move_to(progress.evaluate(np.array(stop, float), first.duals))
             end = first if start is None else progress.evaluate(np.array(x, float), first.duals)
             guide = Guide(scales + 0 * end.x, curvatures + 0 * end.x)
             centre = assess(end.point, np.array(duals, float))
@@ -157,3 +159,18 @@ def test_a_vast_product_keeps_its_rounding_though_one_factor_starts_at_zero(verd
         start=[2e11, 0, 0],
     )
     assert result.status == 1
+
+
+@pytest.mark.parametrize(("start", "bounds"), [(0, None), (2, None), (2, [(None, 10)])])
+def test_a_way_that_led_far_out_and_back_excuses_no_slope(verdict, start, bounds):
+    """A decay rate may go anywhere once its term has vanished, as in NIST's MGH17."""
+    result = verdict(
+        lambda x: 2 + np.tanh(3 - x[0]),
+        [4],
+        start=[start],
+        via=[-1e20],
+        jac=lambda x: -(np.cosh(3 - x) ** -2),
+        hess=lambda x: np.diag(-2 * np.tanh(3 - x) * np.cosh(3 - x) ** -2),
+        bounds=bounds,
+    )
+    assert result.status == 410
