@@ -55,7 +55,7 @@ LEAST_MULTIPLIER = 1e-6  # scaled; a bound with less is not active
 LEAST_CURVATURE = 1e-7  # of the diagonal: less negative curvature may be the solution's error
 STIFFNESS = 1e4  # scaled curvature that holds a direction to the active constraints
 INVERSE_ITERATIONS = 25  # any direction of negative curvature will do
-PLATEAU = 1e-8  # of its largest squared effect, and of the squared outputs: with less it is lost
+PLATEAU = 1e-5  # of its largest squared effect, and of the squared outputs: with less it is lost
 RESTART_RADIUS = 0.1  # a restart is meant to avoid the long step that went astray
 
 # Secant models.

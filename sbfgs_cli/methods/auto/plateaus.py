@@ -72,7 +72,7 @@ class Plateaus:
         bounds, step = iterate.conditions.bounds, 0 * iterate.x
         step[variable] = P.RESTART_RADIUS * self._scaling.variables[variable]
         sides = (np.clip(iterate.x + way, bounds.lower, bounds.upper) for way in (step, -step))
-        least = iterate.objective + P.PLATEAU**0.5 * P.RESTART_RADIUS * abs(iterate.objective)
+        least = iterate.objective + P.PLATEAU * abs(iterate.objective)
         try:
             return all(self._progress.probe(x).objective > least for x in sides)
         except EvaluationError:

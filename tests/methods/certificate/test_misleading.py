@@ -102,6 +102,21 @@ def test_a_narrow_valley_is_no_success_above_its_minimum():
     assert result.success == (result.fun < 88)
 
 
+@pytest.mark.parametrize(
+    ("background", "start"), [(1e-4, [1, 5, 500]), (3e-5, [1, 5, 500]), (3e-5, [1, 4, 505])]
+)
+def test_a_peak_that_has_left_the_data_is_no_success(background, start):
+    """Its tail then fits the background of one reading, and no slope is left."""
+    wavelengths = np.linspace(400, 500, 21)
+
+    def peak(x):
+        return x[0] / x[1] * np.exp(-(((wavelengths - x[2]) / x[1]) ** 2) / 2)
+
+    data = peak([1.5, 4, 450]) + background
+    result = minimize(None, start, residuals=lambda x: peak(x) - data)
+    assert result.success == (abs(result.x[2] - 450) < 0.01)
+
+
 def test_a_parameter_that_enters_only_squared_may_end_at_0():
     result = minimize(
         None, [3, 1], residuals=lambda x: [x[0] - 1, 1 + x[1] ** 2, 1 + 2 * x[1] ** 2]
