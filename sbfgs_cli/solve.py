@@ -152,6 +152,7 @@ def _result(job: Job, progress: Progress, setup: Setup, outcome: Outcome) -> Res
         unknown_evaluations=budget.unknown_evaluations,
         calls=budget.calls,
         replayed_calls=budget.replayed_calls,
+        products=budget.products,
         history=progress.history,
         seconds=sum(timings.values()),
         timings=timings,

@@ -26,6 +26,7 @@ class Budget:
         self.unknown_evaluations = 0
         self.calls = 0  # of black boxes
         self.replayed_calls = 0  # answered by the journal instead
+        self.products = 0  # of the boxes' Jacobians with vectors, where those are operators
         self.counts_every_point = False  # Newton's method has the marked terms in its known part
         self.has_point = False
         self.is_interrupted = False  # for a signal handler to set

@@ -110,6 +110,7 @@ class Result:
     seconds: float
     timings: Mapping[str, float]  # seconds in each part, which add up to `seconds`
     boxes: Sequence[BoxSummary] = ()
+    products: int = 0  # of Jacobians that are operators, with vectors
     evidence: Evidence | None = None  # for the codes below 200
 
     @property

@@ -76,6 +76,8 @@ def _summary(result: Result) -> Iterator[tuple[str, str]]:
         f", {result.replayed_calls} replayed from the journal" if result.replayed_calls else ""
     )
     yield "Unknown evaluations", f"{result.unknown_evaluations}{calls}{replayed}{')' * bool(calls)}"
+    if result.products:
+        yield "Jacobian products", str(result.products)
     if noisy := [f"{box.noise:.1e} in {box.name}" for box in result.boxes if box.noise]:
         more = f", and {len(noisy) - _NAMED} more" if len(noisy) > _NAMED else ""
         yield "Noise found", ", ".join(noisy[:_NAMED]) + more + " (absolute)"

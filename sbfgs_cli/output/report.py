@@ -24,6 +24,7 @@ def format_report(result: Result) -> str:
         "unknown_evaluations": result.unknown_evaluations,
         "calls": result.calls,
         "replayed_calls": result.replayed_calls,
+        "products": result.products,
         "method": result.setup.method,
         "evaluator": result.setup.evaluator,
         "notes": list(result.setup.notes),

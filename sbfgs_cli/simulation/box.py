@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Protocol
 
@@ -43,6 +43,7 @@ class Answer:
     values: Floats
     gradients: Floats  # on the box's pattern
     hessians: Floats  # for each output, the block of the arguments in its row of the pattern
+    products: int = 0  # with vectors, where the gradients were read from an operator
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,9 +108,7 @@ def attempt(boxes: Sequence[Callee], call: Call) -> Outcome:
     for what, numbers in (("its value", answer.values), ("a derivative", answer.gradients)):
         if len(bad := numbers[~np.isfinite(numbers)]):
             return Failure(f"{what} is {bad[0]}")
-    return Answer(
-        answer.values, answer.gradients, np.nan_to_num(answer.hessians, posinf=0, neginf=0)
-    )
+    return replace(answer, hessians=np.nan_to_num(answer.hessians, posinf=0, neginf=0))
 
 
 def any_failed(outcomes: dict[Call, Outcome]) -> bool:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.result import Listener
-from sbfgs_cli.simulation.box import Call, Callee, Failure, Outcome, any_failed, attempt
+from sbfgs_cli.simulation.box import Answer, Call, Callee, Failure, Outcome, any_failed, attempt
 
 
 class Runner(Protocol):
@@ -64,6 +64,7 @@ class Dispatcher:
             with closing(self.runner.run(calls)) as outcomes:
                 for done, (call, outcome) in enumerate(outcomes, start=1):
                     self.budget.calls += 1
+                    self.budget.products += outcome.products if isinstance(outcome, Answer) else 0
                     self._record(call, outcome, is_disturbed=self.budget.signals > signals)
                     show(done)
                     yield call, outcome

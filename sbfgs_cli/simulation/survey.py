@@ -68,6 +68,7 @@ class Survey:
             try:
                 with self._budget.timing("unknown part"), self._dispatcher(unsure) as dispatcher:
                     probed = dict(zip(unsure, self._probe(unsure, dispatcher), strict=True))
+                    self._budget.products += dispatcher.budget.products
             except Stop as stop:
                 raise (Refusal(stop.reason) if stop.reason else KeyboardInterrupt()) from None
         return [

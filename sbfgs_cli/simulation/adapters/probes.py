@@ -24,11 +24,13 @@ class Probe:
     def __call__(self, arguments: Floats, order: Order) -> Answer:
         outputs, name = self.function.evaluate(arguments, order), self.function.name
         height, width = self.n_outputs or int(np.size(outputs.values)), len(arguments)
+        outputs = outputs.formed((height, width), name)
         jacobians = [] if outputs.jacobian is None else [outputs.jacobian]
         return Answer(
             real_array(outputs.values, height, f"the value of {name}"),
             _listed(jacobians, (height, width), f"the derivatives of {name}"),
             _listed(list(outputs.hessians), (width, width), f"the Hessian of {name}"),
+            outputs.products,
         )
 
     def fits(self, call: Call, answer: Answer) -> bool:

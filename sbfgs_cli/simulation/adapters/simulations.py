@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.linalg.sparse import Pattern
+from sbfgs_cli.linalg.sparse import Pattern, Shape
 from sbfgs_cli.simulation.adapters.vectors import Matrix, Outputs, VectorBox
 from sbfgs_cli.simulation.box import Digest, Order, notice_failure, real_array
 
@@ -103,7 +103,9 @@ class SimulationFunction:
             return Outputs(values)
         if callable(simulation.jac):
             gradients = simulation.jac(arguments.copy(), *simulation.args)
-        return Outputs(values, self._jacobian(gradients, len(arguments)))
+        shape = self.n_outputs, len(arguments)
+        outputs = Outputs(values, gradients).formed(shape, self.name)
+        return replace(outputs, jacobian=self._jacobian(outputs.jacobian, shape))
 
     def identity(self, digest: Digest) -> str:
         simulation = self.simulation
@@ -125,8 +127,8 @@ class SimulationFunction:
             raise ArithmeticError(f"output {self.simulation.outputs[bad[0]]} is {values[bad[0]]}")
         return values
 
-    def _jacobian(self, gradients: Any, width: int) -> Matrix:
-        shape, ordered = (self.n_outputs, width), self._in_order(gradients, "gradients")
+    def _jacobian(self, gradients: Any, shape: Shape) -> Matrix:
+        ordered = self._in_order(gradients, "gradients")
         matrix = ordered if hasattr(ordered, "tocoo") else _numbers(ordered)
         if matrix is not None and matrix.shape == shape:
             return matrix
@@ -207,7 +209,7 @@ class _Restricted:
         if (jacobian := outputs.jacobian) is None:
             return outputs
         dense = jacobian.toarray() if hasattr(jacobian, "tocoo") else jacobian
-        return Outputs(outputs.values, np.where(self.varying, dense, 0.0))
+        return replace(outputs, jacobian=np.where(self.varying, dense, 0.0))
 
     def identity(self, digest: Digest) -> str:
         return self.function.identity(digest)

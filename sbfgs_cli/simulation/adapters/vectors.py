@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.linalg.sparse import Pattern
+from sbfgs_cli.linalg.sparse import Pattern, Shape
+from sbfgs_cli.simulation.adapters.operators import is_operator, read_operator
 from sbfgs_cli.simulation.box import (
     Answer,
     Digest,
@@ -25,7 +26,6 @@ from sbfgs_cli.simulation.box import (
 Matrix = Any  # an array, or one of SciPy's sparse matrices
 
 _NUDGE = 1e-3
-_MOST_FORMED = 30_000_000  # entries
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,14 @@ class Outputs:
     values: Floats
     jacobian: Matrix | None = None
     hessians: Iterable[Matrix] = ()  # the lower triangle for each output
+    products: int = 0  # those that the Jacobian took, if it came as an operator
+
+    def formed(self, shape: Shape, name: str) -> Outputs:
+        """With a matrix in place of an operator."""
+        if not is_operator(self.jacobian):
+            return self
+        jacobian, products = read_operator(self.jacobian, shape, f"the derivatives of {name}")
+        return replace(self, jacobian=jacobian, products=products)
 
 
 class VectorFunction(Identifiable, Protocol):
@@ -55,7 +63,11 @@ class VectorBox:
         kept = self._kept.get((arguments.tobytes(), order))
         if isinstance(kept, Failure):
             raise ArithmeticError(kept.cause)
-        return kept or self._answer(self._function.evaluate(arguments, order))
+        if kept:
+            return kept
+        outputs = self._function.evaluate(arguments, order)
+        # Derivatives may come unasked, and reading an operator is costly.
+        return self._answer(outputs if order else Outputs(outputs.values))
 
     def keep(self, arguments: Floats, order: Order, result: Outputs | Failure) -> None:
         """Spare the solve a call that was already made."""
@@ -73,13 +85,14 @@ class VectorBox:
 
     def _answer(self, outputs: Outputs) -> Answer:
         pattern = self.pattern
+        outputs = outputs.formed(pattern.shape, self.name)
         values = real_array(outputs.values, pattern.shape[0], f"the value of {self.name}")
         gradients = np.zeros(0) if outputs.jacobian is None else self._on_pattern(outputs.jacobian)
         blocks = [
             _block(hessian, pattern.indices[pattern.indptr[row] : pattern.indptr[row + 1]])
             for row, hessian in enumerate(outputs.hessians)
         ]
-        return Answer(values, gradients, np.concatenate([np.zeros(0), *blocks]))
+        return Answer(values, gradients, np.concatenate([np.zeros(0), *blocks]), outputs.products)
 
     def _on_pattern(self, jacobian: Matrix) -> Floats:
         pattern, width = self.pattern, self.pattern.shape[1]
@@ -128,8 +141,8 @@ class Start:
 def entries_of(matrix: Matrix, shape: tuple[int, int], what: str) -> tuple[Ints, Floats]:
     """The stored entries of a user's matrix, and their places in the flattened one."""
     size = shape[0] * shape[1]
-    if hasattr(matrix, "matvec"):
-        matrix = _formed(matrix, shape, what)
+    if is_operator(matrix):
+        matrix = read_operator(matrix, shape, what)[0]
     if not _is_sparse(matrix):
         if np.ndim(matrix) == 2 and 1 not in shape and np.shape(matrix) != shape:
             notice_failure(matrix, what)
@@ -139,15 +152,6 @@ def entries_of(matrix: Matrix, shape: tuple[int, int], what: str) -> tuple[Ints,
         raise TypeError(f"{what} should have the shape {shape}, not {matrix.shape}")
     stored = matrix.reshape(shape).tocoo()
     return stored.row * np.int64(shape[1]) + stored.col, real_array(stored.data, stored.nnz, what)
-
-
-def _formed(operator: Any, shape: tuple[int, int], what: str) -> Floats:
-    """A `LinearOperator` as an array, by a product for each column."""
-    if operator.shape != shape:
-        raise TypeError(f"{what} should have the shape {shape}, not {operator.shape}")
-    if shape[0] * shape[1] > _MOST_FORMED:
-        raise TypeError(f"{what} are too many for a LinearOperator; give a sparse matrix")
-    return np.column_stack([operator.matvec(np.eye(1, shape[1], j)[0]) for j in range(shape[1])])
 
 
 def _is_sparse(matrix: Matrix) -> bool:
