@@ -19,6 +19,7 @@ from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.methods.start import evaluate_start, explain
 from sbfgs_cli.problem.builder import Ending, Job
 from sbfgs_cli.problem.call_elements import CallElements
+from sbfgs_cli.problem.gradient_check import check_gradients
 from sbfgs_cli.problem.problem import Problem
 from sbfgs_cli.problem.unknown_slopes import unknown_slopes
 from sbfgs_cli.simulation.resources import opened
@@ -120,7 +121,7 @@ def _check_gradients(start: Iterate) -> None:
     point = start.point
     for stage, at in zip(point.problem.stages, point.stages_at, strict=True):
         if isinstance(stage.elements, CallElements):
-            stage.elements.check_gradients(point.inputs, at.active)
+            check_gradients(stage.elements, point.inputs, at.active)
 
 
 def _result(job: Job, progress: Progress, setup: Setup, outcome: Outcome) -> Result:

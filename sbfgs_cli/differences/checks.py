@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats, patternless
+from sbfgs_cli.core.arrays import Bools, Floats, patternless
 from sbfgs_cli.differences.differencer import Differences
+from sbfgs_cli.linalg.sparse import Sparse
 
 STRETCH = 4.0  # of the second difference's step, by which the first one's error is told
 _GRADIENT_TOLERANCE = 1e-3  # relative
@@ -18,23 +20,78 @@ _MARGIN = 3.0  # on the errors' orders of magnitude
 
 
 def wrong_entry(
-    stated: Floats, sizes: Floats, near: Differences, far: Differences, noise: float
+    stated: Floats, noise: Floats, near: Differences, far: Differences
 ) -> tuple[int, int, float] | None:
     """The entry of a Jacobian that is furthest from the differences, with their value for it.
 
-    None if it is no further than they are from each other. `sizes` are those of the rows' terms.
+    None if it is no further than they are from each other. `noise` is that of each result.
     """
     errors = near.by_arguments(near.of_results - stated @ near.of_arguments)
     measured = stated + errors
-    doubt = 3 * np.abs(near.of_results - far.of_results)
-    doubt += 30 * noise * np.outer(sizes, 1 / near.steps)
-    doubt = doubt @ np.abs(near.by_arguments(np.eye(len(near.steps))))
-    with np.errstate(all="ignore"):
-        excess = np.nan_to_num(np.abs(errors) / (_GRADIENT_TOLERANCE * np.abs(measured) + doubt))
-    if not (excess > 1).any():
+    doubt = _doubt(noise, near, far) @ np.abs(near.by_arguments(np.eye(len(near.steps))))
+    allowed = _GRADIENT_TOLERANCE * np.abs(measured) + doubt
+    worst = _worst(errors, allowed, np.abs(errors) > allowed)
+    return (*worst, float(measured[worst])) if worst else None
+
+
+def slope_errors(jacobian: Sparse, found: Differences) -> Floats:
+    """By how much the differences exceed what the Jacobian says of them."""
+    return found.of_results - (jacobian @ Sparse.from_dense(found.of_arguments)).to_dense()
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """A Jacobian against differences. Each array has results by directions."""
+
+    jacobian: Sparse
+    noise: Floats  # of each result
+    near: Differences
+    far: Differences
+
+    @property
+    def measured(self) -> Floats:
+        return self.near.of_results
+
+    @cached_property
+    def errors(self) -> Floats:
+        return slope_errors(self.jacobian, self.near)
+
+    @property
+    def stated(self) -> Floats:
+        return (self.jacobian @ Sparse.from_dense(self.near.of_arguments)).to_dense()
+
+    def suspect(self) -> tuple[int, int] | None:
+        """The worst slope whose error is not the differences' own, however small it is.
+
+        One wrong entry among thousands changes a slope by far less than the tolerance.
+        """
+        doubt = _doubt(self.noise, self.near, self.far)
+        return _worst(self.errors, self._allowed, np.abs(self.errors) > doubt)
+
+    def wrong(self) -> tuple[int, int] | None:
+        """The worst slope that entries within the tolerance cannot explain."""
+        return _worst(self.errors, self._allowed, np.abs(self.errors) > self._allowed)
+
+    @cached_property
+    def _allowed(self) -> Floats:
+        terms = np.zeros_like(self.errors)
+        for index, moves in enumerate(self.near.of_arguments.T):
+            terms[:, index] = self.jacobian.absolute_dot(moves)
+        return _GRADIENT_TOLERANCE * terms + _doubt(self.noise, self.near, self.far)
+
+
+def _doubt(noise: Floats, near: Differences, far: Differences) -> Floats:
+    """A generous bound on the truncation and the noise in the near differences."""
+    return 3 * np.abs(near.of_results - far.of_results) + 30 * np.outer(noise, 1 / near.steps)
+
+
+def _worst(errors: Floats, allowed: Floats, among: Bools) -> tuple[int, int] | None:
+    if not among.any():
         return None
-    row, column = map(int, np.unravel_index(np.argmax(excess), excess.shape))
-    return row, column, float(measured[row, column])
+    with np.errstate(all="ignore"):
+        excess = np.where(among, np.abs(errors) / allowed, -1.0)
+    row, column = np.unravel_index(np.argmax(excess), excess.shape)
+    return int(row), int(column)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,11 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets
-from sbfgs_cli.core.errors import EvaluationError, Refusal
-from sbfgs_cli.differences.checks import STRETCH, wrong_entry
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.differences.differencer import Differencer, Differences, Site, Subject
 from sbfgs_cli.linalg.evaluation import Evaluator
-from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.stage import BoxSample, NarrowCall, Sample
-from sbfgs_cli.simulation.box import Answer, Box, Call, Order, show_call
+from sbfgs_cli.simulation.box import Answer, Box, Call, Order
 from sbfgs_cli.simulation.gateway import Gateway
 
 _FIRST_STEP = 0.03  # scales from the start to the first samples of a box without a gradient
@@ -59,7 +57,7 @@ class CallElements:
 
     def sample(self, inputs: Floats, coordinates: Floats, active: Bools) -> Sample:
         inputs = inputs.copy()
-        answers = self._answers(inputs, active, self.gateway.answer)
+        answers = self.answers(inputs, active)
         lacking = {i: answer for i, answer in answers.items() if not self.boxes[i].order}
         wide = {i: answer for i, answer in lacking.items() if i not in self.narrow}
         found = self._difference(wide, inputs, Order.VALUE)
@@ -94,7 +92,7 @@ class CallElements:
         `spread` has a step for each input, and says which to run on both sides. Without it, these
         are the first samples for a model.
         """
-        answers = self._answers(inputs, self._everywhere, self.gateway.answer)
+        answers = self.answers(inputs, self._everywhere)
         subjects = [Subject(self.sites[i], answers[i].values) for i in self.modelled]
         if spread:
             return self.differencer.given(subjects, inputs, *spread)
@@ -132,29 +130,9 @@ class CallElements:
             )
         return calls
 
-    def check_gradients(self, inputs: Floats, active: Bools) -> None:
-        """Refuse a gradient that is further from the differences than they are from each other."""
-        answers = self._answers(inputs, active, self.gateway.answer)
-        answers = {i: answer for i, answer in answers.items() if self.boxes[i].order}
-        arguments = self.arguments.at(inputs).values
-        try:
-            near, far = (self._difference(answers, inputs, Order.VALUE, s) for s in (1.0, STRETCH))
-        except EvaluationError as error:
-            raise Refusal(f"check_gradients: cannot take differences: {error}") from None
-        for i, answer in answers.items():
-            box, own = self.boxes[i], arguments[self.sites[i].rows]
-            subject = Subject(self.sites[i], answer.values)
-            noise = self.differencer.noise(subject, inputs, self.scales(inputs))
-            stated = Sparse(box.pattern, answer.gradients).to_dense()
-            sizes = np.abs(answer.values) + np.abs(stated) @ np.abs(own)
-            if wrong := wrong_entry(stated, sizes, near[i], far[i], noise):
-                output, argument, measured = wrong
-                which = f" of output {output + 1}" if len(stated) > 1 else ""
-                raise Refusal(
-                    f"check_gradients: {show_call(box, own)} gives {stated[output, argument]:.6g} "
-                    f"as the derivative{which} by argument {box.position(argument) + 1}, "
-                    f"but differences give {measured:.6g}"
-                )
+    def answers(self, inputs: Floats, active: Bools) -> dict[int, Answer]:
+        """Those of the sites that are needed here."""
+        return self._answers(inputs, active, self.gateway.answer)
 
     def _columns(self, index: int) -> Ints:
         """The arguments that are the coordinates of each of a narrow call's outputs."""
@@ -196,7 +174,7 @@ class CallElements:
         return dict(zip(needed, answer(calls), strict=True))
 
     def _difference(
-        self, answers: dict[int, Answer], inputs: Floats, order: Order, stretch: float = 1.0
+        self, answers: dict[int, Answer], inputs: Floats, order: Order
     ) -> dict[int, Differences]:
         if not answers:
             return {}
@@ -204,7 +182,7 @@ class CallElements:
             Subject(self.sites[index], answer.gradients if order else answer.values, bool(order))
             for index, answer in answers.items()
         ]
-        found = self.differencer.fine(subjects, inputs, self.scales(inputs), stretch)
+        found = self.differencer.fine(subjects, inputs, self.scales(inputs))
         return dict(zip(answers, found, strict=True))
 
     def _joined(self, parts: dict[int, Floats], power: int) -> Floats:
