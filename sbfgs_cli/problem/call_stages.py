@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from dataclasses import dataclass
 from functools import partial
 
@@ -85,9 +85,10 @@ class StageBuilder:
         groups: dict[tuple[int, bool, bool], list[BoxUse]] = {}
         for use in uses:
             groups.setdefault((use.level, use.is_known, use.guard is None), []).append(use)
-        return (self._stage(groups[key]) for key in sorted(groups))
+        narrow = self._narrow(uses)
+        return (self._stage(groups[key], narrow) for key in sorted(groups))
 
-    def _stage(self, uses: Sequence[BoxUse]) -> Stage:
+    def _stage(self, uses: Sequence[BoxUse], narrow: Set[BoxUse]) -> Stage:
         is_known, differences_hessians = uses[0].is_known, self.options.method == "newton"
         for box in (self.gateway.boxes[use.box] for use in uses):
             if is_known and box.order < Order.HESSIAN:
@@ -108,7 +109,7 @@ class StageBuilder:
             self.scales,
             Order.HESSIAN if is_known else Order.GRADIENT,
             differences_hessians and not is_known,
-            frozenset() if is_known or guards else self._narrow(uses),
+            frozenset(index for index, use in enumerate(uses) if use in narrow),
         )
         coordinates = rows[elements.coordinate_rows]
         return Stage(
@@ -123,17 +124,20 @@ class StageBuilder:
             narrow_calls=elements.narrow_calls(),
         )
 
-    def _narrow(self, uses: Sequence[BoxUse]) -> frozenset[int]:
-        """The uses whose outputs all have the same few coordinates."""
-        patterns = (self.gateway.boxes[use.box].pattern for use in uses)
-        widest = min(_NARROW, self.options.memory or _NARROW)
-        narrow = frozenset(
-            index
-            for index, pattern in enumerate(patterns)
-            if 0 < (width := len(distinct(pattern.indices))) <= widest
-            and (pattern.lengths == width).all()
-        )
+    def _narrow(self, uses: Sequence[BoxUse]) -> Set[BoxUse]:
+        """The uses for kriging. They are counted over all stages, since a chain has one in each."""
+        boxes, widest = self.gateway.boxes, min(_NARROW, self.options.memory or _NARROW)
+        narrow = {
+            use
+            for use in uses
+            if not use.is_known and use.guard is None and _is_narrow(boxes[use.box], widest)
+        }
         if len(narrow) > _MOST_WITH_GRADIENTS:
-            narrow = frozenset(i for i in narrow if not self.gateway.boxes[uses[i].box].order)
-        is_affordable = len(narrow) <= _MOST_NARROW
-        return narrow if self.options.method == "auto" and is_affordable else frozenset()
+            narrow = {use for use in narrow if not boxes[use.box].order}
+        return narrow if self.options.method == "auto" and len(narrow) <= _MOST_NARROW else set()
+
+
+def _is_narrow(box: Box, widest: int) -> bool:
+    """Whether its outputs all have the same few coordinates."""
+    width = len(distinct(box.pattern.indices))
+    return 0 < width <= widest and bool((box.pattern.lengths == width).all())

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from sbfgs_cli.algebra.model import Names
-from sbfgs_cli.core.arrays import Bools, Floats, Ints
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, distinct
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature, total
@@ -117,6 +117,19 @@ class Problem:
             )[0]
             for s in self.stages
         ]
+
+    def sources(self, pattern: Pattern) -> list[int]:
+        """Whence the inputs in its columns come: 0 for the variables, or a stage from 1."""
+        return pattern.plan(
+            "sources", lambda: distinct(self._source[pattern.indices]).tolist() or [0]
+        )
+
+    @cached_property
+    def _source(self) -> Ints:
+        source = np.zeros(self.n_inputs, np.intp)
+        for number, stage in enumerate(self.stages, 1):
+            source[stage.results] = number
+        return source
 
 
 @dataclass(frozen=True, eq=False)
@@ -250,8 +263,11 @@ class Point:
     @cached_property
     def tangents(self) -> Sparse:
         """The Jacobian of the inputs by the variables."""
-        tangents = self.problem.embedding
-        for at, pattern in zip(self.stages_at, self.problem.gradient_patterns, strict=True):
-            own = Sparse(pattern, at.sample.gradients[pattern.indices])
-            tangents = add([tangents, own @ at.coordinates.jacobian() @ tangents])
-        return tangents
+        problem = self.problem
+        # The rows of the variables, and then those of each stage's values. Each stage reads only
+        # the parts that feed it, so a long chain is not copied at every link.
+        parts = [problem.embedding]
+        for at, pattern in zip(self.stages_at, problem.gradient_patterns, strict=True):
+            own = Sparse(pattern, at.sample.gradients[pattern.indices]) @ at.coordinates.jacobian()
+            parts.append(own @ add([parts[index] for index in problem.sources(own.pattern)]))
+        return add(parts)

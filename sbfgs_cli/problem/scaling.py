@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Bools, Floats, Ints, sum_by
+from sbfgs_cli.core.arrays import Bools, Floats, Ints
 from sbfgs_cli.problem.first_scales import (
     PER_WIDTH,
     POSITIVE_KNEE,
@@ -211,7 +211,7 @@ class Scaling:
 
     def poles(self, stage: int) -> Poles:
         point = self.point
-        at, scales = point.stages_at[stage].coordinates, self.of_coordinates(point, point.x)[stage]
+        at, scales = point.stages_at[stage].coordinates, self.of_stage(point, point.x, stage)
         others, knees = np.ones(len(point.inputs)), np.zeros(len(point.inputs))
         others[: len(point.x)] = ~self._start.is_proportional
         knees[: len(point.x)] = self._knee
@@ -220,15 +220,18 @@ class Scaling:
         return Poles(0 * knee, knee, is_proportional).moved_off(~is_proportional, at.values, scales)
 
     def of_coordinates(self, point: Point, centre: Floats) -> list[Floats]:
-        """The scales of each stage's coordinates, by the chain rule."""
-        inputs, scales = np.zeros(len(point.inputs)), []
-        inputs[: len(point.x)] = self.variables_at(centre)
-        for stage, at in zip(point.problem.stages, point.stages_at, strict=True):
-            own = at.coordinates.jacobian().absolute_dot(inputs)
-            scales.append(filled(np.where(own > 0, own, np.abs(at.coordinates.values))))
-            changes = np.abs(at.sample.gradients) * scales[-1]
-            inputs[stage.results] = sum_by(stage.owner, changes, len(stage.sizes))
-        return scales
+        return [self.of_stage(point, centre, index) for index in range(len(point.stages_at))]
+
+    def of_stage(self, point: Point, centre: Floats, index: int) -> Floats:
+        """The scales of one stage's coordinates, by the chain rule.
+
+        It takes the true derivatives. Their sizes, multiplied stage by stage, would grow without
+        bound along a chain of periods.
+        """
+        tangents = point.tangents if index else point.problem.embedding
+        at = point.stages_at[index].coordinates
+        own = at.jacobian().absolute_dot(tangents.absolute_dot(self.variables_at(centre)))
+        return filled(np.where(own > 0, own, np.abs(at.values)))
 
     @cached_property
     def _knee(self) -> Floats:

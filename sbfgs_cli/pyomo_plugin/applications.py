@@ -9,13 +9,16 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from pyomo.core import Var
 from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.expr.visitor import identify_variables
 
 from sbfgs_cli.core.arrays import offsets
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.problem import Point
+from sbfgs_cli.pyomo_plugin.chains import evaluate_links_once, is_link
 from sbfgs_cli.pyomo_plugin.remembered_runs import RememberedRuns
 from sbfgs_cli.simulation.adapters.simulations import (
     Output,
@@ -64,15 +67,19 @@ class _Evaluation:
 class Application:
     """A simulation's outputs for some arguments, by name or by position."""
 
-    def __init__(self, simulation: Simulation, arguments: Sequence[Any]) -> None:
-        self._function = SimulationFunction(simulation, simulation.name)
-        self._labels, self._runs = (
-            simulation.outputs,
-            _runs.setdefault(simulation, RememberedRuns()),
-        )
-        self._arguments = [_checked(simulation.name, one) for one in _flattened(arguments)]
+    def __init__(self, function: SimulationFunction, arguments: Sequence[Any]) -> None:
+        self._function, self._labels = function, function.simulation.outputs
+        self._runs = _runs.setdefault(function.simulation, RememberedRuns())
+        self._arguments = [_checked(function.name, one) for one in _flattened(arguments)]
         if not self._arguments:
-            raise Refusal(f"simulation {simulation.name} is applied to no arguments")
+            raise Refusal(f"simulation {function.name} is applied to no arguments")
+        if function.use and any(map(_varies, function.args)):
+            raise Refusal(
+                f"the args of simulation {function.name} are data, but one is a Pyomo variable "
+                "or expression; give that among its inputs"
+            )
+        if any(map(is_link, self._arguments)):
+            evaluate_links_once()
 
     def __getitem__(self, key: str | int | slice) -> Any:
         if isinstance(key, slice):
@@ -84,7 +91,7 @@ class Application:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Application:
         """Where a model keeps this as an attribute, its clone has the same simulation."""
-        return Application(self._function.simulation, deepcopy(self._arguments, memo))
+        return Application(self._function, deepcopy(self._arguments, memo))
 
     def __len__(self) -> int:
         return len(self._labels)
@@ -117,10 +124,12 @@ def remember_runs(point: Point) -> None:
         sizes = np.abs(arguments.values) + arguments.jacobian().absolute_dot(point.inputs)
         ends = offsets(np.array([box.pattern.shape[0] for box in elements.boxes]))
         for i, (site, box) in enumerate(zip(elements.sites, elements.boxes, strict=True)):
-            if isinstance(box, SimulationBox) and at.active[ends[i]] and box.simulation in _runs:
+            if not (isinstance(box, SimulationBox) and at.active[ends[i]]):
+                continue
+            if runs := _runs.get(box.function.simulation):
                 outputs = Outputs(at.sample.values[ends[i] : ends[i + 1]])
                 rounding = _ROUNDING * sizes[site.rows]
-                _runs[box.simulation].add(arguments.values[site.rows], rounding, outputs)
+                runs.add(box.function, arguments.values[site.rows], rounding, outputs)
 
 
 def _flattened(arguments: Iterable[Any]) -> Iterator[Any]:
@@ -134,6 +143,15 @@ def _flattened(arguments: Iterable[Any]) -> Iterator[Any]:
             yield from _flattened(argument)
         else:
             yield argument
+
+
+def _varies(value: Any) -> bool:
+    """A solve would pass it on with its starting value."""
+    if isinstance(value, list | tuple):
+        return any(map(_varies, value))
+    if isinstance(value, Var):
+        return not all(member.fixed for member in value.values())
+    return isinstance(value, NumericValue) and bool([*identify_variables(value, False)])
 
 
 def _checked(name: str, argument: Any) -> Any:

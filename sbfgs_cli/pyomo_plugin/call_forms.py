@@ -11,10 +11,11 @@ from typing import Any
 
 from pyomo.core import value as value_of
 from pyomo.core.base.external import PythonCallbackFunction
-from pyomo.core.expr import ExpressionBase, ExternalFunctionExpression
+from pyomo.core.expr import ExpressionBase
 from pyomo.core.expr.numvalue import NonNumericValue
 from pyomo.repn.util import ExprType, InvalidNumber
 
+from sbfgs_cli.pyomo_plugin.chains import is_callback
 from sbfgs_cli.simulation.adapters.callbacks import Constant, Held
 
 
@@ -38,12 +39,12 @@ class CallForms:
             visitor.beforeChild, visitor.exitNode = self._before, self._exit
 
     def _before(self, node: Any, child: Any, index: int) -> Any:
-        if isinstance(child, NonNumericValue) and _is_callback(node):
+        if isinstance(child, NonNumericValue) and is_callback(node):
             return False, (ExprType.CONSTANT, child.value)  # the writer has no rule for it
         return self._before_child(node, child, index)
 
     def _exit(self, node: Any, operands: Any) -> Any:
-        if _is_callback(node) and not all(map(_is_constant, operands)):
+        if is_callback(node) and not all(map(_is_constant, operands)):
             operands = self._numbered(node._fcn, node.args, operands[:-1])
         return self._exit_node(node, operands)
 
@@ -65,11 +66,6 @@ class CallForms:
             self._numbers[key] = len(self.forms)
             self.forms.append(CallForm(component, constants))
         return [*operands, (ExprType.CONSTANT, self._numbers[key])]
-
-
-def _is_callback(node: Any) -> bool:
-    is_call = isinstance(node, ExternalFunctionExpression)
-    return is_call and isinstance(node._fcn, PythonCallbackFunction)
 
 
 def _is_constant(operand: Any) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.simulation.adapters.simulations import SimulationFunction
+from sbfgs_cli.simulation.adapters.use_args import UseArgs
 from sbfgs_cli.simulation.adapters.vectors import Outputs
 from sbfgs_cli.simulation.box import Order
 
@@ -28,33 +29,42 @@ def running_afresh() -> Iterator[None]:
 
 class RememberedRuns:
     def __init__(self) -> None:
-        self._runs: OrderedDict[bytes, tuple[Floats | float, Outputs]] = OrderedDict()
+        self._runs: OrderedDict[tuple[UseArgs | None, bytes], tuple[Floats | float, Outputs]] = (
+            OrderedDict()
+        )
 
     def outputs(self, function: SimulationFunction, arguments: Floats, order: Order) -> Outputs:
         """It runs the simulation only if it must. A Jacobian is dense."""
         if (refreshed := _refreshed.get()) is not None and self not in refreshed:
             refreshed.add(self)
             self._runs.clear()
-        known = self._find(arguments + 0.0)
+        known = self._find(function.use, arguments + 0.0)
         if known is None or (order and known.jacobian is None):
             known = function.evaluate(arguments, order)
             if hasattr(known.jacobian, "tocoo"):
                 known = Outputs(known.values, known.jacobian.toarray())  # type: ignore[union-attr]
-            self.add(arguments, 0.0, known)
+            self.add(function, arguments, 0.0, known)
         return known
 
-    def add(self, arguments: Floats, rounding: Floats | float, outputs: Outputs) -> None:
+    def add(
+        self,
+        function: SimulationFunction,
+        arguments: Floats,
+        rounding: Floats | float,
+        outputs: Outputs,
+    ) -> None:
         """Pyomo's arithmetic may give arguments that differ from these by `rounding`."""
-        self._runs[key := (arguments + 0.0).tobytes()] = rounding, outputs
+        self._runs[key := (function.use, (arguments + 0.0).tobytes())] = rounding, outputs
         self._runs.move_to_end(key)
         if len(self._runs) > _MOST:
             self._runs.popitem(last=False)
 
-    def _find(self, arguments: Floats) -> Outputs | None:
-        if exact := self._runs.get(arguments.tobytes()):
+    def _find(self, use: UseArgs | None, arguments: Floats) -> Outputs | None:
+        if exact := self._runs.get((use, arguments.tobytes())):
             return exact[1]
-        for key, (rounding, outputs) in reversed(self._runs.items()):
+        for (other_use, key), (rounding, outputs) in reversed(self._runs.items()):
             other = np.frombuffer(key)
-            if len(other) == len(arguments) and (np.abs(other - arguments) <= rounding).all():
+            is_near = len(other) == len(arguments) and (np.abs(other - arguments) <= rounding).all()
+            if is_near and other_use == use:
                 return outputs
         return None

@@ -43,7 +43,7 @@ def solve_block(
     budget = Budget(options.max_evals, options.max_time)
     with budget.timing("reading"), running_afresh():
         marks, blocks = SuffixMarks(block), find_grey_boxes(block)
-        translation = translate(block, marks, blocks, writer_config)
+        translation = translate(block, marks, blocks, writer_config, bool(options.journal))
         grey_boxes = GreyBoxes(blocks, translation.variables)
         functions = translation.functions
         rules = read_suffix_file(options.suffix_file) if options.suffix_file else []

@@ -5,7 +5,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,9 +26,11 @@ from sbfgs_cli.ampl.nl.reader import parse_nl
 from sbfgs_cli.core.arrays import Bools
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.pyomo_plugin.call_forms import CallForm, CallForms
+from sbfgs_cli.pyomo_plugin.chains import Links
 from sbfgs_cli.pyomo_plugin.releases import using_insides
 
 _STRING_HEAD = re.compile(r"^h(\d+):", re.MULTILINE)
+_MOST_WRITTEN_OUT = 100_000  # calls, as in 14 steps with two states; that takes about 15 s
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,11 @@ class SuffixMarks:
 
 @using_insides()
 def translate(
-    block: Any, marks: SuffixMarks, grey_boxes: Sequence[Any], writer_config: Any = NLWriter.CONFIG
+    block: Any,
+    marks: SuffixMarks,
+    grey_boxes: Sequence[Any],
+    writer_config: Any = NLWriter.CONFIG,
+    has_journal: bool = False,
 ) -> Translation:
     source = f"model {block.name}"
     if sos := next(block.component_data_objects(SOSConstraint, active=True), None):
@@ -73,16 +79,18 @@ def translate(
             "export_nonlinear_variables": [v for v in ports if v.is_indexed() or not v.fixed],
         }
     )
-    text = io.StringIO()
-    # The public writer does not tell which components became definitions and functions.
-    with _writable(block, grey_boxes), _NLWriter_impl(text, None, None, config) as writer:
-        calls = CallForms(writer.visitor)
+    with _writable(block, grey_boxes):
         try:
-            info = writer.write(block)
+            written = _write(block, config, shares_links=True)
         except RecursionError:
             raise Refusal(
                 f"{source}: an expression is nested too deep for Pyomo to write"
             ) from None
+        # A journal knows its model by the expressions, and earlier releases wrote each link out.
+        if has_journal and 0 < written.linked_calls <= _MOST_WRITTEN_OUT:
+            with suppress(RecursionError):
+                written = _write(block, config, shares_links=False)
+    writer, info = written.writer, written.info
     if not info.variables:
         raise Refusal(f"{source}: no free variable appears in its objectives or constraints")
 
@@ -90,9 +98,9 @@ def translate(
         if fault := _fault_of(variable):
             raise Refusal(f"{source}: variable {variable.name} {fault}")
 
-    model = parse_nl(_encoded(text.getvalue()), source)
+    model = parse_nl(_encoded(written.text), source)
     declared = [CallForm(function, {}) for _, function in writer.external_functions]
-    model, functions = _tell_callbacks_apart(model, declared, calls.forms)
+    model, functions = _tell_callbacks_apart(model, declared, written.forms)
     parts = {
         Entity.VARIABLE: info.variables,
         Entity.CONSTRAINT: info.constraints,
@@ -104,6 +112,25 @@ def translate(
     suffixes = list(_exported_suffixes(block, parts, source))
     model = replace(model, names=names, marked=marked, suffixes=suffixes)
     return Translation(model, info.variables, info.constraints, functions)
+
+
+@dataclass(frozen=True, eq=False)
+class _Written:
+    text: str
+    writer: Any
+    info: Any
+    forms: Sequence[CallForm]
+    linked_calls: int  # that it would take to write its links out
+
+
+def _write(block: Any, config: Any, shares_links: bool) -> _Written:
+    text = io.StringIO()
+    # The public writer does not tell which components became definitions and functions.
+    with _NLWriter_impl(text, None, None, config) as writer:
+        calls = CallForms(writer.visitor)
+        links = Links(writer.visitor) if shares_links else None
+        info = writer.write(block)
+    return _Written(text.getvalue(), writer, info, calls.forms, links.calls if links else 0)
 
 
 def _fault_of(variable: Any) -> str:

@@ -149,7 +149,7 @@ def test_a_discretised_model_is_taken():
 
 def test_calls_nested_beyond_pyomos_writer_are_refused():
     m = model()
-    m.f = pyo.ExternalFunction(abs)
+    m.f = pyo.ExternalFunction(library="absent.so", function="f")
     for _ in range(1000):
         m.cost.expr = m.f(m.cost.expr + 1)
     with pytest.raises(Refusal, match="nested too deep for Pyomo to write"):

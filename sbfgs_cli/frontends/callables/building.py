@@ -112,7 +112,7 @@ class Gathering:
                 known.append(constraint.body)
             else:
                 sizes[constraint.body] = None
-        # All uses of a simulation share a box, and so its runs.
+        # All uses of a simulation with the same args share a box, and so its runs.
         keys = {f: (f.simulation, len(f.variables)) if f.simulation else f for f in sizes}
         requests: dict[object, Request] = {}
         for function, size in sizes.items():

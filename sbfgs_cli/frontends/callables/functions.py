@@ -11,6 +11,7 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.simulation.adapters.simulations import Simulation, SimulationFunction
+from sbfgs_cli.simulation.adapters.use_args import UseArgs
 from sbfgs_cli.simulation.adapters.vectors import Outputs
 from sbfgs_cli.simulation.box import Digest, Order, notice_failure
 
@@ -41,12 +42,13 @@ class UserFunction:
         if strays := [key for key in given if key not in allowed]:
             raise Refusal(f"{name} has the key {strays[0]!r}; its keys are {', '.join(allowed)}")
         if isinstance(simulation := given["fun"], Simulation):
-            if given.get("jac") not in (None, False, *_DIFFERENCES) or given.get("args"):
-                raise Refusal(f"{name} is a Simulation, which has its own jac and args")
+            if given.get("jac") not in (None, False, *_DIFFERENCES):
+                raise Refusal(f"{name} is a Simulation, which has its own jac")
             variables = _indices(name, given.get("variables", simulation.variables), n, n_outputs)
-            function = SimulationFunction(simulation, simulation.name)
+            use = UseArgs.of(given.get("args"))
+            function = SimulationFunction(simulation, simulation.name, use=use)
             return UserFunction(
-                function.name, simulation.fun, simulation.jac, simulation.args, variables, function
+                function.name, simulation.fun, simulation.jac, function.args, variables, function
             )
         jac, args = given.get("jac"), given.get("args", args)
         jac = bool(jac) if isinstance(jac, np.bool_) else jac

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -13,8 +13,9 @@ import numpy as np
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.sparse import Pattern, Shape
+from sbfgs_cli.simulation.adapters.use_args import UseArgs
 from sbfgs_cli.simulation.adapters.vectors import Matrix, Outputs, VectorBox
-from sbfgs_cli.simulation.box import Digest, Order, notice_failure, real_array
+from sbfgs_cli.simulation.box import Digest, Order, failure_of, notice_failure, real_array
 
 _SHOWN = 6  # names of outputs in a message
 
@@ -38,7 +39,7 @@ class Simulation:
     variables
         For `minimize`: indices, such that `fun` receives `x[variables]`.
     args
-        Further arguments of `fun` and `jac`.
+        Further arguments of `fun` and `jac`. Each use may give others in their place.
     name
         What messages call it; by default, the name of `fun`.
     """
@@ -63,11 +64,14 @@ class Simulation:
         self.args = args if isinstance(args, tuple) else (args,)
         self.outputs = _read_outputs(self.name, outputs)
 
-    def __call__(self, *arguments: Any) -> Any:
-        """The outputs as Pyomo expressions, by name or by position."""
+    def __call__(self, *arguments: Any, args: Any = ()) -> Any:
+        """The outputs as Pyomo expressions, by name or by position.
+
+        `args` are data for this use alone, such as its period, in place of the simulation's own.
+        """
         from sbfgs_cli.pyomo_plugin.applications import Application
 
-        return Application(self, arguments)
+        return Application(SimulationFunction(self, self.name, use=UseArgs.of(args)), arguments)
 
     def __repr__(self) -> str:
         return f"Simulation({self.name}, outputs: {listed(self.outputs)})"
@@ -75,10 +79,15 @@ class Simulation:
 
 @dataclass(frozen=True)
 class SimulationFunction:
-    """A simulation as a vector function, whose results are checked."""
+    """A simulation as a vector function, whose results are checked. Equal ones share runs."""
 
     simulation: Simulation
     name: str
+    use: UseArgs | None = field(default=None, kw_only=True)
+
+    @property
+    def args(self) -> tuple[Any, ...]:
+        return self.use.values if self.use else self.simulation.args
 
     @property
     def order(self) -> Order:
@@ -89,9 +98,24 @@ class SimulationFunction:
         return len(self.simulation.outputs)
 
     def evaluate(self, arguments: Floats, order: Order) -> Outputs:
+        try:
+            return self._outputs(arguments, order)
+        except Exception as error:
+            # The inputs alone would not tell which of many uses has failed.
+            if self.use and (failure := failure_of(error)):
+                raise ArithmeticError(f"{failure.cause}, with {self.use}") from error
+            raise
+
+    def identity(self, digest: Digest) -> str:
+        simulation = self.simulation
+        if not hasattr(simulation, "journal_identity"):
+            return digest(simulation.fun, simulation.jac, self.args, simulation.outputs)
+        return digest(simulation, self.args) if self.use else digest(simulation)
+
+    def _outputs(self, arguments: Floats, order: Order) -> Outputs:
         simulation, gradients = self.simulation, None
         # Each callable gets a copy, which it is free to overwrite.
-        result = simulation.fun(arguments.copy(), *simulation.args)
+        result = simulation.fun(arguments.copy(), *self.args)
         if simulation.jac is True:
             is_pair = isinstance(result, tuple | list) and len(result) == 2
             if not is_pair or (self.n_outputs > 1 and all(map(np.isscalar, result))):
@@ -102,16 +126,10 @@ class SimulationFunction:
         if not (order and self.order):
             return Outputs(values)
         if callable(simulation.jac):
-            gradients = simulation.jac(arguments.copy(), *simulation.args)
+            gradients = simulation.jac(arguments.copy(), *self.args)
         shape = self.n_outputs, len(arguments)
         outputs = Outputs(values, gradients).formed(shape, self.name)
         return replace(outputs, jacobian=self._jacobian(outputs.jacobian, shape))
-
-    def identity(self, digest: Digest) -> str:
-        simulation = self.simulation
-        if hasattr(simulation, "journal_identity"):
-            return digest(simulation)
-        return digest(simulation.fun, simulation.jac, simulation.args, simulation.outputs)
 
     def _values(self, result: Any) -> Floats:
         ordered, count = self._in_order(result, "outputs"), self.n_outputs
@@ -186,7 +204,7 @@ class SimulationBox(VectorBox):
         indptr = len(columns) * np.arange(count + 1)
         pattern = Pattern((count, len(varying)), indptr, np.tile(columns, count))
         super().__init__(_Restricted(function, varying), pattern)
-        self.simulation = function.simulation
+        self.function = function
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,7 +32,7 @@ class StandIn:
         self._centre = start.stages_at[index]
         self.noise = np.zeros(len(self._stage.sizes))
         self._tilt: Floats | None = None  # a supposed error of the gradients
-        first = self._observe(start, weights, scaling.of_coordinates(start, start.x)[index])
+        first = self._observe(start, weights, scaling.of_stage(start, start.x, index))
         self.parts = choose_models(index, first, scaling, progress)
         self._kriged = [(part, part.kriging) for part in self.parts if part.kriging]
 
@@ -90,7 +90,7 @@ class StandIn:
         return total(curvatures)
 
     def refit(self, centre: Point, scaling: Scaling, measured: Floats) -> None:
-        scales = scaling.of_coordinates(centre, centre.x)[self._index]
+        scales = scaling.of_stage(centre, centre.x, self._index)
         for part in self.parts:
             own, found = self.noise[part.elements], measured[part.elements]
             self.noise[part.elements] = np.maximum(own, found) if part.noise else found
