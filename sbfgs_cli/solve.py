@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from itertools import zip_longest
+from dataclasses import dataclass, replace
+from itertools import product, zip_longest
 
 import numpy as np
 
@@ -20,29 +21,40 @@ from sbfgs_cli.methods.start import evaluate_start, explain
 from sbfgs_cli.problem.builder import Ending, Job
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.gradient_check import check_gradients
+from sbfgs_cli.problem.omissions import adopt_patterns, check_unwritten
 from sbfgs_cli.problem.problem import Problem
 from sbfgs_cli.problem.unknown_slopes import unknown_slopes
+from sbfgs_cli.simulation.gateway import Gateway
+from sbfgs_cli.simulation.reduced import Revised
 from sbfgs_cli.simulation.resources import opened
 
 _SLACK = 1e-2  # of a variable's size: a bound that is further away does not hold it
+
+
+@dataclass(frozen=True, eq=False)
+class _Restart:
+    """A box has turned out to have other derivatives than its stage was built for."""
+
+    x: Floats  # where to go on
+    notes: Sequence[str]
 
 
 def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Result:
     """Raises `Refusal` for what cannot be solved, and whatever a user's own function raises."""
     problem, setup = job.problem, _set_up(job, options)
     progress = Progress(problem, options, listeners)
-    if options.method != "auto":
-        from sbfgs_cli.methods.paper.choice import check_applies
-
-        check_applies(options.method, setup.method, problem, options.memory)
-
     size = problem.n_variables + problem.n_constraints
     with opened(job.gateway, options, job.identity, size, job.surveyed, listeners):
         for listener in listeners:
             listener.began(setup)
-        # The models are computed for all elements at once, and what is undefined is then discarded.
-        with np.errstate(all="ignore"):
-            outcome = _run(progress, setup.method)
+        while isinstance(outcome := _run(job, progress, setup.method), _Restart):
+            problem = replace(problem, stages=job.stages(), start=outcome.x)
+            job = replace(job, problem=problem, notes=[*job.notes, *outcome.notes])
+            told, setup = setup.notes, _set_up(job, options)
+            for note, listener in product(setup.notes, listeners):
+                if note not in told:
+                    listener.noted(note)
+            progress.resume(problem)
         if outcome.point:
             job.conclude(_ending(outcome, outcome.point, progress))
     result = _result(job, progress, setup, outcome)
@@ -65,6 +77,10 @@ def _set_up(job: Job, options: Options) -> Setup:
                 f"Warning: {box.name} has no gradient, so it is differenced: two more calls for "
                 "each argument at every point, all of them counted."
             )
+    if options.method != "auto":
+        from sbfgs_cli.methods.paper.choice import check_applies
+
+        check_applies(options.method, method, job.problem, options.memory)
     return Setup(job.split, method, job.evaluator, notes)
 
 
@@ -81,24 +97,28 @@ def _boxes(problem: Problem, noise: Sequence[Floats] = ()) -> list[BoxSummary]:
     return [BoxSummary(*key, level) for key, level in levels.items()]
 
 
-def _run(progress: Progress, method: str) -> Outcome:
-    first = None
+# The models are computed for all elements at once, and what is undefined is then discarded.
+@np.errstate(all="ignore")
+def _run(job: Job, progress: Progress, method: str) -> Outcome | _Restart:
+    first = last = None
     try:
         if isinstance(start := evaluate_start(progress), Outcome):
             return start
         progress.problem.budget.has_point = True
-        if progress.options.check_gradients:
-            _check_gradients(start)
-        progress.record(start)
+        if progress.history:
+            progress.rejoin(start)
+        else:
+            _examine(job.gateway, start, progress.options)
+            progress.record(start)
         first = start
-        # Importing late keeps what a solve does not use out of its start-up.
-        if progress.options.method == "auto":
-            from sbfgs_cli.methods.auto.method import minimise
-
-            return minimise(progress, start)
-        from sbfgs_cli.methods.paper.choice import run
-
-        return run(method, progress, start)
+        outcome = _search(progress, start, method)
+        # What a function has not written must be 0 where the verdict rests on it, too.
+        if last := outcome.point:
+            check_unwritten(job.gateway, last.point)
+        return outcome
+    except Revised as revised:
+        last = last or progress.runs.centre or progress.runs.best
+        return _Restart(last.x if last else progress.problem.start, revised.notes)
     except Stop as stop:
         status, reason = stop.status, stop.reason
     except KeyboardInterrupt:
@@ -109,19 +129,35 @@ def _run(progress: Progress, method: str) -> Outcome:
     return Outcome(status, first if first and not progress.max_iter else progress.runs.best, reason)
 
 
+def _examine(gateway: Gateway, start: Iterate, options: Options) -> None:
+    """The derivatives that the boxes give at the start."""
+    point = start.point
+    check_unwritten(gateway, point)
+    if options.method == "auto":  # the paper's methods have one matrix for all elements
+        adopt_patterns(gateway, point)
+    if options.check_gradients:
+        for stage, at in zip(point.problem.stages, point.stages_at, strict=True):
+            if isinstance(stage.elements, CallElements):
+                check_gradients(stage.elements, point.inputs, at.active)
+
+
+def _search(progress: Progress, start: Iterate, method: str) -> Outcome:
+    # Importing late keeps what a solve does not use out of its start-up.
+    if progress.options.method == "auto":
+        from sbfgs_cli.methods.auto.method import minimise
+
+        return minimise(progress, start)
+    from sbfgs_cli.methods.paper.choice import run
+
+    return run(method, progress, start)
+
+
 def _ending(outcome: Outcome, last: Iterate, progress: Progress) -> Ending:
     if outcome.status.is_near_solution and (proof := outcome.proof):
         proved, scales, noise = proof.iterate, proof.guide.scales, proof.evidence.noise
     else:
         proved, scales, noise = last, progress.runs.extent.sizes(last.x), last.rounding
     return Ending(outcome.status, last.point, proved.point, scales, noise)
-
-
-def _check_gradients(start: Iterate) -> None:
-    point = start.point
-    for stage, at in zip(point.problem.stages, point.stages_at, strict=True):
-        if isinstance(stage.elements, CallElements):
-            check_gradients(stage.elements, point.inputs, at.active)
 
 
 def _result(job: Job, progress: Progress, setup: Setup, outcome: Outcome) -> Result:

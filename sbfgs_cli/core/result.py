@@ -135,6 +135,9 @@ class Listener:
     def began(self, setup: Setup) -> None:
         pass
 
+    def noted(self, note: str) -> None:
+        """A note that was not yet in the set-up when the solve began."""
+
     def iterated(self, iteration: Iteration, x: Floats) -> None:
         """May raise `StopIteration`, which ends the solve as interrupted."""
 

@@ -29,8 +29,11 @@ class _Warnings(Listener):
 
     def began(self, setup: Setup) -> None:
         for note in setup.notes:
-            if note.startswith(_WARNING):
-                warnings.warn(note.removeprefix(_WARNING), RuntimeWarning, _depth_of_user())
+            self.noted(note)
+
+    def noted(self, note: str) -> None:
+        if note.startswith(_WARNING):
+            warnings.warn(note.removeprefix(_WARNING), RuntimeWarning, _depth_of_user())
 
 
 def _depth_of_user() -> int:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.errors import EvaluationError
@@ -17,6 +19,7 @@ from sbfgs_cli.methods.optimality import Iterate, assess
 from sbfgs_cli.methods.runs import Runs
 from sbfgs_cli.problem.problem import Point, Problem
 from sbfgs_cli.problem.surroundings import values_at
+from sbfgs_cli.simulation.reduced import Revised
 
 _MAX_ITER, _PAPER_MAX_ITER = 3000, 1000
 
@@ -32,16 +35,41 @@ class Progress:
         self.noise: Sequence[Floats] = []  # of each stage's elements, as the method last found it
         default = _MAX_ITER if options.method == "auto" else _PAPER_MAX_ITER
         self.max_iter = default if options.max_iter is None else options.max_iter
+        self._is_resuming = False
+        self._former_best: Iterate | None = None  # with the stages before the latest `resume`
+
+    def resume(self, problem: Problem) -> None:
+        """Go on with other stages, from a point that has been counted. The history stays."""
+        self._former_best = self.runs.best
+        self.problem, self.goal = problem, Goal.of(problem, self.options)
+        self.runs, self.noise = Runs(problem, self.goal), []
+        self._is_resuming = True
+
+    def rejoin(self, start: Iterate) -> None:
+        """In place of `record`, for a point that is in the history from before `resume`."""
+        self.runs.move_to(start)
+        if best := self._former_best:
+            with suppress(EvaluationError):
+                self.runs.consider(assess(values_at(self.problem, best.x, may_call=False)))
 
     def evaluate(self, x: Floats, duals: Floats | None = None) -> Iterate:
         problem = self.problem
-        problem.budget.begin_point(is_costly=bool(problem.stages))
+        if not self._is_resuming:
+            problem.budget.begin_point(is_costly=bool(problem.stages))
+        self._is_resuming = False
         try:
             iterate = assess(problem.at(x), duals)
         except Stop:
             # The limit may have come in the differences, after the value itself was found.
             with suppress(EvaluationError, Stop):
                 self.runs.consider(assess(values_at(problem, x, may_call=False)))
+            raise
+        except Revised:
+            # The values are good, though the gradients no longer fit the stages.
+            with suppress(EvaluationError, Revised):
+                self.runs.consider(assess(values_at(problem, x)))
+            if (best := self.runs.best) and np.array_equal(best.x, x):
+                self.runs.move_to(best)
             raise
         self.runs.add(iterate)
         return iterate

@@ -49,6 +49,11 @@ class Runs:
         return self._best[1] if self._best else None
 
     @property
+    def centre(self) -> Iterate | None:
+        """The point that the method has accepted last."""
+        return self._centre
+
+    @property
     def has_been_feasible(self) -> bool:
         return self._best is not None and self._best[0] == 0
 

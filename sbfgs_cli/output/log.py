@@ -27,6 +27,9 @@ class Log(Listener):
             self._write(note)
         self._write("")
 
+    def noted(self, note: str) -> None:
+        self._write(note)
+
     def iterated(self, iteration: Iteration, x: Floats) -> None:
         if iteration.number % _LINES_PER_HEADING == 0:
             self._write(_HEADING)

@@ -25,6 +25,7 @@ from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.problem.unknown_slopes import Differenced
 from sbfgs_cli.simulation.box import Box, Digest
 from sbfgs_cli.simulation.gateway import Gateway
+from sbfgs_cli.simulation.reduced import ReducedBox
 
 if TYPE_CHECKING:
     from sbfgs_cli.simulation.journal.identity import Identity
@@ -51,6 +52,7 @@ class Job:
     evaluator: str
     notes: Sequence[str]
     identity: Callable[[Digest], str]  # a digest of the model, for a journal
+    stages: Callable[[], Sequence[Stage]]  # built anew, for the boxes as the gateway now has them
     surveyed: Identity | None = None  # the functions, as they were before their first calls
     differenced: Sequence[Differenced] = ()
     # A front end's last look at the point, if there is one, while boxes can still be called.
@@ -111,9 +113,13 @@ class Builder:
     def build(self) -> Job:
         statement, touched = self._statement, distinct(np.concatenate(self._touched))
         gateway = Gateway(self._boxes, self._budget)
+
+        def stages() -> list[Stage]:
+            return [*self._call_stages(gateway), *self._stages]
+
         problem = Problem(
             rows=statement.rows,
-            stages=[*self._call_stages(gateway), *self._stages],
+            stages=stages(),
             start=statement.start,
             bounds=statement.bounds,
             unknown_variables=touched[touched < len(statement.start)],
@@ -133,7 +139,13 @@ class Builder:
             unknown_variables=len(problem.unknown_variables),
         )
         return Job(
-            problem, gateway, split, statement.evaluator, statement.notes, statement.identity
+            problem,
+            gateway,
+            split,
+            statement.evaluator,
+            statement.notes,
+            statement.identity,
+            stages,
         )
 
     def _call_stages(self, gateway: Gateway) -> Iterator[Stage]:
@@ -142,6 +154,13 @@ class Builder:
         lower, upper = np.append(bounds.lower, -free), np.append(bounds.upper, free)
         scales = partial(scales_before_derivatives, statement.start, bounds, statement.hints)
         for uses, arguments in self._calls:
-            yield from StageBuilder(gateway, arguments, lower, upper, scales, self._options).stages(
-                uses
+            builder = StageBuilder(gateway, arguments, lower, upper, scales, self._options)
+            # A box that was reduced has no Hessian, whatever its mark.
+            yield from builder.stages(
+                [
+                    replace(use, is_known=False)
+                    if isinstance(gateway.boxes[use.box], ReducedBox)
+                    else use
+                    for use in uses
+                ]
             )

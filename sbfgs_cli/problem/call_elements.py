@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets, run_starts
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.differences.differencer import Differencer, Differences, Site, Subject
 from sbfgs_cli.linalg.evaluation import Evaluator
+from sbfgs_cli.linalg.sparse import Pattern
 from sbfgs_cli.problem.stage import BoxSample, NarrowCall, Sample
 from sbfgs_cli.simulation.box import Answer, Box, Call, Order
 from sbfgs_cli.simulation.gateway import Gateway
 
-_FIRST_STEP = 0.03  # scales from the start to the first samples of a box without a gradient
+FIRST_STEP = 0.03  # scales from the start to the first samples of a box without a gradient
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,7 @@ class CallElements:
         subjects = [Subject(self.sites[i], answers[i].values) for i in self.modelled]
         if spread:
             return self.differencer.given(subjects, inputs, *spread)
-        return self.differencer.coarse(subjects, inputs, self.scales(inputs), _FIRST_STEP)
+        return self.differencer.coarse(subjects, inputs, self.scales(inputs), FIRST_STEP)
 
     def values_of(self, sites: Sequence[int], inputs: Floats) -> list[list[Floats]]:
         """Of these sites, at each row of inputs. The calls may run side by side."""
@@ -119,15 +121,15 @@ class CallElements:
         return [BoxSample(arguments[columns], values) for arguments, values in found.samples]
 
     def narrow_calls(self) -> list[NarrowCall]:
-        calls = []
+        calls, starts = [], offsets(self.sizes).tolist()
         for i in sorted(self.narrow):
-            box, spare = self.boxes[i], partial(self._take_spare, i)
-            is_fit = box.pattern.shape[0] > len(self._columns(i))
-            first = int(self.sizes[: self.outputs[i].start].sum())
-            coordinates = slice(first, first + len(self._columns(i)))
-            calls.append(
-                NarrowCall(i, self.outputs[i], coordinates, bool(box.order), is_fit, spare)
-            )
+            box = self.boxes[i]
+            ends = (self.outputs[i].start + blocks_of(box.pattern)).tolist()
+            spare = partial(self._take_spare, i) if len(ends) == 2 else list
+            for first, stop in pairwise(ends):
+                outputs, coordinates = slice(first, stop), slice(starts[first], starts[first + 1])
+                is_fit = stop - first > int(self.sizes[first])
+                calls.append(NarrowCall(i, outputs, coordinates, bool(box.order), is_fit, spare))
         return calls
 
     def answers(self, inputs: Floats, active: Bools) -> dict[int, Answer]:
@@ -193,6 +195,15 @@ class CallElements:
                 for index, box in enumerate(self.boxes)
             ]
         )
+
+
+def blocks_of(pattern: Pattern) -> Ints:
+    """The offsets of the runs of consecutive outputs that have the same arguments."""
+    lengths, rows = pattern.lengths, pattern.rows
+    above = pattern.indices[np.arange(pattern.size) - lengths[rows]]
+    is_first = run_starts(lengths)
+    is_first[rows[pattern.indices != above]] = True
+    return np.append(np.flatnonzero(is_first), len(lengths))
 
 
 def _symmetric_blocks(box: Box, changes: Floats) -> Floats:

@@ -9,12 +9,12 @@ from functools import partial
 import numpy as np
 
 from sbfgs_cli.algebra.lifting import Calls
-from sbfgs_cli.core.arrays import Bools, Floats, Ints, distinct, offsets
+from sbfgs_cli.core.arrays import Bools, Floats, Ints, offsets
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.differences.differencer import Differencer, Site
 from sbfgs_cli.linalg.evaluation import Evaluator
-from sbfgs_cli.problem.call_elements import CallElements, run_subjects
+from sbfgs_cli.problem.call_elements import CallElements, blocks_of, run_subjects
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.simulation.adapters.functions import FunctionBox, ScalarFunction
 from sbfgs_cli.simulation.adapters.simulations import Output
@@ -127,17 +127,17 @@ class StageBuilder:
     def _narrow(self, uses: Sequence[BoxUse]) -> Set[BoxUse]:
         """The uses for kriging. They are counted over all stages, since a chain has one in each."""
         boxes, widest = self.gateway.boxes, min(_NARROW, self.options.memory or _NARROW)
-        narrow = {
-            use
-            for use in uses
-            if not use.is_known and use.guard is None and _is_narrow(boxes[use.box], widest)
-        }
-        if len(narrow) > _MOST_WITH_GRADIENTS:
+        blocks = {box: _narrow_blocks(boxes[box], widest) for box in {use.box for use in uses}}
+        narrow = {use for use in uses if blocks[use.box] and not use.is_known and use.guard is None}
+        if sum(blocks[use.box] for use in narrow) > _MOST_WITH_GRADIENTS:
             narrow = {use for use in narrow if not boxes[use.box].order}
         return narrow if self.options.method == "auto" and len(narrow) <= _MOST_NARROW else set()
 
 
-def _is_narrow(box: Box, widest: int) -> bool:
-    """Whether its outputs all have the same few coordinates."""
-    width = len(distinct(box.pattern.indices))
-    return 0 < width <= widest and bool((box.pattern.lengths == width).all())
+def _narrow_blocks(box: Box, widest: int) -> int:
+    """How many kriging models a call would take; 0 if they would be too wide or too many."""
+    lengths = box.pattern.lengths
+    if not ((lengths > 0) & (lengths <= widest)).all():
+        return 0
+    count = len(blocks_of(box.pattern)) - 1
+    return count if count <= _MOST_WITH_GRADIENTS else 0

@@ -33,7 +33,10 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class NarrowCall:
-    """A call of a box with few inputs. Its outputs are elements with the same coordinates."""
+    """A call of a box with few inputs. Its outputs are elements with the same coordinates.
+
+    Each block of a sparse Jacobian counts as a call of its own.
+    """
 
     number: int  # among its stage's calls
     elements: slice

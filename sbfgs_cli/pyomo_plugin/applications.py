@@ -123,7 +123,8 @@ def remember_runs(point: Point) -> None:
         arguments = elements.arguments.at(point.inputs)
         sizes = np.abs(arguments.values) + arguments.jacobian().absolute_dot(point.inputs)
         ends = offsets(np.array([box.pattern.shape[0] for box in elements.boxes]))
-        for i, (site, box) in enumerate(zip(elements.sites, elements.boxes, strict=True)):
+        for i, site in enumerate(elements.sites):
+            box = elements.gateway.whole_boxes[site.box]
             if not (isinstance(box, SimulationBox) and at.active[ends[i]]):
                 continue
             if runs := _runs.get(box.function.simulation):

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.linalg.sparse import Pattern
 
 # Arithmetic trouble that is raised as a ValueError or a RuntimeError, by how its message begins.
@@ -26,6 +26,9 @@ _ARITHMETIC_TROUBLE = (
     "Failed to converge after",
     "f(a) and f(b) must have different signs",
 )
+
+# Stands for a derivative that was left out. Unlike NaN, it vanishes where C adds to it.
+OMITTED = np.int64(0x5BF65).view(np.float64)
 
 
 class Order(IntEnum):
@@ -44,6 +47,32 @@ class Answer:
     gradients: Floats  # on the box's pattern
     hessians: Floats  # for each output, the block of the arguments in its row of the pattern
     products: int = 0  # with vectors, where the gradients were read from an operator
+    # Which of the gradients, and then of the Hessians, the box left out. Those are 0 here.
+    omitted: Bools | None = None
+
+    @staticmethod
+    def of_marked(values: Floats, gradients: Floats, hessians: Floats) -> Answer:
+        """From derivatives that have `OMITTED` for each one that was left out."""
+        numbers = np.concatenate([gradients, hessians])
+        # By their bits, since a library may have told the processor to take tiny numbers as 0.
+        if not (omitted := numbers.view(np.int64) == OMITTED.view(np.int64)).any():
+            return Answer(values, gradients, hessians)
+        gradients, hessians = np.split(np.where(omitted, 0.0, numbers), [len(gradients)])
+        return Answer(values, gradients, hessians, omitted=omitted)
+
+    @property
+    def marked(self) -> list[Floats]:
+        """The arguments from which `of_marked` would make it."""
+        if self.omitted is None:
+            return [self.values, self.gradients, self.hessians]
+        numbers = np.where(self.omitted, OMITTED, np.concatenate([self.gradients, self.hessians]))
+        return [self.values, *np.split(numbers, [len(self.gradients)])]
+
+    @property
+    def is_given(self) -> Bools:
+        """For each entry of the gradients."""
+        count = len(self.gradients)
+        return np.ones(count, bool) if self.omitted is None else ~self.omitted[:count]
 
 
 @dataclass(frozen=True, slots=True)

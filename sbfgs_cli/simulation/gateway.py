@@ -4,15 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import EvaluationError
-from sbfgs_cli.simulation.box import Answer, Box, Call, Failure, Outcome, any_failed, show_call
+from sbfgs_cli.simulation.box import (
+    Answer,
+    Box,
+    Call,
+    Failure,
+    Order,
+    Outcome,
+    any_failed,
+    show_call,
+)
 from sbfgs_cli.simulation.dispatcher import Dispatcher, SerialRunner
+from sbfgs_cli.simulation.reduced import ReducedBox, Revised
 
 if TYPE_CHECKING:
     from sbfgs_cli.simulation.journal.spare import SpareCalls
@@ -23,8 +34,10 @@ _BYTES_PER_ENTRY = 700  # of Python's objects, beside the numbers
 
 class Gateway:
     def __init__(self, boxes: Sequence[Box], budget: Budget) -> None:
-        self.boxes, self.budget = tuple(boxes), budget
-        self._dispatcher = Dispatcher(SerialRunner(self.boxes, budget), budget)
+        self.whole_boxes, self.budget = tuple(boxes), budget  # as they are run and recorded
+        self.boxes = list(boxes)  # as the solve sees them, which may be reduced
+        self.omitting: set[int] = set()  # the boxes that have ever left out a derivative
+        self._dispatcher = Dispatcher(SerialRunner(self.whole_boxes, budget), budget)
         self._spare: SpareCalls | None = None
         self._cache: dict[Call, Outcome] = {}
         self._cached_bytes = 0
@@ -58,7 +71,7 @@ class Gateway:
         ]
 
     def recall(self, calls: Sequence[Call]) -> list[Answer]:
-        """Like `answer`, but a call that has not been made yet counts as failed."""
+        """Like `answer`, for the values only. A call that has not been made counts as failed."""
         answers = [found for call in calls if isinstance(found := self._cache.get(call), Answer)]
         if len(answers) < len(calls):
             raise EvaluationError("not every box has run here")
@@ -70,7 +83,23 @@ class Gateway:
         Each is handed over once, in recorded order, and a mere replay gets none. An answer has
         the derivatives that its own call asked for, which may be none.
         """
-        return self._spare.take(box) if self._spare else []
+        spare = self._spare.take(box) if self._spare else []
+        if spare and isinstance(reduced := self.boxes[box], ReducedBox):
+            return [(x, reduced.reduce(answer)) for x, answer in spare if reduced.holds(answer)]
+        return spare
+
+    def thin(self, box: int, is_kept: Bools) -> None:
+        """Keep only these entries of its pattern, until an answer has another."""
+        whole = self.whole_boxes[box]
+        self.boxes[box] = ReducedBox(whole, Order.GRADIENT, is_kept)
+
+    def lower(self, box: int, order: Order) -> None:
+        """Ask it for no higher derivatives than these. The answers in hand still serve."""
+        whole = self.whole_boxes[box]
+        self.boxes[box] = ReducedBox(whole, order, np.ones(whole.pattern.size, bool))
+        for call, outcome in list(self._cache.items()):
+            if call.box == box and call.order > order and isinstance(outcome, Answer):
+                self._remember(replace(call, order=order), outcome)
 
     def _obtain(
         self, calls: Sequence[Call], points: Sequence[Hashable], stops_at_failure: bool
@@ -94,6 +123,24 @@ class Gateway:
                     self._remember(call, outcome)
         if self._spare:
             self._spare.note(calls, is_answered=not any_failed(outcomes))
+        return self._reduced(outcomes)
+
+    def _reduced(self, outcomes: dict[Call, Outcome]) -> dict[Call, Outcome]:
+        """Raises `Revised` if an answer has outgrown its box's pattern."""
+        outgrown: dict[int, tuple[ReducedBox, list[Answer]]] = {}
+        for call, outcome in outcomes.items():
+            if not isinstance(outcome, Answer):
+                continue
+            if outcome.omitted is not None:
+                self.omitting.add(call.box)
+            if isinstance(box := self.boxes[call.box], ReducedBox):
+                outcomes[call] = box.reduce(outcome)
+                if not box.holds(outcome):
+                    outgrown.setdefault(call.box, (box, []))[1].append(outcome)
+        for index, (box, answers) in outgrown.items():
+            self.boxes[index] = box.widened(answers)
+        if outgrown:
+            raise Revised
         return outcomes
 
     def _error(self, call: Call, failure: Failure) -> EvaluationError:

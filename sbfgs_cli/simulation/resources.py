@@ -39,9 +39,9 @@ def opened(
     """
 
     def fits(call: Call, answer: Answer) -> bool:
-        if call.box not in range(len(gateway.boxes)):
+        if call.box not in range(len(gateway.whole_boxes)):
             return False
-        pattern = gateway.boxes[call.box].pattern
+        pattern = gateway.whole_boxes[call.box].pattern
         arrays = zip(Order, (answer.values, answer.gradients, answer.hessians), strict=True)
         return len(np.frombuffer(call.arguments)) == pattern.shape[1] and all(
             len(array) == (pattern.lengths ** int(order)).sum()
@@ -57,13 +57,13 @@ def opened(
             from sbfgs_cli.simulation.journal.spare import SpareCalls
 
             identity = identity or Identity()
-            identity.complete(model, gateway.boxes)
+            identity.complete(model, gateway.whole_boxes)
             reserve = _RESERVED_BYTES + _RESERVED_BYTES_PER_ROW * size
             journal = stack.enter_context(
                 open_calls(options.journal, identity, fits, gateway.budget, reserve)
             )
             spare = SpareCalls(journal)
-        runner = stack.enter_context(staffed(gateway.boxes, gateway.budget, options))
+        runner = stack.enter_context(staffed(gateway.whole_boxes, gateway.budget, options))
         dispatcher = Dispatcher(runner, gateway.budget, journal, listeners)
         stack.enter_context(gateway.through(dispatcher, spare))
         yield

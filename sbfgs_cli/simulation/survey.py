@@ -129,7 +129,7 @@ class Survey:
             pattern = (
                 Probe.pattern(shape, [answer, second[i]]) if i in second else Pattern.full(shape)
             )
-            boxes.append(box := VectorBox(request.function, pattern))
+            boxes.append(box := VectorBox(request.function, pattern, is_surveyed=i in second))
             box.keep(places[i], request.order, Probe.outputs(answer, shape, request.order))
             if isinstance(failure := at_start[i], Failure):
                 box.keep(request.start.arguments, request.order, failure)

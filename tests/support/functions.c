@@ -98,6 +98,21 @@ static real wrong(arglist *al) {
     return pow(al->ra[0], 2) + pow(al->ra[1] - 1, 2);
 }
 
+/* cosh(a - 3) + (b - 1)^2, with only the derivatives that its first argument names. */
+static real lazy(arglist *al) {
+    const char *way = al->sa[0];
+    real a = al->ra[0] - 3, b = strcmp(way, "zero") ? al->ra[1] - 1 : 0;
+    real slopes[] = {sinh(a), 2 * b};
+    int written = 2;
+    count(al, "lazy");
+    if (!strcmp(way, "first") || !strcmp(way, "zero")) written = 1;
+    if (!strcmp(way, "nothing") || (!strcmp(way, "left") && al->ra[0] > 0)) written = 0;
+    for (int i = 0; al->derivs && i < written; i++)
+        al->derivs[i] = slopes[i] + (strcmp(way, "adds") ? 0 : al->derivs[i]);
+    if (al->hes && !strcmp(way, "diagonal")) al->hes[0] = cosh(a), al->hes[2] = 2;
+    return cosh(a) + b * b;
+}
+
 static int descending(const void *a, const void *b, void *sign) {
     return *(int *)sign * ((*(const real *)a > *(const real *)b) - (*(const real *)a < *(const real *)b));
 }
@@ -151,5 +166,6 @@ void funcadd(AmplExports *ae) {
     addfunc("wrong", wrong, 0, 2, 0);
     addfunc("chatty", chatty, 0, -2, 0);
     addfunc("texted", texted, 0, 1, 0);
+    addfunc("lazy", lazy, FUNCADD_STRING_ARGS, 3, 0);
     if (getenv("GREETER")) at_exit(hook, "exit"), at_reset(hook, "reset");
 }

@@ -16,8 +16,8 @@ from tests.support.command import call as run_here
 from tests.support.command import read_sol, report_of
 from tests.support.nl import Nl
 
-NAMES = ("bowl", "wave", "spread", "wells", "fussy", "wrong", "chatty", "texted")
-bowl, wave, spread, wells, fussy, wrong, chatty, texted = (
+NAMES = ("bowl", "wave", "spread", "wells", "fussy", "wrong", "chatty", "texted", "lazy")
+bowl, wave, spread, wells, fussy, wrong, chatty, texted, lazy = (
     partial(call, i) for i in range(len(NAMES))
 )
 

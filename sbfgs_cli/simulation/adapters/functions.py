@@ -30,7 +30,10 @@ class ScalarFunction(Identifiable, Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Derivatives:
-    """By the real arguments. The Hessian is its upper triangle, column by column."""
+    """By the real arguments. The Hessian is its upper triangle, column by column.
+
+    An entry that the function has not written is `OMITTED`.
+    """
 
     value: float
     gradient: Floats | None
@@ -55,7 +58,7 @@ class FunctionBox:
         if result.triangle is not None:
             i, j = np.minimum.outer(columns, columns), np.maximum.outer(columns, columns)
             hessians = result.triangle[i + j * (j + 1) // 2].ravel()
-        return Answer(np.array([result.value]), gradients, hessians)
+        return Answer.of_marked(np.array([result.value]), gradients, hessians)
 
     def written(self, arguments: Floats) -> Arguments:
         written: list[float | str] = arguments.tolist()

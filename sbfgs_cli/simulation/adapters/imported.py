@@ -20,7 +20,7 @@ from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
 from sbfgs_cli.simulation.adapters.python_library import functions_in
 from sbfgs_cli.simulation.adapters.simulations import Output, listed
 from sbfgs_cli.simulation.adapters.stdio import flush_c_output
-from sbfgs_cli.simulation.box import Digest, Order
+from sbfgs_cli.simulation.box import OMITTED, Digest, Order
 
 _TAKES_STRINGS, _NOT_REAL_VALUED = 1, 2 | 4
 _PYTHON_CALLBACK = "pyomo_socket_server"
@@ -109,8 +109,8 @@ class ImportedFunction:
         )
         unused = (~varying).astype(np.uint8)
         count = len(reals)
-        gradient = np.zeros(count) if order >= Order.GRADIENT else None
-        triangle = np.zeros(count * (count + 1) // 2) if order >= Order.HESSIAN else None
+        gradient = np.full(count, OMITTED) if order >= Order.GRADIENT else None
+        triangle = np.full(count * (count + 1) // 2, OMITTED) if order >= Order.HESSIAN else None
 
         function = library.functions[self.name]
         request = ArgList(

@@ -226,8 +226,11 @@ class _Restricted:
         outputs = self.function.evaluate(arguments, order)
         if (jacobian := outputs.jacobian) is None:
             return outputs
-        dense = jacobian.toarray() if hasattr(jacobian, "tocoo") else jacobian
-        return replace(outputs, jacobian=np.where(self.varying, dense, 0.0))
+        if not hasattr(jacobian, "tocoo"):
+            return replace(outputs, jacobian=np.where(self.varying, jacobian, 0.0))
+        stored = jacobian.tocoo(copy=True)
+        stored.data[~self.varying[stored.col]] = 0
+        return replace(outputs, jacobian=stored)
 
     def identity(self, digest: Digest) -> str:
         return self.function.identity(digest)

@@ -8,11 +8,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats, Ints
+from sbfgs_cli.core.arrays import Floats, Ints, sum_by
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.sparse import Pattern, Shape
 from sbfgs_cli.simulation.adapters.operators import is_operator, read_operator
 from sbfgs_cli.simulation.box import (
+    OMITTED,
     Answer,
     Digest,
     Failure,
@@ -54,8 +55,11 @@ class VectorFunction(Identifiable, Protocol):
 
 
 class VectorBox:
-    def __init__(self, function: VectorFunction, pattern: Pattern) -> None:
-        self._function, self.pattern = function, pattern
+    def __init__(
+        self, function: VectorFunction, pattern: Pattern, is_surveyed: bool = False
+    ) -> None:
+        """A pattern that `is_surveyed` is the Jacobian's own. Any other is only a frame for it."""
+        self._function, self.pattern, self._is_surveyed = function, pattern, is_surveyed
         self.name, self.order = function.name, function.order
         self._kept: dict[tuple[bytes, Order], Outcome] = {}
 
@@ -92,13 +96,22 @@ class VectorBox:
             _block(hessian, pattern.indices[pattern.indptr[row] : pattern.indptr[row + 1]])
             for row, hessian in enumerate(outputs.hessians)
         ]
-        return Answer(values, gradients, np.concatenate([np.zeros(0), *blocks]), outputs.products)
+        answer = Answer.of_marked(values, gradients, np.concatenate([np.zeros(0), *blocks]))
+        return replace(answer, products=outputs.products)
 
     def _on_pattern(self, jacobian: Matrix) -> Floats:
         pattern, width = self.pattern, self.pattern.shape[1]
         places, values = entries_of(jacobian, pattern.shape, f"the derivatives of {self.name}")
-        if pattern.size == pattern.shape[0] * width:
-            return np.bincount(places, values, pattern.size).astype(np.float64, copy=False)
+        if pattern.size < pattern.shape[0] * width:
+            places, values = self._within_pattern(places, values)
+        gradients = sum_by(places, values, pattern.size)
+        if _is_sparse(jacobian) and not self._is_surveyed:
+            gradients[np.bincount(places, minlength=pattern.size) == 0] = OMITTED
+        return gradients
+
+    def _within_pattern(self, places: Ints, values: Floats) -> tuple[Ints, Floats]:
+        """From places in the flattened matrix to entries of the pattern."""
+        pattern, width = self.pattern, self.pattern.shape[1]
         wanted = np.append(pattern.rows * np.int64(width) + pattern.indices, -1)
         found = np.searchsorted(wanted[:-1], places)
         is_inside = wanted[found] == places
@@ -107,7 +120,7 @@ class VectorBox:
                 f"the Jacobian of {self.name} has a new entry at {divmod(int(strays[0]), width)}; "
                 "store each entry that can be nonzero at every point, if need be as a zero"
             )
-        return np.bincount(found[is_inside], values[is_inside], pattern.size).astype(np.float64)
+        return found[is_inside], values[is_inside]
 
 
 @dataclass(frozen=True, eq=False)

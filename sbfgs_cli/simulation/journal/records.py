@@ -38,7 +38,7 @@ class Journal:
         if isinstance(outcome, Failure):
             fields = (outcome.cause.encode(errors="replace").decode(), None, None, None)
         else:
-            fields = (None, *map(_blob, (outcome.values, outcome.gradients, outcome.hessians)))
+            fields = (None, *map(_blob, outcome.marked))
         self._claim()
         try:
             insertion = f"INSERT OR IGNORE INTO {self._table} VALUES (?, ?, ?, ?, ?, ?, ?)"
@@ -74,7 +74,7 @@ class Journal:
         arguments = _numbers(key)
         if failure is not None:
             return arguments, Failure(printable(str(failure)))
-        answer = Answer(*map(_numbers, blobs))
+        answer = Answer.of_marked(*map(_numbers, blobs))
         numbers = np.concatenate([answer.values, answer.gradients, answer.hessians])
         if not isinstance(box, int) or order not in list(Order) or not np.isfinite(numbers).all():
             raise Refusal(_DAMAGED)
