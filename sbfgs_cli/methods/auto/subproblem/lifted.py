@@ -81,9 +81,9 @@ class _Lifted:
 
     def extend(self, units: Units) -> Units:
         """Each new variable, and its constraint, has the scale of the change in its row of U."""
-        scales = np.concatenate(
-            [[], *(part.first.absolute_dot(units.variables) for part in self._parts)]
-        )
+        # U has no columns for the slacks of an elastic form.
+        bases = (part.first.resized((part.first.shape[0], self._n)) for part in self._parts)
+        scales = np.concatenate([[], *(basis.absolute_dot(units.variables) for basis in bases)])
         scales[scales == 0] = 1  # such a row is not in use
         return units.extended(scales, scales)
 
