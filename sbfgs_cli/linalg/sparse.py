@@ -80,6 +80,10 @@ class Pattern:
         return bool((self.lengths == 1).all())
 
     @property
+    def is_full(self) -> bool:
+        return self.size == self.shape[0] * self.shape[1]
+
+    @property
     def lengths(self) -> Ints:
         return np.diff(self.indptr)
 
@@ -99,12 +103,16 @@ class Pattern:
     def apply(self, data: Floats, vector: Floats) -> Floats:
         """The matrix with these entries, times the vector."""
         if self.size >= _COMPILED_FROM:
+            if self.is_full:
+                return data.reshape(self.shape) @ vector
             return _apply_compiled(self._compiled, data, vector)
         products = data * vector[self.indices]
         return products if self.is_selection else sum_by(self.rows, products, self.shape[0])
 
     def apply_transposed(self, data: Floats, vector: Floats) -> Floats:
         if self.size >= _COMPILED_FROM:
+            if self.is_full:
+                return vector @ data.reshape(self.shape)
             return _apply_compiled(self._compiled_transpose, data, vector)
         return sum_by(self.indices, data * vector[self.rows], self.shape[1])
 
@@ -211,7 +219,7 @@ class Sparse:
         return Sparse(self.pattern.plan(("frame", shape), reframe), self.data)
 
     def to_dense(self) -> Floats:
-        if self.pattern.size == self.shape[0] * self.shape[1]:
+        if self.pattern.is_full:
             return self.data.reshape(self.shape).copy()
         matrix = np.zeros(self.shape)
         matrix[self.pattern.rows, self.pattern.indices] = self.data
@@ -294,6 +302,11 @@ def _plan_transpose(pattern: Pattern) -> tuple[Pattern, Ints]:
 
 def _plan_product(left: Pattern, right: Pattern) -> Callable[[Sparse, Sparse], Sparse]:
     (height, inner), width = left.shape, right.shape[1]
+    if right.is_selection and (np.diff(right.indices) > 0).all():
+        # Each entry only moves along its row, and they stay in order.
+        columns = left.indices
+        moved = Pattern((height, width), left.indptr, right.indices[columns])
+        return lambda a, b: Sparse(moved, a.data * b.data[columns])
     multiplications = int(right.lengths[left.indices].sum())
     if (
         multiplications > _COMPILED_FROM

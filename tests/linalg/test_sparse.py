@@ -39,6 +39,17 @@ def test_a_product_keeps_its_pattern_for_other_values_even_zeros(n, density):
     assert_allclose(second.to_dense(), a.to_dense() @ b.to_dense(), atol=1e-12)
 
 
+def test_a_full_matrix_times_vectors_and_selections():
+    rng = np.random.default_rng(4)
+    A, v = rng.normal(size=(50, 60)), rng.normal(size=60)
+    full = Sparse.from_dense(A)
+    assert_allclose(full.dot(v), A @ v, atol=1e-12)
+    assert_allclose(full.transposed_dot(v[:50]), A.T @ v[:50], atol=1e-12)
+    for columns in (np.arange(0, 120, 2), rng.permutation(120)[:60]):
+        selection = Sparse(Sparse.selection(columns, 120).pattern, v)
+        assert_allclose((full @ selection).to_dense(), A @ selection.to_dense(), atol=1e-12)
+
+
 def test_repeated_coordinates_are_summed():
     rows, columns = np.array([[1, 0, 1], [0, 1, 0]])
     matrix = Sparse.from_coordinates((2, 2), rows, columns, np.array([1.0, 2.0, 4.0]))
