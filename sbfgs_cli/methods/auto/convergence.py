@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from sbfgs_cli.core.result import Iteration
 from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.step import Promise
 from sbfgs_cli.methods.goal import NEAR, Goal
@@ -15,6 +18,24 @@ from sbfgs_cli.methods.optimality import ROUNDING, Iterate
 _PURSUIT, _PATIENCE = 3, 25
 _PATIENCE_SHARE = 10  # a solve that converges slowly gets one more for so many iterations
 _LOWER, _LOWER_AMID_NOISE = 0.7, 0.2  # of the least error so far: that is progress
+
+# Without looking back, `ftol` leaves up to 7 times its share on inverse problems; with it, 1.3.
+_LAST_STEPS, _LAST_PART = 2, 6  # so many, or one in so many of all
+
+
+def has_ended(state: State, promise: Promise, history: Sequence[Iteration]) -> bool:
+    """Whether the models promise nothing. Under a loose tolerance, the last steps must agree.
+
+    Where convergence is linear, each promise is only a small part of what is left.
+    """
+    if not state.is_settled(promise):
+        return False
+    if replace(state, goal=replace(state.goal, asked=state.goal.default)).is_settled(promise):
+        return True
+    values = [line.objective for line in history if line.accepted]
+    count = max(_LAST_STEPS, len(values) // _LAST_PART)
+    least = max(state.noise.objective, state.negligible_gain)
+    return len(values) > count and float(np.ptp(values[-count - 1 :])) <= least
 
 
 class Convergence:

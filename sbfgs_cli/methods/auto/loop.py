@@ -16,7 +16,7 @@ from sbfgs_cli.core.budget import unless_at_limit
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.contradictions import Contradictions
-from sbfgs_cli.methods.auto.convergence import Convergence
+from sbfgs_cli.methods.auto.convergence import Convergence, has_ended
 from sbfgs_cli.methods.auto.damping import damped
 from sbfgs_cli.methods.auto.exploration import Exploration
 from sbfgs_cli.methods.auto.merit import Merit
@@ -115,7 +115,7 @@ class Search:
         unbounded = self._horizon.unbounded(centre, state.is_feasible(centre))
         if unbounded and self._progress.runs.has_been_feasible:
             return unbounded
-        if convergence.is_proof_due and state.is_settled(promise):
+        if convergence.is_proof_due and has_ended(state, promise, self._progress.history):
             guide = self._guide()
             if judge.is_ripe(centre, guide, promise.gain, state.noise):
                 if state.goal.meets_tol(centre):
