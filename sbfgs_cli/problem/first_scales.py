@@ -6,11 +6,14 @@ tenth digit. So the start and the bounds make a first guess, and the derivatives
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, sum_by
 from sbfgs_cli.linalg.least_squares import least_squares
 from sbfgs_cli.linalg.sparse import Pattern, Sparse, diagonal
+from sbfgs_cli.problem.fields import ALIKE, MANY, pooled
 from sbfgs_cli.problem.problem import Bounds, Hints, Point
 
 PER_WIDTH = 4.0  # scales between two bounds
@@ -23,8 +26,6 @@ _ZERO = 1e-12  # of a row's terms: a smaller value is rounding, and no guide to 
 _ROUNDING = 1e-14  # of its row: a smaller change may be that of a derivative that should be 0
 _SWEEPS = 5  # through the rows, to carry scales from variable to variable
 _FAR = 1e3  # the factor by which a scale must be off for the constraints to overrule the start
-_FIELD, _FIELD_SPREAD = 30, 1e3  # so many variables, this near to their median, share a unit
-_ALIKE = 100.0  # an inferred scale this near to the median differs from it by accident
 
 
 def first_guess(x: Floats, bounds: Bounds) -> Floats:
@@ -53,16 +54,23 @@ def scales_before_derivatives(
     return np.append(given_or(given_scales(hints, bounds), scales), np.abs(inputs[len(x) :]))
 
 
-def first_scales(start: Point) -> tuple[Floats, Bools]:
-    """The scales, and those that are mere defaults, since their variables have no slope yet."""
+class FirstScales(NamedTuple):
+    scales: Floats
+    is_unscaled: Bools  # a mere default, since the variable has no slope yet
+    is_field: Bools  # it shares its scale with the other inputs of a wide box
+
+
+def first_scales(start: Point) -> FirstScales:
     problem, given = start.problem, given_scales(start.problem.hints, start.problem.bounds)
     with np.errstate(all="ignore"):
         guess = first_guess(start.x, problem.bounds)
         found = given_or(given, _corrected(guess, start))
-        scales = given_or(given, _shared(_with_defaults(found, guess), start.x == 0))
+        own = _with_defaults(found, guess)
+        scales, is_field = pooled(start, own, guess, keeps_its_sign(start.x, problem.bounds))
+        scales = given_or(given, scales)
         if problem.stages and problem.n_constraints:
             scales = given_or(given, _reaching(scales, start))
-    return scales, (found == 0) & (len(scales) < _FIELD)
+    return FirstScales(scales, (found == 0) & ~is_field & (len(scales) < MANY), is_field)
 
 
 def from_later_slopes(
@@ -75,7 +83,7 @@ def from_later_slopes(
     jacobian = _jacobian(point)
     rows, columns = jacobian.pattern.rows, jacobian.pattern.indices
     found = _geometric_mean(columns, row_sizes[rows] / np.abs(jacobian.data), len(scales))
-    is_alike = np.abs(np.log(found / scales)) < np.log(_ALIKE)
+    is_alike = np.abs(np.log(found / scales)) < np.log(ALIKE)
     widest = (point.problem.bounds.upper - point.problem.bounds.lower) / PER_WIDTH
     found = np.where(is_alike | (widest == 0), scales, np.minimum(found, widest))
     return np.where(is_unscaled, found, np.nan)
@@ -174,7 +182,7 @@ def _with_defaults(found: Floats, guess: Floats) -> Floats:
     is_known = (found > 0) & (guess > 0)
     looseness = min(1.0, np.median(found[is_known] / guess[is_known])) if is_known.any() else 1.0
     scales = np.where(found > 0, found, looseness * guess)
-    if len(scales) >= _FIELD:
+    if len(scales) >= MANY:
         return filled(scales)
     # Among a few variables the unit is as good a guess as their median. The lesser does less harm.
     return np.where(scales > 0, scales, np.minimum(filled(scales), 1.0))
@@ -197,29 +205,6 @@ def _reaching(scales: Floats, start: Point) -> Floats:
     step = least_squares(diagonal(1 / sizes) @ jacobian, needed[rows] / sizes, movable)
     distances = np.abs(np.clip(start.x + step, bounds.lower, bounds.upper) - start.x)
     return np.where(distances > _FAR * scales, distances, scales)
-
-
-def _shared(scales: Floats, is_inferred: Bools) -> Floats:
-    """Scales that are much alike differ by accident, as do the values of a field on a grid.
-
-    Without this for a few variables, marked terms take 12% more calls.
-    """
-    if not len(scales):
-        return scales
-    logs = np.log(scales)
-    told = logs if is_inferred.all() else logs[~is_inferred]
-    low, middle, high = np.quantile(told, [0.25, 0.5, 0.75])
-    distances = np.abs(logs - middle)
-    if len(scales) < _FIELD:
-        is_member = is_inferred & (distances < np.log(_ALIKE))
-    elif high - low > np.log(_FIELD_SPREAD) / 2:
-        return scales  # many variables, each in its own unit
-    else:
-        # A field that passes through 0 trails off below its median, with no wide gap.
-        below = np.sort(logs[logs <= middle])[::-1]
-        least = below[np.append(np.diff(below) < -np.log(_DOMINANT), True)][0]
-        is_member = (distances < np.log(_FIELD_SPREAD)) | ((least <= logs) & (logs <= middle))
-    return np.where(is_member, np.exp(middle), scales)
 
 
 def _largest(groups: Ints, values: Floats, count: int) -> Floats:

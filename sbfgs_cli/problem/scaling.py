@@ -56,14 +56,15 @@ class _Start:
     knee: Floats  # below this size, a proportional scale stops shrinking
     is_proportional: Bools
     is_logarithmic: Bools
+    is_field: Bools
     row_values: Floats  # they stand in for the scales of rows that have no derivative
 
     @staticmethod
-    def of(point: Point, scales: Floats) -> _Start:
+    def of(point: Point, scales: Floats, is_field: Bools) -> _Start:
         x, bounds, values = point.x, point.problem.bounds, row_values(point)
         guess, is_signed = first_guess(x, bounds), ~keeps_its_sign(x, bounds)
         widest = np.maximum(scales, (bounds.upper - bounds.lower) / PER_WIDTH)
-        is_proportional = (scales == guess) & ~(is_signed & np.isfinite(widest))
+        is_proportional = (scales == guess) & ~(is_signed & np.isfinite(widest)) & ~is_field
         return _Start(
             x=x,
             guess=guess,
@@ -72,6 +73,7 @@ class _Start:
             knee=np.where(is_signed, SIGNED_KNEE, POSITIVE_KNEE) * np.abs(x),
             is_proportional=is_proportional,
             is_logarithmic=is_proportional & ~is_signed,
+            is_field=is_field,
             row_values=np.append(values[0] or 1.0, filled(values[1:])),
         )
 
@@ -103,7 +105,7 @@ class Scaling:
     @staticmethod
     def at(point: Point, given: Floats | None = None) -> Scaling:
         """From this point alone, except where `given` is not NaN."""
-        scales, is_unscaled = first_scales(point)
+        scales, is_unscaled, is_field = first_scales(point)
         if given is not None:
             users = given_scales(point.problem.hints, point.problem.bounds)
             scales, is_unscaled = (
@@ -111,7 +113,7 @@ class Scaling:
                 is_unscaled & np.isnan(given),
             )
         turns = np.zeros(1 + len(point.constraints))
-        start, anchor = _Start.of(point, scales), _Anchor.of(point, scales)
+        start, anchor = _Start.of(point, scales, is_field), _Anchor.of(point, scales)
         return Scaling(point, is_unscaled, start, np.abs(point.x), anchor, turns)
 
     def moved_to(self, point: Point) -> Scaling:
@@ -175,6 +177,10 @@ class Scaling:
         return given_or(self._given_rows, terms)[1:]
 
     @property
+    def is_field(self) -> Bools:
+        return self._start.is_field
+
+    @property
     def has_gone_far(self) -> bool:
         return self._anchor.x is not self._start.x
 
@@ -198,7 +204,10 @@ class Scaling:
         start = self._start
         with np.errstate(all="ignore"):
             ratio = (np.abs(x) + self._knee) / (np.abs(start.x) + start.knee)
-        grown = np.minimum(np.maximum(start.scales, np.abs(x - start.x)), start.widest)
+        travel = np.abs(x - start.x)
+        if start.is_field.any():
+            travel[start.is_field] = travel[start.is_field].max()
+        grown = np.minimum(np.maximum(start.scales, travel), start.widest)
         return np.where(start.is_proportional, start.scales * ratio, grown)
 
     def length(self, step: Floats) -> float:

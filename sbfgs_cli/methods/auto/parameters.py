@@ -16,6 +16,8 @@ AFTER_FAILURE, AFTER_POOR, AFTER_GOOD = 0.25, 0.5, 2.0  # factors on the radius
 # Without the faster growth, one simulation is lost, and so is a reactor that starts from 1.
 EXACT, AFTER_EXACT = 0.05, 4.0  # a ratio this near to 1 shows that the region held a model back
 FIRST_RADIUS = 0.5  # a first model is linear, so its step always reaches the edge
+# With the usual radius, four atoms take 18 calls for 12, and a cascade ends at a higher minimum.
+FIRST_FIELD_RADIUS = 0.2
 REGULARISED_RADIUS = 1e3  # where the regularisation holds the steps back, the region is a backstop
 # Without a floor, one failed step of the size of the noise ends a single-precision solve early.
 SMALL_RADIUS = 1e-3  # one failure leaves at least a quarter of this
@@ -68,7 +70,20 @@ FORGETTING, MOST_EVIDENCE = 0.5, 3.0  # of the log-ratio of two models' errors, 
 WIDEST_DENSE_BOX = 100  # inputs; beyond, limited memory's guess at unseen directions saves calls
 WIDEST_DENSE_TERM = 400  # marked algebra is cheap to sample, so here only time counts
 MOST_ENTRIES = 20_000_000  # in all dense matrices, to bound the memory
-MEMORY, MOST_PAIRS = 30, 60  # for one wide element, and for all of them together
+
+# Limited memory.
+# With 30 pairs for 60, inverse problems take the same calls to come within 1%, but up to 2.7 times
+# as many to meet `tol`. Under constraints, 60 take nearly twice the time for each call.
+MOST_PAIRS = 60  # for all wide elements together
+MEMORY = 30  # the most for one of them, under constraints or in marked algebra
+FIRST_WIDE_STEP = 0.03  # it measures the curvature, since a field's scale is a poor guess
+UNSEEN_CURVATURE = 0.5  # of |y| / |s|, since steps meet the stiffest directions first
+SWEEPS = 3  # of BFGS through the pairs
+MOST_DEFECT = 0.2  # of s'y: a rejected step that is further from a quadratic gives no pair
+# At 1, wide boxes take 4% more calls. At 0.1, a linear inverse problem takes 20 for 16.
+SR1_LEAD = 0.5  # of BFGS's error: SR1 must err less than this
+# Kriging takes 49 calls for 21 on a quadratic of 20 inputs, but 53 for 113 on Rosenbrock's of 12.
+WIDEST_KRIGED_FIELD = 15  # inputs
 
 # Cubic regularisation of the secant models.
 # Without learning from far trials of quadratics, a stiff chain takes 9 evaluations for 5.
@@ -105,6 +120,7 @@ WILD = 100.0  # times all changes so far: such a sample would flatten the rest
 
 # The subproblem without constraints.
 COSTLY_STEPS, COSTLY_GAIN = 200, 1e-9  # Newton steps beside a box, until one adds only this share
+SECANT_GAIN = 1e-3  # the same share without kriging, whose models alone are worth more digits
 CHEAP_STEPS, CHEAP_GAIN = 4, 0.05  # the same beside marked algebra
 HEAVY_ENTRIES, HEAVY_WIDTH = 500_000, 20  # with more in its matrices, a step outweighs a sample
 HIDDEN_STEPS = 3  # whose gain only the gradients show

@@ -8,6 +8,7 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.models.choice import kriged_calls
 from sbfgs_cli.problem.problem import Bounds
 from sbfgs_cli.problem.scaling import SHORT_STEP, Scaling
 
@@ -31,8 +32,9 @@ class Region:
         # Any variable may decide whether a call's branch is taken.
         is_confined = np.full(len(x), any(stage.guards for stage in problem.stages))
         is_confined[problem.unknown_variables] = True
-        is_kriged = any(stage.narrow_calls for stage in problem.stages)
-        radii = np.full(len(x), P.FIRST_RADIUS if is_kriged else P.REGULARISED_RADIUS)
+        is_kriged = any(kriged_calls(i, scaling) for i in range(len(problem.stages)))
+        radii = np.where(scaling.is_field, P.FIRST_FIELD_RADIUS, P.FIRST_RADIUS)
+        radii = radii if is_kriged else np.full(len(x), P.REGULARISED_RADIUS)
         return Region(scaling, radii, is_confined, x, problem.is_costly and problem.has_gradients)
 
     @staticmethod

@@ -18,6 +18,7 @@ from sbfgs_cli.methods.auto.models.protocol import Model, Observation
 from sbfgs_cli.methods.auto.models.regularisation import Regularisation
 from sbfgs_cli.methods.auto.models.secant import Secant, Taylor
 from sbfgs_cli.methods.progress import Progress
+from sbfgs_cli.problem.problem import Problem
 from sbfgs_cli.problem.scaling import Poles, Scaling
 from sbfgs_cli.problem.stage import NarrowCall
 
@@ -57,7 +58,7 @@ def choose_models(
             first.part(elements, coordinates),
             poles.part(inputs),
             partial(progress.runs.samples, call),
-            len(stage.narrow_calls),
+            len(calls),
         )
         layout = Layout(sizes, np.zeros(len(sizes), bool))
         noise = NoiseLevels(layout, options.noise) if call.has_gradients else None
@@ -76,18 +77,38 @@ def choose_models(
         return Part(elements, coordinates, selection, model, regularisation, noise)
 
     parts: list[Part] = []
-    if stage.narrow_calls:
+    if calls := kriged_calls(index, scaling):
         poles = scaling.poles(index)
-        parts += [kriged(call, poles) for call in stage.narrow_calls]
-    for call in stage.narrow_calls:
+        parts += [kriged(call, poles) for call in calls]
+    for call in calls:
         is_left[call.elements] = False
     widest = memory or (P.WIDEST_DENSE_BOX if stage.is_costly else P.WIDEST_DENSE_TERM)
+    if stage.is_costly and is_left.sum() == 1 and not memory:
+        widest = 0  # a dense matrix pays where elements are many, and each is of low rank
     is_dense = (stage.sizes <= _affordable(stage.sizes[is_left], widest)) | stage.is_exact
     wide = np.flatnonzero(is_left & ~is_dense)
-    if pairs := memory or min(P.MEMORY, P.MOST_PAIRS // max(1, len(wide))):
+    if pairs := memory or _affordable_pairs(stage.sizes[wide], progress.problem):
         parts += [secant(wide[i : i + 1], is_dense, pairs) for i in range(len(wide))]
         is_left[wide] = False
     return [*parts, secant(numbers[is_left], is_dense)] if is_left.any() else parts
+
+
+def kriged_calls(index: int, scaling: Scaling) -> list[NarrowCall]:
+    """The stage's narrow calls, less those that give one function of a field, which suits BFGS."""
+    point = scaling.point
+    calls = point.problem.stages[index].narrow_calls
+    if not (calls and scaling.is_field.any()):
+        return list(calls)
+    others = np.ones(len(point.inputs))
+    others[: len(point.x)] = ~scaling.is_field
+    has_others = point.stages_at[index].coordinates.jacobian().absolute_dot(others) > 0
+
+    def is_of_a_field(call: NarrowCall) -> bool:
+        outside = has_others[call.coordinates]
+        is_scalar = call.elements.stop - call.elements.start == 1
+        return is_scalar and len(outside) > P.WIDEST_KRIGED_FIELD and not outside.any()
+
+    return [call for call in calls if not (call.has_gradients and is_of_a_field(call))]
 
 
 def _place(sizes: Ints, elements: Ints) -> tuple[Ints | slice, Ints | slice, Sparse | None]:
@@ -102,3 +123,11 @@ def _affordable(sizes: Ints, widest: int) -> int:
     widths = np.arange(widest + 1)
     counts = np.bincount(np.minimum(sizes, len(widths)), minlength=len(widths))[: len(widths)]
     return int(widths[np.cumsum(counts * widths**2) <= max(P.MOST_ENTRIES, 3 * sizes.sum())][-1])
+
+
+def _affordable_pairs(sizes: Ints, problem: Problem) -> int:
+    """For each of the wide elements with these sizes."""
+    is_worth_time = problem.is_costly and not problem.n_constraints
+    most = P.MOST_PAIRS if is_worth_time else P.MEMORY
+    by_memory = max(1, P.MOST_ENTRIES // (2 * int(sizes.sum() or 1)))
+    return min(most, by_memory, P.MOST_PAIRS // max(1, len(sizes)))

@@ -51,7 +51,7 @@ def bent(
 
 
 class Creep:
-    """Notices when step after step frees a few more variables from their bounds."""
+    """Notices when step after step leaves a few more variables free of their bounds."""
 
     def __init__(self) -> None:
         self._held, self._steps = np.zeros(1, bool), 0
@@ -61,6 +61,6 @@ class Creep:
 
     def note(self, now_held: Bools) -> bool:
         """True once after each long run of such steps."""
-        is_freeing = len(now_held) > SMALL and self.has_freed(now_held)
+        is_freeing = len(now_held) > SMALL and now_held.sum() < self._held.sum()
         self._held, self._steps = now_held, self._steps + 1 if is_freeing else 0
         return self._steps % _CREEPING == _CREEPING - 1

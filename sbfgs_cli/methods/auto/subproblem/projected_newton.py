@@ -22,12 +22,11 @@ class ProjectedNewton:
         centre, scaling, problem = state.centre, state.scaling, surrogate.problem
         descent = Descent(surrogate, state.region.bounds, scaling.variables, self.memory)
         here, most_steps = surrogate.at_centre(centre), _most_steps(surrogate)
-        total, steps, hidden_steps = 0.0, 0, 0
+        share, total, steps, hidden_steps = _least_gain(surrogate), 0.0, 0, 0
         while further := start or descent.step(here):
             gain, is_hidden = decrease(here, further, scaling.variables)
             here, start = further, None
             total, steps, hidden_steps = total + gain, steps + 1, hidden_steps + is_hidden
-            share = P.COSTLY_GAIN if problem.is_costly else P.CHEAP_GAIN
             if (
                 hidden_steps > P.HIDDEN_STEPS
                 or steps >= most_steps
@@ -53,6 +52,13 @@ class ProjectedNewton:
             shift=descent.shift,
             step_length=descent.step_length if is_exact else None,
         )
+
+
+def _least_gain(surrogate: Surrogate) -> float:
+    """The share of the gain so far, below which an inner step is the last."""
+    if not surrogate.problem.is_costly:
+        return P.CHEAP_GAIN
+    return P.COSTLY_GAIN if surrogate.is_kriged else P.SECANT_GAIN
 
 
 def _most_steps(surrogate: Surrogate) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.limited_memory import LimitedMemory
 from tests.support.algebra import differences
 from tests.support.observations import observe, quadratic, teach
@@ -26,18 +27,11 @@ def matrix_of(model):
 
 
 def dense_bfgs(steps, hessian):
-    B = steps[-1] @ hessian @ steps[-1] / (steps[-1] @ steps[-1]) * np.eye(N)
-    for s in steps:
+    size = np.linalg.norm(hessian @ steps[-1]) / np.linalg.norm(steps[-1])
+    B = P.UNSEEN_CURVATURE * size * np.eye(N)
+    for s in P.SWEEPS * list(steps):
         y, Bs = hessian @ s, B @ s
         B += np.outer(y, y) / (s @ y) - np.outer(Bs, Bs) / (s @ Bs)
-    return B
-
-
-def dense_sr1(steps, hessian):
-    B = np.zeros((N, N))
-    for s in steps:
-        r = (hessian - B) @ s
-        B += np.outer(r, r) / (r @ s)
     return B
 
 
@@ -55,11 +49,21 @@ def test_a_low_rank_is_exact_after_as_many_steps():
     assert_allclose(matrix_of(model_after(quadratic(hessian), path, 5)), hessian, atol=1e-10)
 
 
-def test_a_concave_element_gets_the_sr1_matrix_of_the_latest_pairs():
+def test_a_concave_element_gets_the_negative_of_the_convex_ones_matrix():
     rng = np.random.default_rng(2)
-    hessian, path = -hessian_of_rank(N, rng), rng.normal(size=(8, N))
-    expected = dense_sr1(np.diff(path, axis=0)[-5:], hessian)
-    assert_allclose(matrix_of(model_after(quadratic(hessian), path, 5)), expected, atol=1e-10)
+    hessian, path = hessian_of_rank(N, rng), rng.normal(size=(8, N))
+    expected = -dense_bfgs(np.diff(path, axis=0)[-5:], hessian)
+    assert_allclose(matrix_of(model_after(quadratic(-hessian), path, 5)), expected, atol=1e-10)
+
+
+def test_a_rejected_step_teaches_only_where_the_element_is_quadratic():
+    start, step = np.ones(N), np.eye(N)[0]
+    bowl, wall = quadratic(np.eye(N)), lambda z: (np.exp(z).sum(), np.exp(z))
+    for function, has_learnt in ((bowl, True), (wall, False)):
+        model = LimitedMemory(observe(function, start), 5)
+        first = matrix_of(model)
+        model.learn(observe(function, start + 10 * step, start), moves=False)
+        assert np.array_equal(matrix_of(model), first) != has_learnt
 
 
 def test_the_secant_equation_and_the_derivatives_hold_in_any_scales():
