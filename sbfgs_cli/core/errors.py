@@ -15,6 +15,10 @@ class Refusal(ValueError):
         super().__init__("".join(c if c.isprintable() else ascii(c)[1:-1] for c in message))
 
 
+class OtherModel(Refusal):
+    """A journal holds the calls of the same functions, but knows the model in another form."""
+
+
 class EvaluationError(ArithmeticError):
     """A function has no finite value or derivative at a point.
 

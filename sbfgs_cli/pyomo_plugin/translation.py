@@ -5,7 +5,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,7 +30,6 @@ from sbfgs_cli.pyomo_plugin.chains import Links
 from sbfgs_cli.pyomo_plugin.releases import using_insides
 
 _STRING_HEAD = re.compile(r"^h(\d+):", re.MULTILINE)
-_MOST_WRITTEN_OUT = 100_000  # calls, as in 14 steps with two states; that takes about 15 s
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +40,7 @@ class Translation:
     variables: Sequence[Any]
     constraints: Sequence[Any]
     functions: Sequence[CallForm]
+    linked_calls: int  # that it would take to write out the links of its chains
 
 
 class SuffixMarks:
@@ -62,7 +62,7 @@ def translate(
     marks: SuffixMarks,
     grey_boxes: Sequence[Any],
     writer_config: Any = NLWriter.CONFIG,
-    has_journal: bool = False,
+    shares_links: bool = True,
 ) -> Translation:
     source = f"model {block.name}"
     if sos := next(block.component_data_objects(SOSConstraint, active=True), None):
@@ -81,15 +81,11 @@ def translate(
     )
     with _writable(block, grey_boxes):
         try:
-            written = _write(block, config, shares_links=True)
+            written = _write(block, config, shares_links)
         except RecursionError:
             raise Refusal(
                 f"{source}: an expression is nested too deep for Pyomo to write"
             ) from None
-        # A journal knows its model by the expressions, and earlier releases wrote each link out.
-        if has_journal and 0 < written.linked_calls <= _MOST_WRITTEN_OUT:
-            with suppress(RecursionError):
-                written = _write(block, config, shares_links=False)
     writer, info = written.writer, written.info
     if not info.variables:
         raise Refusal(f"{source}: no free variable appears in its objectives or constraints")
@@ -111,7 +107,7 @@ def translate(
     marked = {entity: marks.on(components) for entity, components in parts.items()}
     suffixes = list(_exported_suffixes(block, parts, source))
     model = replace(model, names=names, marked=marked, suffixes=suffixes)
-    return Translation(model, info.variables, info.constraints, functions)
+    return Translation(model, info.variables, info.constraints, functions, written.linked_calls)
 
 
 @dataclass(frozen=True, eq=False)

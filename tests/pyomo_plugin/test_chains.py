@@ -3,6 +3,7 @@ import pyomo.environ as pyo
 import pytest
 
 from sbfgs_cli import Simulation
+from sbfgs_cli.pyomo_plugin import solving
 from sbfgs_cli.pyomo_plugin.translation import SuffixMarks, translate
 from tests.support.periods import (
     LEAST_COST,
@@ -33,12 +34,11 @@ def test_a_chain_runs_each_step_once_at_each_point(link):
     assert report["calls"] <= 24 * report["unknown_evaluations"] <= 24 * 8
 
 
-@pytest.mark.parametrize("has_journal", [False, True])
 @pytest.mark.parametrize("link", LINKS)
-def test_the_written_model_grows_as_the_steps_do(link, has_journal):
+def test_the_written_model_grows_as_the_steps_do(link):
     def size(count):
         m = chain_model(count, LINKS[link])
-        model = translate(m, SuffixMarks(m), [], has_journal=has_journal).model
+        model = translate(m, SuffixMarks(m), []).model
         return len(model.expressions.forest)
 
     assert size(96) < 2.1 * size(48)
@@ -78,7 +78,13 @@ def test_a_chain_in_minimize():
     assert result.unknown_evaluations <= 8
 
 
-def test_a_short_chain_keeps_the_form_by_which_released_journals_know_it():
-    m = chain_model(5, LINKS["outputs"])
-    assert translate(m, SuffixMarks(m), []).model.expressions.n_defined
-    assert not translate(m, SuffixMarks(m), [], has_journal=True).model.expressions.n_defined
+def test_a_journal_that_knows_a_chain_written_out_is_resumed(monkeypatch):
+    def solve(count):
+        return solve_model(chain_model(count, LINKS["outputs"]), journal="calls.db")
+
+    with monkeypatch.context() as as_released:
+        as_released.setattr(solving, "translate", lambda *given: translate(*given[:-1], False))
+        first = solve(5)
+    assert solve(5)["replayed_calls"] == first["calls"] > 0
+    with pytest.raises(ValueError, match="written for another model"):
+        solve(4)

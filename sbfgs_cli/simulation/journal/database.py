@@ -112,7 +112,8 @@ def explaining(path: Path, action: str) -> Iterator[None]:
         yield
     except (*ERRORS, Refusal) as error:
         cause = printable(" ".join(str(error).split()))
-        raise Refusal(f"{path}: cannot {action} the journal: {cause}") from None
+        kind = type(error) if isinstance(error, Refusal) else Refusal
+        raise kind(f"{path}: cannot {action} the journal: {cause}") from None
 
 
 def _words(statements: Sequence[object]) -> list[str]:

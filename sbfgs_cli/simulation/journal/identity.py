@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from hashlib import sha256
 from typing import NamedTuple
 
-from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.errors import OtherModel, Refusal
 from sbfgs_cli.simulation.box import Digest, Identifiable
 from sbfgs_cli.simulation.fingerprint import OVERRIDE, fingerprint
 from sbfgs_cli.simulation.journal.database import Database
@@ -92,7 +92,9 @@ class Identity:
         vouch = f"set {OVERRIDE} = '{token}' on"
         alike = [other for other in known if other.functions == owner.functions]
         if owner.model and alike and all(other.model != owner.model for other in alike):
-            raise Refusal("it was written for another model; name a new file, or delete this one")
+            raise OtherModel(
+                "it was written for another model; name a new file, or delete this one"
+            )
         if owner not in known and (owner.model or not alike):
             way_out = f"; if no result can differ, {vouch} a function" * self._digester.saw_code
             raise Refusal(
