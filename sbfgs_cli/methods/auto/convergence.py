@@ -19,8 +19,9 @@ _PURSUIT, _PATIENCE = 3, 25
 _PATIENCE_SHARE = 10  # a solve that converges slowly gets one more for so many iterations
 _LOWER, _LOWER_AMID_NOISE = 0.7, 0.2  # of the least error so far: that is progress
 
-# Without looking back, `ftol` leaves up to 7 times its share on inverse problems; with it, 1.3.
+# Without looking back, `ftol` leaves up to 7 times its share on inverse problems; with it, 1.4.
 _LAST_STEPS, _LAST_PART = 2, 6  # so many, or one in so many of all
+_FAST = 100.0  # times the promise: a last gain so large shows superlinear convergence
 
 
 def has_ended(state: State, promise: Promise, history: Sequence[Iteration]) -> bool:
@@ -30,7 +31,8 @@ def has_ended(state: State, promise: Promise, history: Sequence[Iteration]) -> b
     """
     if not state.is_settled(promise):
         return False
-    if replace(state, goal=replace(state.goal, asked=state.goal.default)).is_settled(promise):
+    strict = replace(state, goal=replace(state.goal, asked=state.goal.default))
+    if strict.is_settled(promise) or state.gain >= _FAST * promise.gain:
         return True
     values = [line.objective for line in history if line.accepted]
     count = max(_LAST_STEPS, len(values) // _LAST_PART)
