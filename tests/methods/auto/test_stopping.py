@@ -24,11 +24,14 @@ def noisy(case, level):
 @EACH_REGIME
 def test_ftol_stops_sooner_with_about_that_share_left_to_gain(has_gradients):
     box = box_of(lambda x: 10 + rosen(x), has_gradients)
-    full = minimize(None, [0.5, 1.5, 0.7], unknown=box)
-    early = minimize(None, [0.5, 1.5, 0.7], unknown=box, options={"ftol": 1e-4})
-    assert (full.success, early.status) == (True, 0)
-    assert early.unknown_evaluations < full.unknown_evaluations
-    assert early.fun == pytest.approx(10, rel=1e-3)
+    saved = 0
+    for start in np.random.default_rng(0).normal([0.5, 1.5, 0.7], 0.1, (5, 3)):
+        full = minimize(None, start, unknown=box)
+        early = minimize(None, start, unknown=box, options={"ftol": 1e-4})
+        assert (full.success, early.status) == (True, 0)
+        assert early.fun == pytest.approx(10, rel=2e-4)
+        saved += full.unknown_evaluations - early.unknown_evaluations
+    assert saved >= 5
 
 
 def test_a_logarithm_that_falls_for_ever_is_unbounded():
