@@ -90,9 +90,7 @@ class SparseSystem(IterativeSystem):
         if not len(signs):
             return lambda right: ldl.solve(right * free)
 
-        U = U * free
-        Z = np.array([ldl.solve(row) for row in U])
-        capacitance = np.diag(signs) + U @ Z.T
+        capacitance = np.diag(signs) + ldl.inverse_between(U * free)
         scale = np.maximum(1, np.abs(capacitance.diagonal())) ** -0.5
         values, vectors = np.linalg.eigh(capacitance * scale * scale[:, None])
         # Haynsworth's inertia formula, applied both ways to [[S, U'], [U, -1/C]].
@@ -101,8 +99,8 @@ class SparseSystem(IterativeSystem):
         vectors *= scale[:, None]
 
         def solve_once(right: Floats) -> Floats:
-            first = ldl.solve(right * free)
-            return first - (vectors @ ((U @ first) @ vectors / values)) @ Z
+            weights = vectors @ ((U @ ldl.solve(right * free)) @ vectors / values)
+            return ldl.solve((right - weights @ U) * free)
 
         def solve(right: Floats) -> Floats:
             # The identity cancels badly where S is nearly singular; a refinement repairs that.

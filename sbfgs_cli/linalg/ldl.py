@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 import qdldl
-from scipy.sparse import csc_matrix
+from scipy.sparse import csc_matrix, eye_array
+from scipy.sparse.linalg import spsolve_triangular
 
 from sbfgs_cli.core.arrays import Bools, Floats, offsets
 from sbfgs_cli.linalg.sparse import Pattern, Sparse
@@ -42,3 +43,12 @@ class Ldl:
 
     def solve(self, right: Floats) -> Floats:
         return self._solver.solve(right)
+
+    def inverse_between(self, rows: Floats) -> Floats:
+        """rows A⁻¹ rows'. By symmetry it takes only the forward half of each solve."""
+        below, pivots, order = self._solver.factors()
+        lower, right = below + eye_array(len(order), format="csc"), rows.take(order, axis=1).T
+        half = spsolve_triangular(
+            lower, right, unit_diagonal=True, overwrite_A=True, overwrite_b=True
+        )
+        return half.T / pivots @ half

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.linalg.curvature import Curvature, LowRank
@@ -95,9 +95,18 @@ def _in_their_span(pairs: Iterable[Pair], scales: Floats) -> tuple[Floats, list[
     """An orthonormal basis of the scaled pairs, and their coordinates in it, with |s| = 1."""
     vectors = np.array([v for s, y in pairs for v in (s / scales, y * scales)])
     lengths = np.repeat(np.linalg.norm(vectors[::2], axis=1), 2)
-    Q, R = linalg.qr(vectors.T, mode="economic", overwrite_a=True, check_finite=False)
+    Q, R = _tall_qr(vectors.T)
     coordinates = (R / lengths).T
     return Q.T, list(zip(coordinates[::2], coordinates[1::2], strict=True))
+
+
+def _tall_qr(matrix: Floats) -> tuple[Floats, Floats]:
+    """By LAPACK's recursive QR, which is three times as fast as `linalg.qr` on such a matrix."""
+    rank = min(matrix.shape)
+    factors, blocks, _ = lapack.dgeqrt(rank, matrix, overwrite_a=True)
+    identity = np.eye(len(matrix), rank, order="F")
+    Q, _ = lapack.dgemqrt(factors[:, :rank], blocks, identity, overwrite_c=True)
+    return Q, np.triu(factors[:rank])
 
 
 def _by_sr1(basis: Floats, pairs: list[Pair]) -> Compact:
