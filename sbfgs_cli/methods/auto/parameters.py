@@ -120,7 +120,7 @@ WILD = 100.0  # times all changes so far: such a sample would flatten the rest
 
 # The subproblem without constraints.
 COSTLY_STEPS, COSTLY_GAIN = 200, 1e-9  # Newton steps beside a box, until one adds only this share
-SECANT_GAIN = 1e-3  # the same share without kriging, whose models alone are worth more digits
+SECANT_GAIN = 1e-2  # the same share without kriging, whose models alone are worth more digits
 CHEAP_STEPS, CHEAP_GAIN = 4, 0.05  # the same beside marked algebra
 HEAVY_ENTRIES, HEAVY_WIDTH = 500_000, 20  # with more in its matrices, a step outweighs a sample
 HIDDEN_STEPS = 3  # whose gain only the gradients show
