@@ -34,6 +34,12 @@ def test_ftol_stops_sooner_with_about_that_share_left_to_gain(has_gradients):
     assert saved >= 5
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_exact_gradients_reach_a_tight_tol(seed):
+    start = np.random.default_rng(seed).normal([-1.2, 1], 0.1)
+    assert minimize(rosen, start, jac=rosen_der, tol=1e-11).status == 0
+
+
 def test_a_logarithm_that_falls_for_ever_is_unbounded():
     box = box_of(lambda x: (x[0] - 1) ** 2 - np.log(x[1]))
     assert minimize(None, [2, 2], unknown=box, options={"max_evals": 60}).status == 300

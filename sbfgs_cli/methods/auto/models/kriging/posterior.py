@@ -14,6 +14,9 @@ from sbfgs_cli.methods.auto.models.kriging.kernel import radial, radial_change
 from sbfgs_cli.methods.auto.models.kriging.likelihood import Likelihood
 from sbfgs_cli.methods.auto.models.kriging.warps import box_cox
 
+# Near a minimum, rounding hides the gain of so short a step. The trapezoid rule still shows it.
+_SHORT = 1e-7
+
 
 class Posterior:
     def __init__(self, fitted: Likelihood) -> None:
@@ -94,4 +97,6 @@ class Posterior:
             gradients -= D[:g].T @ (second_change[:g, None] * along)
             gradients -= np.outer(u, second[:g] @ along) - U[:g].T @ (second[:g, None] * moved)
             gradients -= (first_change[:g] @ b.reshape(g, -1)).reshape(gradients.shape)
+        if u @ u < _SHORT**2:
+            values = u @ (self.gradient + gradients) / 2
         return values, gradients
