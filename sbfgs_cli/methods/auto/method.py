@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from sbfgs_cli.core.budget import unless_at_limit
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.crossover import crossover
 from sbfgs_cli.methods.auto.loop import Search
 from sbfgs_cli.methods.auto.step import TooHard
 from sbfgs_cli.methods.auto.subproblem.negative_curvature import below_saddle
@@ -33,7 +34,7 @@ def minimise(progress: Progress, start: Iterate) -> Outcome:
     if problem.is_costly or not problem.n_constraints:
         return Search(progress, start, scaling).run()
     first = None if problem.stages else _direct(progress, start, scaling, _MONOTONE)
-    return first or _search_first(progress, start, scaling)
+    return crossover(progress, first or _search_first(progress, start, scaling))
 
 
 def _search_first(progress: Progress, start: Iterate, scaling: Scaling) -> Outcome:
