@@ -9,10 +9,10 @@ set_up() {
     local stamp=$venv/.set-up-$1 state
     state="$root $(cksum <"$root/pyproject.toml")"
     if [[ ! -f $stamp || $(<"$stamp") != "$state" ]]; then
-        {
-            install_package "$2"
-            install_asl || echo "Going on without ASL: the built-in evaluator needs no library."
-        } >&2
+        install_package "$2" >&2
+        if [[ $1 == test ]]; then
+            install_asl >&2 || echo "Going on without ASL, whose tests will be skipped." >&2
+        fi
         echo "$state" >"$stamp"
     fi
     export PATH=$venv/bin:$PATH

@@ -47,12 +47,8 @@ def assemble(
     end_of_terms = parts.known.n_inputs
     parts = with_outputs(parts, attachments)
     calls, grouping = parts.calls, parts.grouping
-    # With nothing unknown a solve makes too few evaluations to repay the import of ASL's Pyomo.
-    is_brief = options.evaluator == "auto" and not (calls or attachments or marked.any())
-    choice = choose_evaluator(
-        "numpy" if is_brief else options.evaluator,
-        [calls.expressions] if calls else [parts.known, parts.terms],
-    )
+    evaluated = [calls.expressions] if calls else [parts.known, parts.terms]
+    choice = choose_evaluator(options.evaluator, evaluated)
 
     in_use = analysis.row_signs[terms.row[terms.numbered]] != 0
     n_unknown = int((marked & in_use).sum())

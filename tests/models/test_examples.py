@@ -57,7 +57,7 @@ def test_three_ways_to_mark_chnrosnb_give_one_solve(shared):
     marked = replace(apart, marked={Entity.OBJECTIVE: np.array([False, True])})
     Path("suffix.nl").write_text(format_nl(marked))
 
-    reports = [report_of(stub) for stub in ("file", "name", "suffix")]
+    reports = [report_of(stub, "evaluator=asl") for stub in ("file", "name", "suffix")]
     for report in reports:
         assert (report["status"], report["evaluator"]) == ("solved", "asl")
         assert report["split"]["unknown_terms"] == len(numbers)

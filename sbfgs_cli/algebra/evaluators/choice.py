@@ -10,7 +10,6 @@ import numpy as np
 from sbfgs_cli.algebra.evaluators.asl.library import find_library, has_interface, is_loadable
 from sbfgs_cli.algebra.expressions import Expressions
 from sbfgs_cli.algebra.operators import Op, is_one_of
-from sbfgs_cli.core.arrays import offsets
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.evaluation import Evaluator
 
@@ -24,10 +23,6 @@ _SAFE_FOR_ASL = (
 _MAX_GROWTH = 4  # of the expressions, when their defined variables are written out for ASL
 _MAX_DEPTH = 1000  # ASL recurses, and a deep expression overflows the stack
 _FREE_GROWTH = 20_000  # nodes
-# On CUTE, NumPy takes 1.5 times ASL's time at 1,000 nodes, 1.1 at 4,000 and 0.75 at 8,000. It
-# saves ASL's set-up, which lasts as long as hundreds of evaluations at those sizes.
-_NUMPY_FROM_NODES = 4000
-_NUMPY_FROM_WIDTH = 500  # ASL's Hessian of a function of a long sum is dense
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,17 +34,16 @@ class Choice:
 
 def choose_evaluator(wanted: str, parts: Sequence[Expressions]) -> Choice:
     """`wanted` is the keyword's value; `parts` is all that the evaluator will be given."""
-    library = find_library() if wanted != "numpy" else None
+    # Whole solves of CUTE's small models take no longer with NumPy, which needs no import of Pyomo.
+    if wanted != "asl":
+        return Choice("numpy", _builtin)
+    library = find_library()
     if library is None or not is_loadable(library):
-        if wanted == "asl":
-            state = f"cannot be loaded from {library}" if library else "is not installed"
-            raise Refusal(
-                f"evaluator=asl: PyNumero's ASL library {state}; "
-                "run `sbfgs --install-asl`, or use evaluator=numpy"
-            )
-        return Choice("numpy", _builtin)
-    if wanted == "auto" and _suits_numpy(parts):
-        return Choice("numpy", _builtin)
+        state = f"cannot be loaded from {library}" if library else "is not installed"
+        raise Refusal(
+            f"evaluator=asl: PyNumero's ASL library {state}; "
+            "run `sbfgs --install-asl`, or use evaluator=numpy"
+        )
     for part in parts:
         if obstacle := _obstacle(part):
             return Choice("numpy", _builtin, f"NumPy evaluates, as ASL is unsafe with {obstacle}.")
@@ -71,22 +65,6 @@ def _asl(expressions: Expressions, library: Path) -> Evaluator:
     if not expressions.pattern.size:
         return _builtin(expressions)
     return AslEvaluator(expressions, library)
-
-
-def _suits_numpy(parts: Sequence[Expressions]) -> bool:
-    if sum(len(part.forest) for part in parts) >= _NUMPY_FROM_NODES:
-        return True
-    return any(_widest_operation(part) >= _NUMPY_FROM_WIDTH for part in parts)
-
-
-def _widest_operation(expressions: Expressions) -> int:
-    """A bound on the number of variables under one nonlinear operation, or in one definition."""
-    forest = expressions.forest
-    additive = is_one_of(forest.op, Op.ADD, Op.SUBTRACT, Op.NEGATE, Op.SUM)
-    scaling = (forest.op == Op.MULTIPLY) & (np.roll(forest.op, -1) == Op.NUMBER)
-    nodes = np.append(np.flatnonzero(~additive & ~scaling), forest.roots[: expressions.n_defined])
-    seen = offsets((forest.op == Op.VARIABLE).astype(np.intp))
-    return int((seen[forest.end[nodes]] - seen[nodes]).max(initial=0))
 
 
 def _obstacle(expressions: Expressions) -> str:

@@ -10,15 +10,15 @@ from sbfgs_cli.algebra.evaluators.asl.library import find_library, install_libra
 from sbfgs_cli.algebra.evaluators.choice import choose_evaluator
 from sbfgs_cli.algebra.operators import Op
 from sbfgs_cli.core.errors import Refusal
-from tests.support.algebra import defined, node, total, variables
+from tests.support.algebra import defined, node, variables
 from tests.support.nl import Nl, valley
 from tests.support.problems import solved
 
 x, y = variables(2)
 
 
-def choice(wanted, objective=x * y, n=2):
-    return choose_evaluator(wanted, [Nl([objective], [1] * n).model().expressions])
+def choice(wanted, objective=x * y):
+    return choose_evaluator(wanted, [Nl([objective], [1, 1]).model().expressions])
 
 
 def test_without_the_library_numpy_evaluates():
@@ -37,9 +37,9 @@ def test_a_damaged_library_counts_as_none(monkeypatch):
 
 
 def test_with_a_pyomo_that_cannot_drive_the_library_numpy_evaluates(asl, monkeypatch):
-    assert choice("auto").name == "asl"
+    assert choice("asl").name == "asl"
     monkeypatch.setitem(sys.modules, "pyomo.contrib.pynumero.asl", None)
-    assert choice("auto").name == "numpy"
+    assert choice("asl").name == "numpy"
     assert "no interface to ASL" in choice("asl").note
 
 
@@ -53,11 +53,7 @@ def test_a_build_without_a_compiler_says_what_to_install(monkeypatch):
 @pytest.mark.usefixtures("asl")
 class TestWithTheLibrary:
     def test_the_keyword_decides(self):
-        assert [choice(name).name for name in ("auto", "asl", "numpy")] == ["asl", "asl", "numpy"]
-
-    def test_auto_leaves_a_function_of_a_long_sum_to_numpy(self):
-        wide = total(variables(600)) ** 2
-        assert [choice(name, wide, 600).name for name in ("auto", "asl")] == ["numpy", "asl"]
+        assert [choice(name).name for name in ("auto", "asl", "numpy")] == ["numpy", "asl", "numpy"]
 
     @pytest.mark.parametrize("fatal", [node(Op.ROUND, x, y), node(Op.LOGISTIC, x), x**1.5])
     def test_what_could_end_the_process_never_reaches_asl(self, fatal):
