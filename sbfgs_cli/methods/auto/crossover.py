@@ -76,7 +76,7 @@ def _solve_linearised(iterate: Iterate) -> tuple[Floats, Floats] | None:
         return None
     lower = np.append(np.maximum(bounds.lower - x, -1.0), bounds.row_lower - c)
     upper = np.append(np.minimum(bounds.upper - x, 1.0), bounds.row_upper - c)
-    end = linprog(
+    end = linprog(  # type: ignore[call-overload]  # the stubs take no sparse matrix
         costs,
         A_eq=sparse.hstack([rows, -sparse.eye_array(len(c))]),
         b_eq=0 * c,
