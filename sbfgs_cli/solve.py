@@ -8,7 +8,7 @@ from itertools import product, zip_longest
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
-from sbfgs_cli.core.budget import Stop
+from sbfgs_cli.core.budget import Failures, Stop
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import BoxSummary, Listener, Result, Setup
@@ -174,7 +174,7 @@ def _result(job: Job, progress: Progress, setup: Setup, outcome: Outcome) -> Res
     timings = budget.timings
     return Result(
         status=outcome.status,
-        reason=outcome.reason,
+        reason=_reason(outcome, budget.failures),
         setup=setup,
         x=best.x if best else _unevaluated_start(problem),
         objective=sense * best.objective + 0.0 if best else math.nan,
@@ -190,12 +190,20 @@ def _result(job: Job, progress: Progress, setup: Setup, outcome: Outcome) -> Res
         calls=budget.calls,
         replayed_calls=budget.replayed_calls,
         products=budget.products,
+        failures=budget.failures,
         history=progress.history,
         seconds=sum(timings.values()),
         timings=timings,
         boxes=_boxes(problem, progress.noise),
         evidence=proof.evidence if proof else None,
     )
+
+
+def _reason(outcome: Outcome, failures: Failures) -> str:
+    """A solve that ends on a failed call, and without a solution, may have ended because of it."""
+    if outcome.status.is_near_solution or not failures.is_latest or " failed: " in outcome.reason:
+        return outcome.reason
+    return "; ".join(filter(None, [outcome.reason, f"the last call of {failures.last}"]))
 
 
 def _gradient(job: Job, iterate: Iterate | None) -> Floats:

@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from sbfgs_cli.core.status import Status
 
@@ -18,6 +19,15 @@ class Stop(Exception):
         self.reason = reason
 
 
+@dataclass(frozen=True)
+class Failures:
+    """The calls of black boxes that have failed, replayed ones included."""
+
+    count: int = 0
+    last: str = ""  # the call and its cause
+    is_latest: bool = False  # no call has worked since
+
+
 class Budget:
     def __init__(self, max_evals: int | None = None, max_time: float | None = None) -> None:
         self.max_evals = math.inf if max_evals is None else max_evals
@@ -26,6 +36,7 @@ class Budget:
         self.unknown_evaluations = 0
         self.calls = 0  # of black boxes
         self.replayed_calls = 0  # answered by the journal instead
+        self.failures = Failures()
         self.products = 0  # of the boxes' Jacobians with vectors, where those are operators
         self.counts_every_point = False  # Newton's method has the marked terms in its known part
         self.has_point = False

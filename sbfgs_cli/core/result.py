@@ -4,11 +4,12 @@ Objectives and multipliers are in the sense that the user stated, maximising inc
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.budget import Failures
 from sbfgs_cli.core.status import Status
 
 
@@ -111,6 +112,7 @@ class Result:
     timings: Mapping[str, float]  # seconds in each part, which add up to `seconds`
     boxes: Sequence[BoxSummary] = ()
     products: int = 0  # of Jacobians that are operators, with vectors
+    failures: Failures = field(default_factory=Failures)
     evidence: Evidence | None = None  # for the codes below 200
 
     @property
@@ -143,6 +145,9 @@ class Listener:
 
     def called(self, done: int, count: int) -> None:
         """So many of one point's black boxes have answered. It ends with `done == count`."""
+
+    def failed(self, sentence: str, cause: str) -> None:
+        """A call has failed. The sentence has the call and the cause."""
 
     def ended(self, result: Result) -> None:
         pass

@@ -10,11 +10,13 @@ from sbfgs_cli.core.terminal import say
 _HEADING = "iter      objective   inf_pr   inf_du    ||d||    shift    alpha   ls   evals"
 _LINES_PER_HEADING = 20
 _NAMED = 5  # boxes in one line
+_CAUSES = 5  # of failures that are shown as they come, since a cause may quote the arguments
 
 
 class Log(Listener):
     def __init__(self, write: Callable[[str], None] = say) -> None:
         self._write = write
+        self._causes: set[str] = set()
 
     def began(self, setup: Setup) -> None:
         split = setup.split
@@ -29,6 +31,11 @@ class Log(Listener):
 
     def noted(self, note: str) -> None:
         self._write(note)
+
+    def failed(self, sentence: str, cause: str) -> None:
+        if cause not in self._causes and len(self._causes) < _CAUSES:
+            self._causes.add(cause)
+            self._write(sentence)
 
     def iterated(self, iteration: Iteration, x: Floats) -> None:
         if iteration.number % _LINES_PER_HEADING == 0:
@@ -79,6 +86,8 @@ def _summary(result: Result) -> Iterator[tuple[str, str]]:
         f", {result.replayed_calls} replayed from the journal" if result.replayed_calls else ""
     )
     yield "Unknown evaluations", f"{result.unknown_evaluations}{calls}{replayed}{')' * bool(calls)}"
+    if failures := result.failures.count:
+        yield "Failed calls", f"{failures}; the last: {result.failures.last}"
     if result.products:
         yield "Jacobian products", str(result.products)
     if noisy := [f"{box.noise:.1e} in {box.name}" for box in result.boxes if box.noise]:

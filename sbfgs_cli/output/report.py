@@ -24,6 +24,8 @@ def format_report(result: Result) -> str:
         "unknown_evaluations": result.unknown_evaluations,
         "calls": result.calls,
         "replayed_calls": result.replayed_calls,
+        "failed_calls": result.failures.count,
+        "last_failure": result.failures.last or None,
         "products": result.products,
         "method": result.setup.method,
         "evaluator": result.setup.evaluator,

@@ -42,7 +42,7 @@ class Dispatcher:
         journal: Records | None = None,
         listeners: Sequence[Listener] = (),
     ) -> None:
-        self.runner, self.budget, self.journal, self._listeners = runner, budget, journal, listeners
+        self.runner, self.budget, self.journal, self.listeners = runner, budget, journal, listeners
 
     def obtain(self, calls: Sequence[Call]) -> Iterator[tuple[Call, Outcome]]:
         """After a failure, some calls may be left out."""
@@ -55,7 +55,7 @@ class Dispatcher:
             return
 
         def show(done: int) -> None:
-            for listener in self._listeners:
+            for listener in self.listeners:
                 listener.called(done, len(calls))
 
         signals = self.budget.signals

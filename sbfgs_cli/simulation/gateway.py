@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
-from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.budget import Budget, Failures
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.simulation.box import (
     Answer,
@@ -121,6 +121,7 @@ class Gateway:
                 for call, outcome in self._dispatcher.obtain(fresh):
                     outcomes[call] = outcome
                     self._remember(call, outcome)
+                    self._count(call, outcome)
         if self._spare:
             self._spare.note(calls, is_answered=not any_failed(outcomes))
         return self._reduced(outcomes)
@@ -142,6 +143,15 @@ class Gateway:
         if outgrown:
             raise Revised
         return outcomes
+
+    def _count(self, call: Call, outcome: Outcome) -> None:
+        before = self.budget.failures
+        if isinstance(outcome, Answer):
+            self.budget.failures = replace(before, is_latest=False)
+            return
+        self.budget.failures = Failures(before.count + 1, str(self._error(call, outcome)), True)
+        for listener in self._dispatcher.listeners:
+            listener.failed(self.budget.failures.last, outcome.cause)
 
     def _error(self, call: Call, failure: Failure) -> EvaluationError:
         shown = show_call(self.boxes[call.box], np.frombuffer(call.arguments))

@@ -43,7 +43,8 @@ class Judge:
         if self._is_near(proof, tolerances):
             return Outcome(Status.STALLED, centre, f"{cause}; {reached}", proof)
         reason = f"{cause}; {proof.objection}; {reached}"
-        if self._progress.problem.is_costly and self._progress.problem.has_gradients:
+        problem = self._progress.problem
+        if problem.is_costly and problem.has_gradients and not problem.budget.failures.is_latest:
             reason += "; a black box's gradient may be wrong: try check_gradients=1"
         return Outcome(Status.NO_PROGRESS, centre, reason, proof)
 

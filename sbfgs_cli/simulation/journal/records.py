@@ -28,9 +28,13 @@ class Journal:
         self._database, self._table, self._fits, self._claim = database, table, fits, claim
 
     def get(self, call: Call) -> Outcome | None:
+        """None also for a failure after which its box never worked, which may be an outage."""
         with explaining(self._database.path, "read"):
-            rows = self._database.run(f"SELECT * FROM {self._table} {_BY_KEY}", *_key(call))
-            return self._decoded(*rows[0])[1] if rows else None
+            rows = self._database.run(f"SELECT rowid, * FROM {self._table} {_BY_KEY}", *_key(call))
+            outcome = self._decoded(*rows[0][1:])[1] if rows else None
+            if isinstance(outcome, Failure) and not self._has_worked(call.box, after=rows[0][0]):
+                return None
+            return outcome
 
     def put(self, call: Call, outcome: Outcome) -> None:
         """The call is on the disk when this returns."""
@@ -41,6 +45,8 @@ class Journal:
             fields = (None, *map(_blob, outcome.marked))
         self._claim()
         try:
+            if isinstance(outcome, Answer):
+                self._forget_outage(call)
             insertion = f"INSERT OR IGNORE INTO {self._table} VALUES (?, ?, ?, ?, ?, ?, ?)"
             self._database.run(insertion, *_key(call), *fields)
         except ERRORS as error:
@@ -54,8 +60,11 @@ class Journal:
             return rows[0][0] if rows else None
 
     def boxes_between(self, first: int, last: int) -> list[tuple[int, int]]:
-        """The row and the box of each call strictly between these rows."""
-        query = f"SELECT rowid, box FROM {self._table} WHERE rowid > ? AND rowid < ? ORDER BY rowid"
+        """The row and the box of each call that worked, strictly between these rows."""
+        query = (
+            f"SELECT rowid, box FROM {self._table} "
+            "WHERE rowid > ? AND rowid < ? AND failure IS NULL ORDER BY rowid"
+        )
         with explaining(self._database.path, "read"):
             return self._database.run(query, first, last)
 
@@ -67,6 +76,18 @@ class Journal:
             ):
                 raise Refusal(_DAMAGED)
             return self._decoded(*rows[0])
+
+    def _has_worked(self, box: int, after: int) -> bool:
+        # The plus sign makes SQLite walk on from the row, and not through all of the box's calls.
+        query = f"SELECT 1 FROM {self._table} WHERE rowid > ? AND +box = ? AND failure IS NULL"
+        return bool(self._database.run(f"{query} LIMIT 1", after, box))
+
+    def _forget_outage(self, call: Call) -> None:
+        """A call that failed before has worked, so its box's failures since then prove nothing."""
+        query = f"SELECT rowid FROM {self._table} {_BY_KEY} AND failure IS NOT NULL"
+        for (row,) in self._database.run(query, *_key(call)):
+            outage = "WHERE rowid >= ? AND box = ? AND failure IS NOT NULL"
+            self._database.run(f"DELETE FROM {self._table} {outage}", row, call.box)
 
     def _decoded(
         self, box: int, order: int, key: object, failure: object, *blobs: object
