@@ -10,15 +10,18 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.linalg import qr
 
 from sbfgs_cli.core.arrays import Bools, Floats, Ints, distinct, patternless
 from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.differences.lines import Line, Lines
 from sbfgs_cli.differences.stencils import Stencil
 from sbfgs_cli.differences.tables import deviations
 from sbfgs_cli.linalg.evaluation import Evaluator
+from sbfgs_cli.linalg.fence import Fence
 from sbfgs_cli.linalg.sparse import Sparse
 
 _EPSILON = float(np.finfo(float).eps)
@@ -89,7 +92,7 @@ class _Search:
     least: float  # a smaller change in them suggests too short a step
     most: float  # a larger one suggests too long a step
     of_arguments: Floats
-    stencils: dict[int, Stencil]  # by input
+    stencils: dict[Line, Stencil]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +105,9 @@ class Differencer:
     upper: Floats
     guards: Evaluator | None = None
     stated_noise: float | None = None  # relative
-    # The latest places asked for: some inputs, the one that was moved, and its value.
-    visited: deque[tuple[Floats, int, float]] = field(default_factory=lambda: deque(maxlen=1000))
+    fence: Fence | None = None
+    # The latest places asked for. Each is made when it is wanted, since the inputs may be many.
+    visited: deque[Callable[[], Floats]] = field(default_factory=lambda: deque(maxlen=1000))
     _noise: dict[int, float] = field(default_factory=dict)  # relative, by box
     _sizes: dict[_Key, float] = field(default_factory=dict)  # of a site's first results
     _factors: dict[tuple[_Key, int], float] = field(default_factory=dict)  # on steps too long
@@ -131,15 +135,23 @@ class Differencer:
     ) -> list[Differences]:
         """With these steps in the inputs, which only a bound or a failure changes."""
         jacobian, found = self.arguments.at(inputs).jacobian(), []
+        through = self._lines(inputs, steps)
         for subject in subjects:
-            columns, of_arguments = self._directions(jacobian.row_range(subject.site.rows))
+            lines, of_arguments = self._directions(jacobian.row_range(subject.site.rows), through)
             stencils = {
-                j: self._stencil(inputs, j, steps[j], steps[j], 1 + int(is_central[j]))
-                for j in columns.tolist()
+                line: self._stencil(line, steps[j], steps[j], 1 + int(is_central[j]))
+                for line in lines
+                for j in (line.column,)
             }
             found.append(_Search(subject, -1.0, np.inf, of_arguments, stencils))
-        self._settle(found, inputs)
-        return [self._differences(search, inputs) for search in found]
+        self._settle(found)
+        return [self._differences(search) for search in found]
+
+    def within(self, inputs: Floats, move: Floats) -> Floats:
+        """A move much like this one, that the fence allows."""
+        if not self.fence:
+            return move
+        return self.fence.keep(inputs + move, inputs, self.lower, self.upper) - inputs
 
     def noise(self, subject: Subject, inputs: Floats, scales: Floats) -> float:
         """The relative noise of a box's values."""
@@ -155,11 +167,12 @@ class Differencer:
         for step in _NOISE_STEPS:
             move = np.minimum(step * way, np.maximum(above, below) / (_NOISE_POINTS + 1))
             move = np.where(above >= below, move, -move)
+            move = self.within(inputs, _NOISE_POINTS * move) / _NOISE_POINTS if self.fence else move
             line = [inputs + k * move for k in range(1, _NOISE_POINTS + 1)]
             if any(self._leaves_branch(inputs, point) for point in line):
                 break
             runs = [(subject, self._arguments(subject, point)) for point in line]
-            self.visited.extend((point, 0, point[0]) for point in line)
+            self.visited.extend(point.copy for point in line)
             others = self.run(runs, range(len(runs)))
             if any(isinstance(found, EvaluationError) for found in others):
                 break
@@ -184,38 +197,38 @@ class Differencer:
             size = max(size, self._sizes.setdefault(key, size))
             most = min(_MOST_CHANGE, _MOST_SENSITIVITY * step) * size or np.inf
             least = _LEAST_CHANGE * step**2 * size if n_points == 1 else 0.0
-            columns, of_arguments = self._directions(jacobian.row_range(subject.site.rows))
+            through = self._lines(inputs, step * np.where(scales > 0, scales, 1.0))
+            lines, of_arguments = self._directions(jacobian.row_range(subject.site.rows), through)
             stencils = {}
-            for column in columns.tolist():
+            for line in lines:
+                column = line.column
                 length = step * (scales[column] or 1.0) * self._factors.get((key, column), 1.0)
-                stencils[column] = self._stencil(inputs, column, scales[column], length, n_points)
+                stencils[line] = self._stencil(line, scales[column], length, n_points)
             found.append(_Search(subject, least, most, of_arguments, stencils))
-        self._settle(found, inputs)
+        self._settle(found)
         for search in found:
-            for column, stencil in search.stencils.items():
+            for line, stencil in search.stencils.items():
                 if stencil.was_too_long:
-                    factor = self._factors.get((search.subject.key, column), 1.0)
-                    self._factors[search.subject.key, column] = (
-                        factor * stencil.step / stencil.first_step
-                    )
-        return [self._differences(search, inputs) for search in found]
+                    factor = self._factors.get(where := (search.subject.key, line.column), 1.0)
+                    self._factors[where] = factor * stencil.step / stencil.first_step
+        return [self._differences(search) for search in found]
 
-    def _settle(self, searches: Sequence[_Search], inputs: Floats) -> None:
+    def _settle(self, searches: Sequence[_Search]) -> None:
         """Each round's calls go out together, so that workers can share them."""
         pending = [(own, *entry) for own in searches for entry in own.stencils.items()]
         failure = None
         for _ in range(_ROUNDS):
             places = [stencil.places() for _, _, stencil in pending]
             wanted = [
-                (own.subject, self._arguments(own.subject, _moved(inputs, column, place)))
-                for (own, column, _), own_places in zip(pending, places, strict=True)
+                (own.subject, self._arguments(own.subject, line.at(place)))
+                for (own, line, _), own_places in zip(pending, places, strict=True)
                 for place in own_places
             ]
             numbers = _numbered([subject.site.rows.start for subject, _ in wanted])
-            for (_, column, _), own_places in zip(pending, places, strict=True):
-                self.visited.extend((inputs, column, place) for place in own_places)
+            for (_, line, _), own_places in zip(pending, places, strict=True):
+                self.visited.extend(partial(line.at, place) for place in own_places)
             outcomes, unsettled = iter(self.run(wanted, numbers)), []
-            for (own, column, stencil), own_places in zip(pending, places, strict=True):
+            for (own, line, stencil), own_places in zip(pending, places, strict=True):
                 changes: dict[float, Floats | None] = {}
                 for place, found in zip(own_places, outcomes, strict=False):
                     if isinstance(found, EvaluationError):
@@ -223,31 +236,34 @@ class Differencer:
                     else:
                         changes[place] = found - own.subject.results
                 if not stencil.is_settled_by(changes, own.least, own.most):
-                    unsettled.append((own, column, stencil))
+                    unsettled.append((own, line, stencil))
             if not (pending := unsettled):
                 break
         if failure and any(not stencil.changes for _, _, stencil in pending):
             raise failure
 
-    def _differences(self, search: _Search, inputs: Floats) -> Differences:
+    def _differences(self, search: _Search) -> Differences:
         stencils, results = search.stencils, search.subject.results
         first, second = np.zeros((2, len(results), len(stencils)))
         for k, stencil in enumerate(stencils.values()):
             first[:, k], second[:, k] = stencil.derivative(), stencil.second_derivative()
         samples = [
-            (self._arguments(search.subject, _moved(inputs, column, place)), results + change)
-            for column, stencil in stencils.items()
+            (self._arguments(search.subject, line.at(place)), results + change)
+            for line, stencil in stencils.items()
             for place, change in stencil.changes.items()
         ]
         steps = np.array([stencil.shortest for stencil in stencils.values()])
-        columns = np.array(list(stencils), np.intp)
+        columns = np.array([line.column for line in stencils], np.intp)
         return Differences(columns, first, second, search.of_arguments, steps, samples)
 
     def _arguments(self, subject: Subject, inputs: Floats) -> Floats:
         return self.arguments.at(inputs).values[subject.site.rows] + 0.0
 
-    def _directions(self, jacobian: Sparse) -> tuple[Ints, Floats]:
-        """As few movable inputs as span the arguments' changes, and those changes."""
+    def _lines(self, inputs: Floats, steps: Floats) -> Lines:
+        return Lines(inputs, self.lower, self.upper, self.fence, steps)
+
+    def _directions(self, jacobian: Sparse, through: Lines) -> tuple[list[Line], Floats]:
+        """The lines of as few movable inputs as span the arguments' changes, and those changes."""
         columns = distinct(jacobian.pattern.indices)
         columns = columns[self.lower[columns] < self.upper[columns]]
         changes = (jacobian @ Sparse.selection(columns, jacobian.shape[1]).T).to_dense()
@@ -256,17 +272,19 @@ class Differencer:
             sizes = np.abs(changes).max(axis=1, keepdims=True)
             pivots = qr(changes / np.where(sizes > 0, sizes, 1), mode="r", pivoting=True)[1]
             chosen = np.sort(pivots[:count])
-        return columns[chosen], changes[:, chosen]
+        lines, changes = list(map(through.along, columns[chosen].tolist())), changes[:, chosen]
+        for k, line in enumerate(lines):
+            if line.way is not None:
+                changes[:, k] = jacobian.dot(line.way)
+        return lines, changes
 
-    def _stencil(
-        self, inputs: Floats, column: int, scale: float, step: float, n_points: int
-    ) -> Stencil:
-        x, lower, upper = (float(array[column]) for array in (inputs, self.lower, self.upper))
+    def _stencil(self, line: Line, scale: float, step: float, n_points: int) -> Stencil:
+        x, lower, upper = float(line.origin[line.column]), line.lower, line.upper
         # Off its branch, a call has no arguments.
         if self.guards:
             lower, upper = max(lower, x - 2 * step), min(upper, x + 2 * step)
             lower, upper = (
-                x if self._leaves_branch(inputs, _moved(inputs, column, end)) else end
+                x if self._leaves_branch(line.origin, line.at(end)) else end
                 for end in (lower, upper)
             )
         return Stencil(x, lower, upper, scale, step, n_points)
@@ -291,9 +309,3 @@ def _numbered(sites: Sequence[int]) -> list[int]:
         counts[site] += 1
         numbers.append(counts[site])
     return numbers
-
-
-def _moved(inputs: Floats, column: int, place: float) -> Floats:
-    moved = inputs.copy()
-    moved[column] = place
-    return moved

@@ -28,7 +28,10 @@ def random_directions(
         np.where(above >= below, 1.0, -1.0),
         random.choice([-1.0, 1.0], shape),
     )
-    return (signs * sizes * random.uniform(0.5, 1, shape)).T
+    ways = signs * sizes * random.uniform(0.5, 1, shape)
+    if differencer.fence:
+        ways = np.array([differencer.within(inputs, _NEAR_A_BOUND * way) for way in ways])
+    return ways.T
 
 
 def along(differencer: Differencer, inputs: Floats, directions: Floats) -> Differencer:
@@ -50,6 +53,8 @@ def along(differencer: Differencer, inputs: Floats, directions: Floats) -> Diffe
         guards=differencer.guards and restricted(differencer.guards),
         lower=ends.min(axis=0).max(axis=0, where=moves, initial=-np.inf),
         upper=ends.max(axis=0).min(axis=0, where=moves, initial=np.inf),
+        fence=differencer.fence
+        and differencer.fence.through(inputs, Sparse.from_dense(directions)),
         visited=deque(maxlen=0),
         _factors={},
     )

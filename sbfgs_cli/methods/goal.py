@@ -10,6 +10,7 @@ from sbfgs_cli.methods.optimality import Iterate
 from sbfgs_cli.problem.problem import Problem
 
 NEAR = 30.0  # the looseness at which a point is near a solution, or nearly feasible
+ON_EDGE = 2e-5  # of the objective's size: the gain left on an edge, of which a run shows one bit
 _FROM_VALUES = 10.0  # the looseness without gradients: only a fit gets the last digits cheaply
 
 

@@ -86,6 +86,12 @@ class NoiseMeter:
         step = length * sizes * np.sign(patternless(len(x) + self.count)[self.count :])
         end = x + _MOST_STEPS * step
         step[(end < bounds.lower) | (end > bounds.upper)] *= -1
+        if point.problem.fence:
+            ends = (
+                np.clip(x + k * _MOST_STEPS * step, bounds.lower, bounds.upper) for k in (1, -1)
+            )
+            steps = ((point.problem.fenced(end, x) - x) / _MOST_STEPS for end in ends)
+            step = max(steps, key=lambda own: norm(own / sizes))
         line, levels = [point], [0 * at.sample.values for at in point.stages_at]
         with suppress(EvaluationError):
             while not _is_long_enough(line):

@@ -20,6 +20,11 @@ class Outcome:
     reason: str = ""
     proof: Proof | None = None  # the attempt at one, whether or not it holds
 
+    @property
+    def is_interior_success(self) -> bool:
+        """A success that no edge holds in place, so that steps from it can be trusted."""
+        return self.status.is_success and not (self.proof and self.proof.guide.is_at_edge)
+
 
 def better(first: Outcome, second: Outcome, goal: Goal) -> Outcome:
     """Of two at the same solution: by their codes, and then by how they miss `tol`."""

@@ -53,12 +53,18 @@ class Progress:
                 self.runs.consider(assess(values_at(self.problem, best.x, may_call=False)))
 
     def evaluate(self, x: Floats, duals: Floats | None = None) -> Iterate:
-        problem = self.problem
+        problem, x = self.problem, self._fenced(x)
         if not self._is_resuming:
             problem.budget.begin_point(is_costly=bool(problem.stages))
         self._is_resuming = False
+        failures = problem.budget.failures.count
         try:
             iterate = assess(problem.at(x), duals)
+        except EvaluationError:
+            is_by_box = problem.budget.failures.count > failures
+            if is_by_box and (centre := self.runs.centre):
+                self.runs.trials.add_failure(x, centre.x)
+            raise
         except Stop:
             # The limit may have come in the differences, after the value itself was found.
             with suppress(EvaluationError, Stop):
@@ -77,9 +83,16 @@ class Progress:
     def probe(self, x: Floats) -> Point:
         """Values alone, which no model learns from."""
         self.problem.budget.begin_point(is_costly=True)
-        point = values_at(self.problem, x)
+        point = values_at(self.problem, self._fenced(x))
         self.runs.consider(assess(point))
         return point
+
+    def _fenced(self, x: Floats) -> Floats:
+        problem, centre = self.problem, self.runs.centre
+        if not problem.fence:
+            return x
+        start = np.clip(problem.start, problem.bounds.lower, problem.bounds.upper)
+        return problem.fenced(x, centre.x if centre else start)
 
     def record(self, iterate: Iterate, **step: Any) -> None:
         """Add a line to the history. `step` has further fields of `Iteration`."""

@@ -14,6 +14,7 @@ from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.methods.certificate.criteria import Extent, allowed_violations
 from sbfgs_cli.methods.goal import NEAR, Goal
 from sbfgs_cli.methods.optimality import Iterate, assess, row_rounding, row_terms
+from sbfgs_cli.methods.trials import Trials
 from sbfgs_cli.problem.first_scales import filled
 from sbfgs_cli.problem.problem import Point, Problem
 from sbfgs_cli.problem.stage import BoxSample, NarrowCall
@@ -34,6 +35,7 @@ class Runs:
             maxlen=0 if is_known else max(2, min(_RECENT, affordable))
         )
         self.extent = Extent(np.zeros(problem.n_variables), 0.0)
+        self.trials = Trials(problem)
         self._samples: dict[NarrowCall, list[BoxSample]] = defaultdict(list)
         self._start: Iterate | None = None
         self._centre: Iterate | None = None
@@ -71,9 +73,12 @@ class Runs:
 
     def add(self, iterate: Iterate) -> None:
         self.recent.append(iterate)
+        calls = set()
         for stage, at in zip(self._problem.stages, iterate.point.stages_at, strict=True):
             for call in stage.narrow_calls:
-                self.samples(call).append(call.sample_of(at.coordinates.values, at.sample))
+                self.samples(call).append(own := call.sample_of(at.coordinates.values, at.sample))
+                calls.add(own.coordinates.tobytes())
+        self.trials.add_success(iterate.x, calls)
         self.consider(iterate)
 
     def add_stars(self, stars: list[Star]) -> None:

@@ -8,8 +8,9 @@ import numpy as np
 
 from sbfgs_cli.algebra.analysis import Analysis
 from sbfgs_cli.algebra.evaluators.choice import choose_evaluator
+from sbfgs_cli.algebra.expressions import Expressions
 from sbfgs_cli.algebra.model import Entity, Model
-from sbfgs_cli.algebra.operators import KINKED, is_one_of
+from sbfgs_cli.algebra.operators import KINKED, Op, is_one_of
 from sbfgs_cli.algebra.sharing import Share
 from sbfgs_cli.algebra.splitting import split
 from sbfgs_cli.algebra.suffixes import DUAL, LOWER_DUAL, SCALING, UPPER_DUAL, suffix_values
@@ -18,6 +19,7 @@ from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.linalg.evaluation import LinearMap
+from sbfgs_cli.linalg.fence import Fence
 from sbfgs_cli.problem.attachments import Attachment, with_outputs
 from sbfgs_cli.problem.builder import Builder, Job, Statement
 from sbfgs_cli.problem.call_stages import bind_calls
@@ -68,6 +70,7 @@ def assemble(
         sense=analysis.sense,
         has_kinks=bool(is_one_of(parts.known.forest.op, *KINKED).any()),
         notes=[*analysis.notes, *filter(None, [choice.note])],
+        fence=_fence(parts.known, model) if calls or attachments else None,
     )
 
     builder = Builder(statement, budget, options)
@@ -88,6 +91,16 @@ def assemble(
     if budget.counts_every_point:
         builder.touch(terms.apart.select(np.flatnonzero(marked & in_use)).pattern.indices)
     return builder.build()
+
+
+def _fence(known: Expressions, model: Model) -> Fence | None:
+    """A linear row's tree is a constant."""
+    forest, roots = known.forest, known.row_roots[1:]
+    is_linear = forest.op[roots] == Op.NUMBER
+    constants = np.where(is_linear, forest.datum[roots], 0.0)
+    sides = model.constraint_lower - constants, model.constraint_upper - constants
+    linear = known.linear.row_range(slice(1, known.n_rows))
+    return Fence.among(linear, *sides, is_linear, len(model.start))
 
 
 def _share_of(found: ScalarFunction | Output) -> Share | None:

@@ -16,6 +16,7 @@ from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Split
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.linalg.evaluation import Evaluator, LinearMap
+from sbfgs_cli.linalg.fence import Fence
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment, uses_of
 from sbfgs_cli.problem.call_stages import BoxUse, StageBuilder
@@ -76,6 +77,7 @@ class Statement:
     sense: float = 1.0
     has_kinks: bool = False
     notes: Sequence[str] = ()
+    fence: Fence | None = None
 
 
 class Builder:
@@ -128,6 +130,7 @@ class Builder:
             sense=statement.sense,
             has_kinks=statement.has_kinks,
             names=statement.names,
+            fence=statement.fence if self._boxes else None,
         )
         split = Split(
             variables=problem.n_variables,
@@ -154,7 +157,9 @@ class Builder:
         lower, upper = np.append(bounds.lower, -free), np.append(bounds.upper, free)
         scales = partial(scales_before_derivatives, statement.start, bounds, statement.hints)
         for uses, arguments in self._calls:
-            builder = StageBuilder(gateway, arguments, lower, upper, scales, self._options)
+            builder = StageBuilder(
+                gateway, arguments, lower, upper, scales, self._options, statement.fence
+            )
             # A box that was reduced has no Hessian, whatever its mark.
             yield from builder.stages(
                 [

@@ -14,6 +14,7 @@ from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.differences.differencer import Differencer, Site
 from sbfgs_cli.linalg.evaluation import Evaluator
+from sbfgs_cli.linalg.fence import Fence
 from sbfgs_cli.problem.call_elements import CallElements, blocks_of, run_subjects
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.simulation.adapters.functions import FunctionBox, ScalarFunction
@@ -80,6 +81,7 @@ class StageBuilder:
     upper: Floats
     scales: Callable[[Floats], Floats]  # of all inputs, for differences
     options: Options
+    fence: Fence | None
 
     def stages(self, uses: Sequence[BoxUse]) -> Iterator[Stage]:
         groups: dict[tuple[int, bool, bool], list[BoxUse]] = {}
@@ -105,7 +107,9 @@ class StageBuilder:
             [Site(use.box, slice(starts[i], starts[i + 1])) for i, use in enumerate(uses)],
             self.gateway,
             arguments,
-            Differencer(run, arguments, self.lower, self.upper, guards, self.options.noise),
+            Differencer(
+                run, arguments, self.lower, self.upper, guards, self.options.noise, self.fence
+            ),
             self.scales,
             Order.HESSIAN if is_known else Order.GRADIENT,
             differences_hessians and not is_known,

@@ -14,6 +14,7 @@ from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.evaluation import Evaluation, Evaluator
+from sbfgs_cli.linalg.fence import Fence
 from sbfgs_cli.linalg.sparse import Pattern, Sparse, add
 from sbfgs_cli.problem.stage import Elements, NarrowCall, Sample, Stage
 
@@ -52,6 +53,7 @@ class Problem:
     sense: float = 1.0  # -1 where row 0 is the negative of the user's objective
     has_kinks: bool = False  # in the known part
     names: Names = field(default_factory=Names)
+    fence: Fence | None = None  # for the runs of boxes
 
     @property
     def n_variables(self) -> int:
@@ -88,6 +90,10 @@ class Problem:
     @cached_property
     def is_bounded(self) -> Bools:
         return np.isfinite(self.bounds.lower) | np.isfinite(self.bounds.upper)
+
+    def fenced(self, x: Floats, centre: Floats) -> Floats:
+        """The nearest point that keeps the linear inequalities which the centre meets."""
+        return self.fence.keep(x, centre, self.bounds.lower, self.bounds.upper) if self.fence else x
 
     def at(self, x: Floats, stand_ins: Sequence[Elements] | None = None) -> Point:
         """Evaluate the problem, or its model with stand-ins for the stages' elements."""

@@ -51,12 +51,9 @@ def take_side_runs(problem: Problem) -> Iterator[Point]:
     """The points that differences have visited, where every box has run. Each comes once."""
     for stage in problem.stages:
         while isinstance(stage.elements, CallElements) and stage.elements.differencer.visited:
-            inputs, column, place = stage.elements.differencer.visited.popleft()
-            if column < problem.n_variables:
-                x = inputs[: problem.n_variables].copy()
-                x[column] = place
-                with suppress(EvaluationError):
-                    yield values_at(problem, x, may_call=False)
+            x = stage.elements.differencer.visited.popleft()()[: problem.n_variables]
+            with suppress(EvaluationError):
+                yield values_at(problem, x, may_call=False)
 
 
 def values_at(problem: Problem, x: Floats, may_call: bool = True) -> Point:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sbfgs_cli.algebra.model import Names
-from sbfgs_cli.core.arrays import Floats, Ints
+from sbfgs_cli.core.arrays import Bools, Floats, Ints
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import EvaluationError, Refusal
 from sbfgs_cli.core.options import Options
@@ -16,6 +16,7 @@ from sbfgs_cli.frontends.callables.functions import UserFunction
 from sbfgs_cli.frontends.callables.known import KnownFunction, KnownRows, caught
 from sbfgs_cli.frontends.callables.limits import Constraint, read_sides
 from sbfgs_cli.frontends.callables.losses import Loss
+from sbfgs_cli.linalg.fence import Fence
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment
 from sbfgs_cli.problem.builder import Builder, Job, Statement
@@ -77,17 +78,22 @@ class Gathering:
         survey = Survey(options, self._budget)
         self._lay_out(self._make_boxes(survey))
         n, rows = len(self._start), self._rows(loss)
-        sides = map(np.concatenate, zip(*self._sides, strict=True))
+        lower, upper = map(np.concatenate, zip(*self._sides, strict=True))
+        # The rows of other constraints have no entries in this matrix, or only those of outputs.
+        linear = rows.linear.row_range(slice(1, 1 + len(lower)))
+        fence = Fence.among(linear, lower, upper, np.ones(len(lower), bool), n)
+        self._check_kept(fence, lower < upper)
         statement = Statement(
             rows=rows,
             n_inputs=rows.linear.shape[1],
             start=self._start,
-            bounds=Bounds(self._lower, self._upper, *sides),
+            bounds=Bounds(self._lower, self._upper, lower, upper),
             names=Names([f"x[{index}]" for index in range(n)], self._row_names),
             evaluator="callables",
             identity=self._identity,
             known_terms=len(self._known),
             hints=hints,
+            fence=fence,
         )
         builder = Builder(statement, self._budget, options)
         builder.attach(self._attachments, n)
@@ -97,6 +103,18 @@ class Gathering:
             if not known.function.order
         ]
         return replace(builder.build(), surveyed=survey.identity, differenced=differenced)
+
+    def _check_kept(self, fence: Fence | None, is_inequality: Bools) -> None:
+        """As in SciPy, `keep_feasible` needs a start that is feasible, and ignores equalities."""
+        is_held, start = ~is_inequality, np.clip(self._start, self._lower, self._upper)
+        if fence:
+            is_held[fence.constraints] = fence.is_met(start)
+        for constraint, rows in zip(self.constraints, self.constraint_rows, strict=True):
+            if (constraint.is_kept & ~is_held[rows]).any():
+                raise Refusal(
+                    f"{constraint.name}: keep_feasible needs a constraint on the variables alone, "
+                    "and a start that meets it"
+                )
 
     def _is_cheap(self, function: UserFunction, hessian: Callable[..., Matrix] | None) -> bool:
         """Whoever names simulations has said what is costly."""

@@ -24,6 +24,7 @@ class Constraint:
     lower: Any
     upper: Any
     hessian: Callable[[Floats, Floats], Matrix] | None = None
+    is_kept: Any = False  # SciPy's keep_feasible
 
 
 def read_bounds(bounds: Any, n: int) -> tuple[Floats, Floats]:
@@ -56,10 +57,10 @@ def read_constraints(constraints: Any, n: int) -> Iterator[Constraint]:
         () if constraints is None else [constraints] if is_one else constraints
     ):
         name = f"constraints[{index}]"
-        if np.any(getattr(given, "keep_feasible", False)):
-            raise Refusal(f"{name}: keep_feasible is not supported; only bounds always hold")
         if isinstance(given, LinearConstraint):
-            yield Constraint(name, given.A, given.lb, given.ub)
+            yield Constraint(name, given.A, given.lb, given.ub, is_kept=given.keep_feasible)
+        elif np.any(getattr(given, "keep_feasible", False)):
+            raise Refusal(f"{name}: keep_feasible is supported only for a LinearConstraint")
         elif isinstance(given, NonlinearConstraint):
             function = UserFunction.of(name, {"fun": given.fun, "jac": given.jac}, (), n)
             yield Constraint(

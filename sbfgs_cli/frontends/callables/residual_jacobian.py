@@ -48,6 +48,8 @@ def residual_jacobian(
     def changes(steps: Floats) -> tuple[Floats, Floats]:
         inputs = np.tile(point.inputs, (len(steps), 1))
         inputs[:, free] = np.clip(x[free] + steps * scales, bounds.lower[free], bounds.upper[free])
+        for row in inputs:
+            row[: len(x)] = point.problem.fenced(row[: len(x)], x)
         for elements in {id(s.elements): s.elements for s in sources}.values():
             own = [source for source in sources if source.elements is elements]
             values = elements.values_of([source.number for source in own], inputs)

@@ -84,6 +84,8 @@ class Convergence:
         sizes = np.abs(state.centre.x) / state.scaling.variables
         is_unseen = promise.step <= ROUNDING * sizes.max(initial=0.0)
         patience = _PATIENCE
+        if state.is_loud:
+            patience += 10 * len(sizes)
         hidden = state.noise.objective
         if state.centre.point.problem.has_gradients and not state.is_noisy:
             # The rounding of a large offset hides gains that matter, but not the gradients.

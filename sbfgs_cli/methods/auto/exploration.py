@@ -12,8 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.regression import planned
 from sbfgs_cli.methods.auto.step import Step
 from sbfgs_cli.methods.auto.surrogate import Surrogate
+from sbfgs_cli.methods.goal import NEAR
 from sbfgs_cli.methods.noise import NoiseMeter
 from sbfgs_cli.problem.scaling import SHORT_STEP
 
@@ -24,6 +26,7 @@ class Exploration:
         self._has_failed = False  # the last ordinary step was poor
         self._misses = 0  # short steps that were poor, since the noise was last measured
         self._has_explored = False
+        self._is_unsure = False
 
     def note(self, step: Step, ratio: float) -> None:
         self._has_explored = step.is_exploring
@@ -31,6 +34,7 @@ class Exploration:
         self._misses += ratio < P.POOR and is_short
         if not step.is_exploring:
             self._has_failed = ratio < P.POOR
+            self._is_unsure = self._has_failed or step.predicted < step.state.noise.objective
 
     def note_measurement(self) -> None:
         self._misses = 0
@@ -51,6 +55,8 @@ class Exploration:
         state = step.state
         if not surrogate.problem.modelled_calls:
             return step
+        if state.is_loud and state.is_feasible(state.centre, NEAR):
+            return planned(surrogate, step, self._random, self._has_explored or not self._is_unsure)
         if state.is_noisy and step.predicted <= state.noise.objective:
             # The region has shrunk into the noise, where a poll tells more than further steps.
             step = replace(step, promise=replace(step.promise, gain=step.predicted))

@@ -18,13 +18,15 @@ from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.contradictions import Contradictions
 from sbfgs_cli.methods.auto.convergence import Convergence, has_ended
 from sbfgs_cli.methods.auto.damping import damped
+from sbfgs_cli.methods.auto.edges.edge import Edge, along
 from sbfgs_cli.methods.auto.exploration import Exploration
 from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.models.stand_in import Unexplored
 from sbfgs_cli.methods.auto.recovery import Recovery
-from sbfgs_cli.methods.auto.region import Region, blamed
+from sbfgs_cli.methods.auto.region import Region
+from sbfgs_cli.methods.auto.resizing import resized
 from sbfgs_cli.methods.auto.state import State
-from sbfgs_cli.methods.auto.step import Step, Subproblem
+from sbfgs_cli.methods.auto.step import Promise, Step, Subproblem
 from sbfgs_cli.methods.auto.subproblem.negative_curvature import leave_saddle
 from sbfgs_cli.methods.auto.subproblem.projected_newton import ProjectedNewton
 from sbfgs_cli.methods.auto.surrogate import Surrogate
@@ -35,6 +37,7 @@ from sbfgs_cli.methods.noise import Noise
 from sbfgs_cli.methods.optimality import ROUNDING, Iterate, assess, norm
 from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
+from sbfgs_cli.methods.trials import FEW_VARIABLES
 from sbfgs_cli.problem.scaling import Scaling
 
 
@@ -54,6 +57,8 @@ class Search:
             step = self._propose()
             if not (outcome := self._verdict(step)):
                 self._take(step)
+            elif self._has_turned_loud():
+                continue
             elif escape := self._escape(outcome):
                 self._take(escape)
             elif (outcome := self._after_poll(outcome)) and not self._go_on(outcome, step):
@@ -97,12 +102,19 @@ class Search:
         return step
 
     def _solve(self) -> Step:
-        surrogate, state = self.surrogate, self._state
-        step = state.subproblem.solve(surrogate, state)
+        surrogate, step = self._minimise()
         if self._exploration.suspects_noise(surrogate, step, self._judge.noise):
             self._measure_noise()
-            step = state.subproblem.solve(surrogate, self._state)
-        return self._exploration.revise(surrogate, damped(surrogate, step))
+            surrogate, step = self._minimise()
+        revised = self._exploration.revise(surrogate, damped(surrogate, step))
+        return replace(revised, is_sliding=step.is_sliding)
+
+    def _minimise(self) -> tuple[Surrogate, Step]:
+        """The surrogate, with any edge that is in the way, and its minimum."""
+        surrogate, state = self.surrogate, self._state
+        step = state.subproblem.solve(surrogate, state)
+        edge = Edge.learn(self._progress.runs.trials, surrogate.beyond_jumps, state)
+        return along(edge, surrogate, step) if edge else (surrogate, step)
 
     def _measure_noise(self) -> None:
         self._judge.noise.measure(self._state.centre.point, self._state.scaling.variables)
@@ -116,7 +128,9 @@ class Search:
         if unbounded and self._progress.runs.has_been_feasible:
             return unbounded
         if convergence.is_proof_due and has_ended(state, promise, self._progress.history):
-            guide = self._guide()
+            guide = self._guide(promise)
+            if promise.is_blocked:
+                return judge.verdict(centre, guide, "an edge blocks the steps")
             if judge.is_ripe(centre, guide, promise.gain, state.noise):
                 if state.goal.meets_tol(centre):
                     return judge.verdict(centre, guide, "the models promise no gain")
@@ -125,11 +139,20 @@ class Search:
             return outcome
         if self._contradictions.check(state) or convergence.has_stalled(state, promise):
             last = min(convergence.candidate or centre, centre, key=state.goal.shortfall)
-            return judge.verdict(last, self._guide(), "no step makes progress")
+            return judge.verdict(last, self._guide(promise), "no step makes progress")
         return None
 
+    def _has_turned_loud(self) -> bool:
+        """Whether a proof has found loud noise, which the search took for the end of the gains."""
+        if self._state.is_loud or not (
+            self._judge.noise.count and self._progress.problem.modelled_calls
+        ):
+            return False
+        self._catch_up()
+        return self._state.is_loud
+
     def _escape(self, outcome: Outcome) -> Step | None:
-        if not outcome.status.is_success or self._escapes == P.ESCAPES:
+        if not outcome.is_interior_success or self._escapes == P.ESCAPES:
             return None
         self._escapes += 1
         if step := leave_saddle(self.surrogate, self._state):
@@ -141,7 +164,9 @@ class Search:
 
         Without it, two more of NIST's 54 fits from values miss their fourth digit.
         """
-        if not (outcome.status.is_success and self._progress.problem.modelled_calls):
+        if self._state.is_loud or not (
+            outcome.is_interior_success and self._progress.problem.modelled_calls
+        ):
             return outcome
         with unless_at_limit():
             self._state = replace(self._state, region=self._state.region.widened())
@@ -149,6 +174,8 @@ class Search:
             fitted = self.surrogate.fitted_noise(self._state.centre)
             if self._judge.may_have_missed(fitted, outcome):
                 self._measure_noise()
+                if self._state.is_loud:
+                    return None
             step = self._propose()
             if self._state.is_sharpened_by(step.promise):
                 self._take(step)
@@ -180,18 +207,28 @@ class Search:
 
     def _take(self, step: Step) -> None:
         """Run the step, accept or reject it, and learn from it."""
-        old, surrogate, trial = self._state, self.surrogate, self._evaluate(step)
+        old, surrogate, trials = self._state, self.surrogate, self._progress.runs.trials
+        count, trial = len(trials), self._evaluate(step)
         gain, ratio = old.merit.judge(old.centre, trial, step)
-        is_accepted, centre = ratio > P.ACCEPTED, old.centre
-        region = self._resized(trial, step, gain, ratio)
-        self._exploration.note(step, ratio)
+        region = resized(old, step, trial, gain, ratio, surrogate.is_kriged)
+        verdict = ratio
+        if trial and old.is_loud:
+            gain = self._regressed_gain(trial)
+            verdict = float(gain > 0 and (ratio > P.ACCEPTED or step.is_exploring))
+        is_accepted, centre = verdict > P.ACCEPTED, old.centre
         if trial:
-            self._contradictions.note(centre, trial, ratio)
+            self._contradictions.note(centre, trial, verdict)
             centre = trial if is_accepted else centre
             levels = self._judge.noise.levels(centre.point)
             weights = old.merit.element_weights(trial)
-            surrogate.learn(trial.point, weights, region.scaling, levels, step.predicted, ratio)
+            surrogate.learn(trial.point, weights, region.scaling, levels, step.predicted, verdict)
             centre = surrogate.completed(centre)
+        if step.is_sliding and any(
+            own.is_blocked(surrogate.beyond_jumps) for own in trials[count:]
+        ):
+            region = old.region  # the edge was wrong, and not the models
+        else:
+            self._exploration.note(step, ratio)
         if is_accepted:
             region = replace(region, scaling=region.scaling.moved_to(centre.point))
         self._progress.runs.move_to(centre)
@@ -208,12 +245,27 @@ class Search:
             accepted=is_accepted,
         )
 
+    def _regressed_gain(self, trial: Iterate) -> float:
+        """As the models see it once they know the trial, so that a lucky run decides nothing."""
+        state, surrogate = self._state, self.surrogate
+        centre = state.centre.point
+        surrogate.refit(centre, state.scaling, self._judge.noise.levels(centre))
+        try:
+            return state.merit(surrogate.at(centre.x).point) - state.merit(
+                surrogate.at(trial.x).point
+            )
+        except (EvaluationError, Unexplored):
+            return state.merit(centre) - state.merit(trial.point)
+
     def _catch_up(self) -> None:
         """With the runs and the noise that a proof or a probe has added."""
         state = self._state
         levels = self._judge.noise.levels(state.centre.point)
         self.surrogate.refit(state.centre.point, state.scaling, levels)
         self._move(self.surrogate.completed(state.centre), state.region)
+        if self._state.is_loud and not state.is_loud:
+            self._state = replace(self._state, region=state.region.widened(P.RESTART_RADIUS))
+            self._convergence = Convergence()
 
     def _move(self, centre: Iterate, region: Region) -> None:
         levels = self.surrogate.noise
@@ -233,29 +285,14 @@ class Search:
         except EvaluationError:
             return None
 
-    def _resized(self, trial: Iterate | None, step: Step, gain: float, ratio: float) -> Region:
-        """A first trial that is wildly off blames the scales, and any other the region."""
+    def _guide(self, promise: Promise) -> Guide:
         state = self._state
-        centre, region, scaling = state.centre, state.region, state.scaling
-        if step.is_exploring and trial:
-            return region
-        errors = state.merit.errors(trial, step) if trial and ratio < P.POOR else None
-        if ratio <= P.ACCEPTED and scaling.is_at_start and self.surrogate.is_kriged:
-            size = max(abs(state.merit(centre.point)), step.predicted)
-            suspects = blamed(errors, step.x != centre.x)
-            if (suspects & scaling.is_inferred).any() or not trial:
-                suspects &= scaling.is_inferred
-            if (-gain > P.WILD_RISE * size > 0 or not trial) and suspects.any():
-                factor = max(P.MOST_SHRINKING, (size / -gain) ** 0.5) if trial else P.AFTER_FAILURE
-                return replace(region, scaling=scaling.shrunk(suspects, factor))
-        x = step.edge if ratio > P.GOOD and step.edge is not None else step.x
-        return region.resized(x, ratio, errors)
-
-    def _guide(self) -> Guide:
-        state = self._state
-        return Guide(
-            state.scaling.variables, self.surrogate.curvatures(state.centre), state.is_noisy
-        )
+        curvatures = self.surrogate.curvatures(state.centre)
+        guide = Guide(state.scaling.variables, curvatures, state.is_noisy)
+        if len(curvatures) > FEW_VARIABLES:
+            return guide
+        hessian = self.surrogate.hessian(state.centre).to_dense() if state.is_loud else None
+        return replace(guide, is_at_edge=promise.is_blocked, hessian=hessian)
 
     def _new_subproblem(self, start: Iterate) -> Subproblem:
         if not self._progress.problem.n_constraints:

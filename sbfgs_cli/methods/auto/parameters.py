@@ -49,6 +49,13 @@ NOISE_MARGIN = 2.0  # on the noise in a ratio, so that noise alone seldom shrink
 NOISE_DECAY = 0.5  # after a short step that shows less noise
 MOST_CANCELLATION = 1e-6  # of the objective's terms: a smaller change may be their rounding
 
+# Loud noise. Its size is that of a difference between two runs, or twice the deviation.
+LOUD = 1e-4  # of the objective's size
+DRAWS = 3  # from the posterior, whose mean gain is the regret that is expected
+REGRET = 0.1  # of the noise: with less, the search has ended
+WIDEST_DESIGN = 30.0  # for a variable whose effect stays below the noise
+DESIGN_RISE = 3.0  # times the noise
+
 # Saddles, plateaus and new starts.
 ESCAPES = 3  # from saddles, in one solve
 LEAST_ESCAPE = 1e-6  # of the objective's scale: a smaller gain is not worth a call
@@ -59,6 +66,13 @@ STIFFNESS = 1e4  # scaled curvature that holds a direction to the active constra
 INVERSE_ITERATIONS = 25  # any direction of negative curvature will do
 PLATEAU = 1e-5  # of its largest squared effect, and of the squared outputs: with less it is lost
 RESTART_RADIUS = 0.1  # a restart is meant to avoid the long step that went astray
+
+# Edges.
+OPTIMISM = 0.6  # deviations of the classifier by which a step may pass the likeliest edge
+EDGE_CURVATURE, EDGE_REMAINDER = 0.3, 0.03  # the usual second and third terms, beside the first
+FLUKES = 0.003  # the share of runs that fail for no reason
+EDGE_RUNS = 150  # the nearest ones, from which an edge is learnt
+BLOCKED = 0.3  # of a free step's gain: an edge that leaves less is what holds the search back
 
 # Secant models.
 PLAIN_COSINE = 0.02  # between step and residual: below it, SR1's update would be vast

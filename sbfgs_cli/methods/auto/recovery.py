@@ -12,6 +12,7 @@ from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.auto.plateaus import Plateaus
 from sbfgs_cli.methods.auto.state import State
+from sbfgs_cli.methods.certificate.neighbourhood import LOWER
 from sbfgs_cli.methods.certificate.proof import Proof
 from sbfgs_cli.methods.goal import NEAR
 from sbfgs_cli.methods.optimality import Iterate, assess, excesses
@@ -49,6 +50,8 @@ class Recovery:
         is_mis_scaled = _is_far_off(proof.lengths, state.scaling.variables).any()
         # A poll is dear, and one that has not helped would not help again.
         is_cheap = not proof.iterate.point.problem.modelled_calls
+        # Runs at whole steps are of use to the models in any case.
+        is_cheap |= proof.objection == LOWER and (state.is_loud or proof.guide.is_at_edge)
         return not is_mis_scaled and (is_cheap or _has_gained(proof.iterate, before, 1.0))
 
     def new_start(self, outcome: Outcome, state: State, is_void: bool) -> NewStart | None:

@@ -83,8 +83,8 @@ class Region:
     def has_on_edge(self, x: Floats) -> bool:
         return bool((self.lengths(x) > 0.99 * self.radii).any())
 
-    def widened(self) -> Region:
-        return replace(self, radii=np.maximum(self.radii, SHORT_STEP), is_waiting=False)
+    def widened(self, least: float = SHORT_STEP) -> Region:
+        return replace(self, radii=np.maximum(self.radii, least), is_waiting=False)
 
     def narrowed(self) -> Region:
         return replace(self, radii=P.AFTER_FAILURE * np.minimum(self.radii, P.NARROWED))

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.region import Region
 from sbfgs_cli.methods.divergence import Horizon
-from sbfgs_cli.methods.goal import Goal, Tolerances
+from sbfgs_cli.methods.goal import NEAR, ON_EDGE, Goal, Tolerances
 from sbfgs_cli.methods.noise import Noise
 from sbfgs_cli.methods.optimality import ROUNDING, Iterate
 from sbfgs_cli.problem.scaling import Scaling
@@ -55,6 +56,14 @@ class State:
     def is_noisy(self) -> bool:
         return self.noise.objective > _LOUD * self.centre.rounding
 
+    @property
+    def is_loud(self) -> bool:
+        """Whether the models of values are regressions, and noise sets the accuracy."""
+        noise, value = self.noise.objective, abs(self.centre.objective)
+        size = min(value, self._extent) if value > 10 * noise else self._extent
+        is_modelled = bool(self.centre.point.problem.modelled_calls)
+        return is_modelled and self.is_noisy and noise > P.LOUD * size
+
     def is_feasible(self, iterate: Iterate, looseness: float = 1.0) -> bool:
         allowed = self.tolerances.loosened(looseness).violation * self.scaling.terms
         return bool((iterate.conditions.violations <= allowed + self.noise.constraints).all())
@@ -71,6 +80,8 @@ class State:
         regular zero each step doubles the digits, and at a singular one the steps need not shrink.
         """
         tolerances, value = self.tolerances, abs(self.centre.objective)
+        if promise.is_blocked and promise.gain <= ON_EDGE / 3 * min(value, self._extent):
+            return self.is_feasible(self.centre, NEAR)
         if self.gain > _SUPERLINEAR * value:
             is_at_zero = promise.step <= tolerances.step**2
         else:

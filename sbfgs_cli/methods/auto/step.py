@@ -19,6 +19,7 @@ class Promise:
     gain: float = 0.0
     step: float = 0.0  # in scales
     is_void: bool = False  # there is no step to try
+    is_blocked: bool = False  # an edge keeps most of the gain out of reach
 
 
 UNKNOWN = Promise(math.inf, math.inf)
@@ -33,9 +34,10 @@ class Step:
     predicted: float = 0.0  # the gain in merit
     promise: Promise = UNKNOWN
     end: Point | None = None  # the surrogate at x
-    edge: Floats | None = None  # where the step met the region's edge, before it was damped
+    undamped: Floats | None = None  # where the step met the region's boundary, before it was damped
     is_forced: bool = False  # to be accepted whatever its merit
     is_exploring: bool = False  # it tests the models, and says nothing of the region
+    is_sliding: bool = False  # along an edge, so a failure says nothing of the region
     inner_steps: int = 0
     shift: float | None = None
     step_length: float | None = None

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.linalg.curvature import Curvature, total
-from sbfgs_cli.linalg.sparse import Sparse, diagonal
+from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.regularisation import Regularisation
 from sbfgs_cli.methods.auto.models.stand_in import StandIn
@@ -21,12 +22,13 @@ from sbfgs_cli.problem.problem import Adjoints, Point
 from sbfgs_cli.problem.scaling import Scaling
 
 
-@dataclass(frozen=True, eq=False)
-class Damping:
-    """Adds Σ weight (x - centre)² / 2 to the regularisation."""
+class Term(Protocol):
+    """A function of the variables that is added to the regularisation. It is 0 at the centre."""
 
-    centre: Floats
-    weights: Floats
+    def at(self, x: Floats) -> tuple[float, Floats]:
+        """Its value and its gradient."""
+
+    def curvature(self, x: Floats, weight: float) -> Curvature: ...
 
 
 class Surrogate:
@@ -41,12 +43,12 @@ class Surrogate:
         self.is_kriged = not all(part.regularisation for part in self.parts)
         m = self.problem.n_constraints
         self.constraint_rows = Sparse.selection(np.arange(1, m + 1), m + 1)
-        self.damping: Damping | None = None
+        self.terms: tuple[Term, ...] = ()
         self.has_learnt = False
 
-    def damped(self, damping: Damping) -> Surrogate:
+    def plus(self, term: Term) -> Surrogate:
         other = copy(self)
-        other.damping = damping
+        other.terms = (*self.terms, term)
         return other
 
     def drawn(self, random: np.random.Generator) -> Surrogate:
@@ -81,16 +83,23 @@ class Surrogate:
         stages = zip(self.stand_ins, adjoints.coordinates, adjoints.elements, strict=True)
         return centre.hessian(adjoints, [own.curvature(0 * z, w, 0.0) for own, z, w in stages])
 
-    def curvatures(self, centre: Iterate) -> Floats:
-        """Of the Lagrangian, along each variable."""
+    def hessian(self, centre: Iterate) -> Curvature:
+        """Of the Lagrangian."""
         estimate = self.at_centre(centre)
-        hessian = estimate.hessian(estimate.adjoints(centre.adjoints.weights))
-        return np.nan_to_num(np.abs(hessian.diagonal()))
+        return estimate.hessian(estimate.adjoints(centre.adjoints.weights))
+
+    def curvatures(self, centre: Iterate) -> Floats:
+        return np.nan_to_num(np.abs(self.hessian(centre).diagonal()))
 
     @property
     def noise(self) -> list[Floats]:
         """The error of each stage's elements."""
         return [stand_in.noise for stand_in in self.stand_ins]
+
+    @property
+    def beyond_jumps(self) -> set[bytes]:
+        """The arguments of the calls that lie on the other side of a jump."""
+        return {key for part in self.parts if part.kriging for key in part.kriging.beyond_jump}
 
     def fitted_noise(self, centre: Iterate) -> float:
         """In the Lagrangian, as the likelihood has it."""
@@ -135,9 +144,9 @@ class Estimate:
         terms = [own.regularisation(s) for own, s in zip(self._stand_ins, self._steps, strict=True)]
         self.regularisation = sum(value for value, _ in terms) + 0.0
         self._seeds = [gradient for _, gradient in terms]
-        self._damping = damping = surrogate.damping
-        if damping:
-            self.regularisation += float(damping.weights @ (self.x - damping.centre) ** 2) / 2
+        self._terms, added = surrogate.terms, [term.at(self.x) for term in surrogate.terms]
+        self._slopes = [gradient for _, gradient in added]
+        self.regularisation += sum(value for value, _ in added)
         self.value = point.objective + self.regularisation
 
     @property
@@ -151,19 +160,17 @@ class Estimate:
     def adjoints(self, weights: Floats) -> Adjoints:
         """Of a weighted sum of the rows."""
         found = self.point.adjoints(weights, [weights[0] * seeds for seeds in self._seeds])
-        if not (damping := self._damping):
+        if not self._terms:
             return found
-        added = weights[0] * damping.weights * (self.x - damping.centre)
-        return replace(found, gradient=found.gradient + added)
+        return replace(found, gradient=found.gradient + weights[0] * sum(self._slopes))
 
     def hessian(self, adjoints: Adjoints | None = None) -> Curvature:
         adjoints = adjoints or self._adjoints
         stages = zip(self._stand_ins, self._steps, adjoints.elements, strict=True)
         added = [own.curvature(step, weights, adjoints.weights[0]) for own, step, weights in stages]
         found = self.point.hessian(adjoints, added)
-        if self._damping:
-            return total([found, Curvature(diagonal(adjoints.weights[0] * self._damping.weights))])
-        return found
+        terms = [term.curvature(self.x, adjoints.weights[0]) for term in self._terms]
+        return total([found, *terms]) if terms else found
 
     @cached_property
     def _adjoints(self) -> Adjoints:

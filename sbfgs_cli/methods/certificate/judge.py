@@ -18,6 +18,7 @@ from sbfgs_cli.methods.progress import Progress
 
 _MARGIN = 10.0  # the looseness of the certificate, so that it seldom refuses a sound search
 _LEAST_MARGIN = 3.0  # on a gain that the user has loosened
+_ON_EDGE = "it lies on an edge, beyond which the simulation fails or jumps"
 _WRONG_GRADIENT = "a black box's values contradict its gradient: try check_gradients=1"
 
 
@@ -31,6 +32,8 @@ class Judge:
         goal = self._goal
         tolerances = self._with_margin(goal.tolerances_at(centre))
         proof = self._prove(centre, tolerances, guide)
+        if guide.is_at_edge and not proof.objection:
+            return Outcome(Status.SOLVED_TO_NOISE, centre, _ON_EDGE, proof)
         if not goal.meets_tol(centre) and proof.iterate.error < centre.error:
             centre = proof.iterate  # with its better multipliers
         reached = f"optimality reached {centre.error:.2e}, with tol={goal.tol:g}"
@@ -111,7 +114,11 @@ class Judge:
         meter, point = self.noise, centre.point
         is_hasty = guide.is_noisy and meter.can_measure(point) and point.problem.has_gradients
         proof = self._certify(centre, tolerances, guide, Effort.CHECKS if is_hasty else Effort.FULL)
-        if not (proof.objection and meter.can_measure(point)):
+        if (
+            guide.is_at_edge
+            or guide.hessian is not None
+            or not (proof.objection and meter.can_measure(point))
+        ):
             return proof
         before = Noise.at(centre, meter.levels(point))
         meter.measure(point, guide.scales)

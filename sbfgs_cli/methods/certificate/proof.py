@@ -13,11 +13,14 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.result import Evidence
 from sbfgs_cli.methods.certificate import criteria, witnesses
-from sbfgs_cli.methods.certificate.criteria import CLEARLY
+from sbfgs_cli.methods.certificate.axes import gain_along_axes
+from sbfgs_cli.methods.certificate.criteria import CLEARLY, UNLUCKY
+from sbfgs_cli.methods.certificate.edges import Brackets
 from sbfgs_cli.methods.certificate.findings import SMOOTH, Examiner, Finding
+from sbfgs_cli.methods.certificate.neighbourhood import LOWER, Neighbourhood
 from sbfgs_cli.methods.certificate.poll import RISE, Plan, Poll
 from sbfgs_cli.methods.certificate.valleys import valley_step
-from sbfgs_cli.methods.goal import Goal, Tolerances
+from sbfgs_cli.methods.goal import ON_EDGE, Goal, Tolerances
 from sbfgs_cli.methods.noise import Noise
 from sbfgs_cli.methods.optimality import Iterate, assess
 from sbfgs_cli.methods.progress import Progress
@@ -43,6 +46,8 @@ class Guide:
     scales: Floats
     curvatures: Floats  # of the Lagrangian, along each variable
     is_noisy: bool = False
+    is_at_edge: bool = False
+    hessian: Floats | None = None  # of the Lagrangian, where noise is loud and variables are few
 
     @staticmethod
     def of(scales: Floats) -> Guide:
@@ -101,6 +106,10 @@ class _Certificate:
         found = self._examiner.examine(self._centre)
         if objection := self._infeasibility(self._centre):
             return self._proof(found, objection)
+        if self._guide.is_at_edge:
+            return self._on_edge(found)
+        if self._guide.hessian is not None:
+            return self._along_axes(found, self._guide.hessian)
         best = self._runs.best if effort else None
         try:
             if self._problem.modelled_calls:
@@ -116,6 +125,31 @@ class _Certificate:
         except EvaluationError as error:
             objection = f"the runs around the point fail: {error}"
         return self._proof(found, objection)
+
+    def _on_edge(self, found: Finding) -> Proof:
+        centre, guide, examiner = self._centre, self._guide, self._examiner
+        share, noise = max(ON_EDGE, examiner.tolerances.gain), UNLUCKY * examiner.noise.objective
+        allowed = criteria.allowance(centre, guide.curvatures, self._extent, share, noise)
+        near, slack = Neighbourhood(self._progress, centre), examiner.allowed_violations(centre)
+        brackets = Brackets(near, guide.scales, allowed.gain, slack)
+        objection = brackets.objection(guide.curvatures, self._reach)
+        return self._by_runs(replace(found, allowed=allowed), "edge", allowed.gain, objection)
+
+    def _along_axes(self, found: Finding, hessian: Floats) -> Proof:
+        near, allowed = Neighbourhood(self._progress, self._centre), found.allowed.gain
+        try:
+            gain = gain_along_axes(near, hessian, self._reach, allowed)
+        except EvaluationError as error:
+            return self._proof(found, f"the runs around the point fail: {error}")
+        return self._by_runs(found, "poll", gain, LOWER * (gain > allowed))
+
+    def _by_runs(self, found: Finding, source: str, gain: float, objection: str) -> Proof:
+        """A lower run is news for the search, but shows nothing to be near a solution."""
+        none = 0 * found.gains
+        proof = self._proof(replace(found, gains=none, slack_gains=none, barrier_gain=0), objection)
+        evidence = replace(proof.evidence, source=source, gain=gain)
+        excess = 2 * NEARLY if objection == LOWER else proof.excess
+        return replace(proof, evidence=evidence, excess=excess)
 
     def _infeasibility(self, iterate: Iterate) -> str:
         missed = iterate.conditions.violations
@@ -196,7 +230,7 @@ class _Certificate:
             return ""
         bought = np.abs(iterate.duals) @ best.conditions.violations
         is_lower = best.objective + bought < iterate.objective - CLEARLY * found.allowed.gain
-        return "a run nearby is lower" if is_lower and self._runs.has_been_feasible else ""
+        return LOWER if is_lower and self._runs.has_been_feasible else ""
 
     def _run(self, step: Floats) -> Iterate | None:
         bounds = self._problem.bounds

@@ -54,9 +54,15 @@ def _moves(found: Finding, reach: Floats, gain: float) -> Floats:
     is_steep = (
         steepness.max(initial=0.0) > _STEEP * (found.allowed.gain * found.allowed.size) ** 0.5
     )
+    ways, problem = np.where(slopes > 0, -lengths, lengths), found.iterate.point.problem
+    if problem.fence:  # where it is in the way, the move goes uphill, or is left out
+        bounds = problem.bounds
+        down, up = problem.fence.room(found.iterate.x, bounds.lower, bounds.upper).along_axes()
+        ways = np.where((-down <= 2 * ways) & (2 * ways <= up), ways, -ways)
+        steepness[(2 * ways < -down) | (up < 2 * ways)] = -1.0
     count = min(_MOST_CROSSED, int((steepness >= 0).sum())) if is_steep else 0
     chosen, moves = np.argsort(-steepness)[:count], np.zeros((count, len(slopes)))
-    moves[np.arange(count), chosen] = np.where(slopes > 0, -lengths, lengths)[chosen]
+    moves[np.arange(count), chosen] = ways[chosen]
     return moves
 
 

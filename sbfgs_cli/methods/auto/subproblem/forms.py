@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.optimality import excesses
 from sbfgs_cli.problem.problem import Bounds
@@ -29,10 +29,12 @@ class Form:
         return Form(region, Sparse.zeros((len(region.row_lower), 0)), none, none, none)
 
     @staticmethod
-    def elastic(values: Floats, region: Bounds, penalties: Floats, row_scales: Floats) -> Form:
+    def elastic(
+        values: Floats, region: Bounds, penalties: Floats, row_scales: Floats, is_hard: Bools
+    ) -> Form:
         """A slack for each finite side of a constraint, so that their cost is the merit's."""
-        below = np.flatnonzero(np.isfinite(region.row_lower))
-        above = np.flatnonzero(np.isfinite(region.row_upper))
+        below = np.flatnonzero(np.isfinite(region.row_lower) & ~is_hard)
+        above = np.flatnonzero(np.isfinite(region.row_upper) & ~is_hard)
         rows, signs = np.append(below, above), np.repeat([1.0, -1.0], [len(below), len(above)])
         shape = len(values), len(rows)
         matrix = Sparse.from_coordinates(shape, rows, np.arange(len(rows)), signs)

@@ -95,7 +95,10 @@ class _Solve:
         is_plain = state.is_feasible(self._centre, NEAR)
         bounds = region.bounds if is_plain else region.interior_bounds(self._warm.margin)
         penalties, rows = P.ELASTIC * state.penalties, state.scaling.sizes[1]
-        form = Form.elastic(self._centre.point.constraints, bounds, penalties, rows)
+        is_hard = np.zeros(len(rows), bool)
+        if fence := self._surrogate.problem.fence:
+            is_hard[fence.constraints] = fence.is_met(self._centre.x)
+        form = Form.elastic(self._centre.point.constraints, bounds, penalties, rows, is_hard)
         return [form, replace(form, is_restoration=True)]
 
     def _run(self, form: Form) -> Solution:

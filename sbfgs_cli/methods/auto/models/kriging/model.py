@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.kriging.fitting import Prior, fit
+from sbfgs_cli.methods.auto.models.kriging.jumps import find_jump
 from sbfgs_cli.methods.auto.models.kriging.likelihood import Data
 from sbfgs_cli.methods.auto.models.kriging.posterior import Posterior
 from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp
@@ -40,6 +43,7 @@ class Kriging:
             self.samples += [self._within(own, first.scales[: self._d]) for own in stencil]
             self._taken = len(stencil)
         self._posterior: Posterior | None = None
+        self.beyond_jump: set[bytes] = set()  # the coordinates of those samples
         # Residuals, whose weights are their values, matter by their size in a common unit.
         weights, values = first.weights, first.jet.values
         cosine = abs(weights @ values) / (np.linalg.norm(weights) * np.linalg.norm(values))
@@ -85,7 +89,13 @@ class Kriging:
         self._taken = len(runs)
         last, centre, poles = self._posterior, self._centre, self._poles
         warp = InputWarp(centre.coordinates - poles.origin, poles.knee, scales[: self._d])
-        chosen = [centre, *sorted(self._nearest(warp), key=lambda s: s.jacobian is None)]
+        chosen = [
+            centre,
+            *sorted(
+                self._this_side(self._nearest(warp), warp)[: self._room(noise)],
+                key=lambda s: s.jacobian is None,
+            ),
+        ]
         gradients = [sample.jacobian.T for sample in chosen if sample.jacobian is not None]
         data = Data(
             steps=np.array([sample.coordinates for sample in chosen]) - centre.coordinates,
@@ -127,7 +137,7 @@ class Kriging:
         return float(np.mean(noise**2 / variances, where=variances > 0)) / 3
 
     def _nearest(self, warp: InputWarp) -> list[BoxSample]:
-        """The newest samples, and then the nearest in the learnt metric, as room allows."""
+        """The newest samples, and then the nearest in the learnt metric."""
         steps = np.array([sample.coordinates for sample in self.samples]) - self._centre.coordinates
         points = warp.at(steps, np.where(self._poles.is_proportional, P.POWER_PRIOR, 1.0)).values
         if self._posterior:
@@ -137,15 +147,38 @@ class Kriging:
         others: Ints = distinct[distances[distinct] > 0]
         is_old = others < len(steps) - (1 if self.has_gradients else d)
         order = others[np.argsort(distances[others] * is_old, kind="stable")]
-        if self.has_gradients:
-            room = min(P.MOST_SAMPLES, P.MOST_ROWS // (d + 1)) - 1
-        else:
-            room = min(P.MOST_VALUES, (d + 1) * (d + 2) // 2 + P.EXTRA_VALUES * d)
         # Samples that are far down the order will not be wanted again.
-        kept = [self.samples[index] for index in order[:room]]
+        kept = [self.samples[index] for index in order[: P.EDGE_RUNS]]
         remembered = [self.samples[index] for index in np.sort(order[: P.HISTORY])]
         self.samples = [*remembered, self._centre]
         return kept
+
+    def _room(self, noise: Floats) -> int:
+        d = self._d
+        if self.has_gradients:
+            return min(P.MOST_SAMPLES, P.MOST_ROWS // (d + 1)) - 1
+        if np.linalg.norm(noise) > P.LOUD * np.linalg.norm(self._centre.values):
+            return P.MOST_VALUES
+        return min(P.MOST_VALUES, (d + 1) * (d + 2) // 2 + P.EXTRA_VALUES * d)
+
+    def _this_side(self, samples: list[BoxSample], warp: InputWarp) -> list[BoxSample]:
+        """Those beyond a jump are left out. While the others are few, they lose its height."""
+        every = [self._centre, *samples]
+        steps = np.array([own.coordinates for own in every]) - self._centre.coordinates
+        jump = find_jump(
+            steps / warp.scales, np.array([own.values for own in every]), self._is_pooled
+        )
+        beyond = list(compress(every, jump.is_beyond)) if jump else []
+        self.beyond_jump = {own.coordinates.tobytes() for own in beyond}
+        if not jump:
+            return samples
+        near = list(compress(samples, ~jump.is_beyond[1:]))
+        is_enough = self.has_gradients or len(near) > 2 * self._d
+        return (
+            near
+            if is_enough
+            else near + [replace(own, values=own.values - jump.heights) for own in beyond]
+        )
 
     def _within(self, sample: BoxSample, scales: Floats) -> BoxSample:
         """A first sample lies far out only where the box has proved linear, or flat."""

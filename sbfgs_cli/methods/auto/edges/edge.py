@@ -1,0 +1,90 @@
+"""The learnt edge as a constraint of the subproblem.
+
+The constraint is an optimistic one, so that a step goes where the edge may be and tests it. It is
+uncertain too, so a quadratic penalty holds it well enough, and every subproblem can take that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Set
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sbfgs_cli.core.arrays import Floats, Ints
+from sbfgs_cli.linalg.curvature import Curvature
+from sbfgs_cli.linalg.sparse import Sparse
+from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.edges.classifier import Classifier
+from sbfgs_cli.methods.auto.state import State
+from sbfgs_cli.methods.auto.step import Step
+from sbfgs_cli.methods.auto.surrogate import Surrogate
+from sbfgs_cli.methods.trials import Trials
+
+_ROUNDS = 8  # of raising the penalty
+_OVERSHOOT = 0.1  # deviations by which a step may pass the constraint
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    classifier: Classifier
+    variables: Ints  # those on which the simulations depend
+    centre: Floats
+    scales: Floats
+    weight: float = 0.0  # of the penalty
+
+    @staticmethod
+    def learn(trials: Trials, beyond_jumps: Set[bytes], state: State) -> Edge | None:
+        """From the nearest runs. None if all of those worked, on this side of any jump."""
+        variables = state.centre.point.problem.unknown_variables
+        has_worked = np.array([not own.is_blocked(beyond_jumps) for own in trials])
+        if has_worked.all():
+            return None
+        centre, scales = state.centre.x[variables], state.scaling.variables[variables]
+        points = (np.array([own.x for own in trials]) - centre) / scales
+        nearest = np.argsort(np.linalg.norm(points, axis=1))[: P.EDGE_RUNS][::-1]
+        if has_worked[nearest].all():
+            return None
+        return Edge(Classifier.fit(points[nearest], has_worked[nearest]), variables, centre, scales)
+
+    def overshoot(self, x: Floats) -> float:
+        return max(0.0, -self._bound(x)[0])
+
+    def blocks(self, x: Floats) -> bool:
+        return self.overshoot(x) > _OVERSHOOT * self.classifier.deviation(self._point(x))
+
+    def at(self, x: Floats) -> tuple[float, Floats]:
+        value, slopes, _ = self._bound(x)
+        gradient = np.zeros(len(x))
+        gradient[self.variables] = self.weight * min(value, 0.0) * slopes / self.scales
+        return self.weight * min(value, 0.0) ** 2 / 2, gradient
+
+    def curvature(self, x: Floats, weight: float) -> Curvature:
+        value, slopes, hessian = self._bound(x)
+        block = weight * self.weight * (value < 0) * (np.outer(slopes, slopes) + value * hessian)
+        own = Curvature(Sparse.from_dense(block / np.outer(self.scales, self.scales)))
+        return own.through(Sparse.selection(self.variables, len(x)))
+
+    def _bound(self, x: Floats) -> tuple[float, Floats, Floats]:
+        return self.classifier.bound(self._point(x), P.OPTIMISM)
+
+    def _point(self, x: Floats) -> Floats:
+        return (x[self.variables] - self.centre) / self.scales
+
+
+def along(edge: Edge, surrogate: Surrogate, free: Step) -> tuple[Surrogate, Step]:
+    """The step that stays on this side of the edge, and the surrogate that it minimises."""
+    state, step, held = free.state, free, surrogate
+    if edge.overshoot(state.centre.x):  # the runs contradict each other
+        return surrogate, free
+    for _ in range(_ROUNDS):
+        if not (step.predicted > 0 and edge.blocks(step.x)):
+            break
+        edge = replace(
+            edge, weight=max(10 * edge.weight, step.predicted / edge.overshoot(step.x) ** 2)
+        )
+        held = surrogate.plus(edge)
+        step = state.subproblem.solve(held, state)
+    is_blocked = step.predicted < P.BLOCKED * free.predicted
+    promise = replace(step.promise, is_blocked=is_blocked)
+    return held, replace(step, promise=promise, is_sliding=step is not free)
