@@ -39,8 +39,10 @@ class Runs:
         self._samples: dict[NarrowCall, list[BoxSample]] = defaultdict(list)
         self._start: Iterate | None = None
         self._centre: Iterate | None = None
-        self._row_sizes = np.ones(problem.n_constraints)
-        self._best: tuple[float, Iterate] | None = None  # its violation, or 0 if it is feasible
+        # The terms of each row at the start, and their largest at any centre.
+        self._first_terms = self._largest_terms = np.ones(problem.n_constraints)
+        self._best: Iterate | None = None
+        self.has_been_feasible = False
 
     @property
     def best(self) -> Iterate | None:
@@ -48,16 +50,12 @@ class Runs:
         with suppress(Stop):
             for point in take_side_runs(self._problem):
                 self.consider(self._assessed(point))
-        return self._best[1] if self._best else None
+        return self._best
 
     @property
     def centre(self) -> Iterate | None:
         """The point that the method has accepted last."""
         return self._centre
-
-    @property
-    def has_been_feasible(self) -> bool:
-        return self._best is not None and self._best[0] == 0
 
     def samples(self, call: NarrowCall) -> list[BoxSample]:
         """All runs of one call of a box, in order. Those of an earlier solve come first."""
@@ -91,8 +89,10 @@ class Runs:
         """Note a point that the method has accepted."""
         if not self._start:
             self._start = centre
-            self._row_sizes = filled(row_terms(centre.point, centre.x))
-            self._best = None
+            self._first_terms = self._largest_terms = filled(row_terms(centre.point, centre.x))
+            self._best, self.has_been_feasible = None, False
+        if not self.has_been_feasible:
+            self._largest_terms = np.fmax(self._largest_terms, centre.point.row_terms)
         start, self._centre = self._start, centre
         change = max(self.extent.change, abs(centre.objective - start.objective))
         travel = np.maximum(self.extent.travel, np.abs(centre.x - start.x))
@@ -110,9 +110,13 @@ class Runs:
 
     def consider(self, iterate: Iterate) -> None:
         """As the best point only."""
-        violation = self._violation(iterate)
-        if not self._best or self._is_better(violation, iterate, *self._best):
-            self._best = violation, iterate
+        is_feasible = self._is_feasible(iterate)
+        if is_feasible != self.has_been_feasible:
+            is_better = is_feasible
+        else:
+            is_better = not self._best or self._is_better(iterate, self._best)
+        if is_better:
+            self._best, self.has_been_feasible = iterate, is_feasible
 
     def _assessed(self, side_run: Point) -> Iterate:
         """A run of a fine difference is so near the centre that it has the centre's slopes."""
@@ -123,23 +127,25 @@ class Runs:
             side_run = side_run.with_gradients(gradients)
         return assess(side_run, centre.duals)
 
-    def _violation(self, iterate: Iterate) -> float:
+    def _is_feasible(self, iterate: Iterate) -> bool:
         if not iterate.infeasibility:
-            return 0.0
+            return True
         # The terms of a row are known only where its slopes are.
         point: Point = (self._centre or iterate if iterate.point.lacks_slopes else iterate).point
         share, missed = NEAR * self._goal.default.violation, iterate.conditions.violations
         allowed = allowed_violations(point, self.extent, share, self._goal)
         # Far out, a contradiction among the constraints would pass for rounding.
-        allowed = np.minimum(allowed, np.maximum(self._row_sizes / NEAR, row_rounding(point)))
-        if (missed <= np.minimum(allowed, self._goal.feasibility_tol)).all():
-            return 0.0
-        return float((missed / self._row_sizes).max())
+        allowed = np.minimum(allowed, np.maximum(self._first_terms / NEAR, row_rounding(point)))
+        return bool((missed <= np.minimum(allowed, self._goal.feasibility_tol)).all())
 
-    @staticmethod
-    def _is_better(violation: float, new: Iterate, least_violation: float, old: Iterate) -> bool:
-        if violation != least_violation:
-            return violation < least_violation
+    def _is_better(self, new: Iterate, old: Iterate) -> bool:
+        """Both are feasible, or neither is."""
+        if not self.has_been_feasible:
+            ours, theirs = (
+                (own.conditions.violations / self._largest_terms).max() for own in (new, old)
+            )
+            if ours != theirs:
+                return bool(ours < theirs)
         if abs(new.objective - old.objective) > old.rounding:
             return new.objective < old.objective
         return (new.point.lacks_slopes, new.optimality) <= (old.point.lacks_slopes, old.optimality)

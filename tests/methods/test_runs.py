@@ -53,3 +53,13 @@ def test_while_a_wide_box_is_differenced(method, limit):
 
     result = minimize(bowl, np.ones(40), method=method, max_evals=limit)
     assert (result.status, result.fun) == (401, min(seen))
+
+
+def test_a_row_whose_terms_vanish_at_the_start_does_not_make_the_start_the_least_infeasible():
+    def equations(x):
+        return [x[0] ** 2 - 100, x[1] - 1e-12 - 1e-3 * (x[0] - 1) ** 2]
+
+    constraints = {"type": "eq", "fun": equations}
+    result = minimize(lambda x: x[1], [1, 1e-12], constraints=constraints, max_evals=12)
+    assert result.status == 401
+    assert result.maxcv < 98  # from 99
