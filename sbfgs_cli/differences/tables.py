@@ -21,24 +21,24 @@ def deviations(table: Floats, order: int) -> Floats:
 
 
 def unexplained_noise(table: Floats, expected: Floats) -> Floats:
-    """A bound on the noise from two steps, each of which should make the expected change.
+    """A bound on the noise from a few steps, each of which should make the expected change.
 
-    A wrong gradient misses both changes alike, and a jump misses only one.
+    A wrong gradient misses all changes alike, and a jump misses only one.
     """
-    first, second = np.diff(table, axis=0) - expected
-    least, most = np.sort(np.abs([first, second]), axis=0)
-    return np.minimum(2 * most, 20 * np.abs(second - first)) * (least > _SILENT * most)
+    misses = np.diff(table, axis=0) - expected
+    second, most = np.sort(np.abs(misses), axis=0)[-2:]
+    return np.minimum(2 * most, 20 * np.ptp(misses, axis=0)) * (second > _SILENT * most)
 
 
 def misses_steadily(table: Floats, expected: Floats, terms: Floats) -> Bools:
-    """Whether both steps miss the expected change alike, as they do where a gradient is wrong.
+    """Whether the steps miss the expected change alike, as they do where a gradient is wrong.
 
     `terms` is the size of what adds up to that change. Rounded values do not change at all.
     """
     changes = np.diff(table, axis=0)
-    first, second = changes - expected
-    is_alike = np.abs(second - first) < _ALIKE * np.abs(first)
-    return is_alike & (np.abs(first) > _WRONG * terms) & changes.all(axis=0)
+    first = np.abs(changes[0] - expected)
+    is_alike = np.ptp(changes, axis=0) < _ALIKE * first
+    return is_alike & (first > _WRONG * terms) & changes.all(axis=0)
 
 
 def evident_noise(table: Floats) -> Floats:

@@ -22,6 +22,7 @@ _STEP = 1e-7  # scales: too short for the third derivative to show
 _STEP_WITH_GRADIENTS = 1e-8  # or the second
 _QUIET = 1e-10  # of a value, or its change over a scale: less noise is not worth two more runs
 _MOST_STEPS = 6  # along the line, as in Moré and Wild's shortest tables
+_MANY_ROWS = 8  # two steps miss the noise in one row of 70, so more rows get a third step
 _MISSES = 4  # poor steps that make noise a suspect
 _LEAST_LEVELS = 20  # in its range, for a rounded output; a switch has only a few
 
@@ -127,8 +128,10 @@ class NoiseMeter:
 def _is_long_enough(line: list[Point]) -> bool:
     """Four steps show noise, except in one table of twenty, which by chance forms a curve."""
     steps, tables = len(line) - 1, _tables(line)
+    if (problem := line[0].problem).has_gradients:
+        return steps == 2 + (problem.n_constraints > _MANY_ROWS)
     if steps == 2:
-        return line[0].problem.has_gradients or all(map(_is_straight, tables))
+        return all(map(_is_straight, tables))
     return steps == _MOST_STEPS or (steps >= 4 and any(evident_noise(t).any() for t in tables))
 
 

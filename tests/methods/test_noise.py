@@ -4,6 +4,7 @@ from zlib import crc32
 
 import numpy as np
 import pytest
+from scipy.optimize import NonlinearConstraint
 
 from sbfgs_cli import minimize
 from sbfgs_cli.methods.noise import NoiseMeter
@@ -31,3 +32,22 @@ def test_noise_is_found_even_where_its_first_values_form_a_curve(monkeypatch):
         found.append(meter.levels(start.point)[0].item())
     assert sum(level < 1e-8 for level in found) <= 1
     assert np.median(found) == pytest.approx(1e-6, rel=0.5)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_no_row_of_many_is_held_to_less_than_its_noise(seed):
+    targets = np.linspace(1, 2, 60)
+
+    def rows(x):
+        random = np.random.default_rng([seed, crc32(x.tobytes())])
+        return x[1:] ** 2 - x[0] * targets + 1e-5 * random.uniform(-1, 1, len(targets))
+
+    equations = NonlinearConstraint(rows, 0, 0, lambda x: np.c_[-targets, np.diag(2 * x[1:])])
+    result = minimize(
+        lambda x: (x[0] - 2) ** 2,
+        np.ones(61),
+        jac=lambda x: np.eye(61)[0] * 2 * (x[0] - 2),
+        constraints=equations,
+    )
+    assert result.success
+    assert result.x[1:] == pytest.approx((2 * targets) ** 0.5, rel=1e-4)
