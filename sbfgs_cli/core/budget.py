@@ -24,7 +24,8 @@ class Failures:
     """The calls of black boxes that have failed, replayed ones included."""
 
     count: int = 0
-    last: str = ""  # the call and its cause
+    last: str = ""  # a sentence with the call and its cause
+    cause: str = ""
     is_latest: bool = False  # no call has worked since
 
 

@@ -65,7 +65,7 @@ class BoxSummary:
 class Evidence:
     """What true runs showed of the returned point. Gains are in the objective's units."""
 
-    source: str  # of the slopes: "gradients" or "poll"
+    source: str  # "gradients", a "poll", or runs on both sides of an "edge"
     gain: float  # the most that a move of one variable, or one slack, could still gain
     allowed_gain: float
     violation: float  # of the constraint that is nearest to its allowance
@@ -80,6 +80,8 @@ class Evidence:
         words += f", where {self.allowed_gain:.2g} is allowed."
         if not (self.gain or self.allowed_gain):
             words = f"{source} no slope in any variable."
+        if self.source == "edge":
+            words = f"The runs around the point that would gain {self.gain:.2g} fail or jump."
         if self.violation:
             words += f" A violation of {self.violation:.2g} is within {self.allowed_violation:.2g}."
         if self.flat:
@@ -146,8 +148,8 @@ class Listener:
     def called(self, done: int, count: int) -> None:
         """So many of one point's black boxes have answered. It ends with `done == count`."""
 
-    def failed(self, sentence: str, cause: str) -> None:
-        """A call has failed. The sentence has the call and the cause."""
+    def failed(self, failures: Failures) -> None:
+        """One more call has failed."""
 
     def ended(self, result: Result) -> None:
         pass

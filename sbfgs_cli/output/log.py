@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 from sbfgs_cli import __version__
 from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.budget import Failures
 from sbfgs_cli.core.result import Iteration, Listener, Result, Setup, Split
 from sbfgs_cli.core.terminal import say
 
@@ -32,10 +33,10 @@ class Log(Listener):
     def noted(self, note: str) -> None:
         self._write(note)
 
-    def failed(self, sentence: str, cause: str) -> None:
-        if cause not in self._causes and len(self._causes) < _CAUSES:
-            self._causes.add(cause)
-            self._write(sentence)
+    def failed(self, failures: Failures) -> None:
+        if failures.cause not in self._causes and len(self._causes) < _CAUSES:
+            self._causes.add(failures.cause)
+            self._write(failures.last)
 
     def iterated(self, iteration: Iteration, x: Floats) -> None:
         if iteration.number % _LINES_PER_HEADING == 0:

@@ -149,9 +149,10 @@ class Gateway:
         if isinstance(outcome, Answer):
             self.budget.failures = replace(before, is_latest=False)
             return
-        self.budget.failures = Failures(before.count + 1, str(self._error(call, outcome)), True)
+        sentence = str(self._error(call, outcome))
+        self.budget.failures = Failures(before.count + 1, sentence, outcome.cause, is_latest=True)
         for listener in self._dispatcher.listeners:
-            listener.failed(self.budget.failures.last, outcome.cause)
+            listener.failed(self.budget.failures)
 
     def _error(self, call: Call, failure: Failure) -> EvaluationError:
         shown = show_call(self.boxes[call.box], np.frombuffer(call.arguments))

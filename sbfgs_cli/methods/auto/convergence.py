@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from sbfgs_cli.core.result import Iteration
+from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.step import Promise
 from sbfgs_cli.methods.goal import NEAR, Goal
@@ -83,9 +84,7 @@ class Convergence:
     def has_stalled(self, state: State, promise: Promise) -> bool:
         sizes = np.abs(state.centre.x) / state.scaling.variables
         is_unseen = promise.step <= ROUNDING * sizes.max(initial=0.0)
-        patience = _PATIENCE
-        if state.is_loud:
-            patience += 10 * len(sizes)
+        patience = _PATIENCE + state.is_loud * P.LOUD_PATIENCE * len(sizes)
         hidden = state.noise.objective
         if state.centre.point.problem.has_gradients and not state.is_noisy:
             # The rounding of a large offset hides gains that matter, but not the gradients.

@@ -26,7 +26,7 @@ class Exploration:
         self._has_failed = False  # the last ordinary step was poor
         self._misses = 0  # short steps that were poor, since the noise was last measured
         self._has_explored = False
-        self._is_unsure = False
+        self._is_unsure = False  # it was poor, or too short to show against the noise
 
     def note(self, step: Step, ratio: float) -> None:
         self._has_explored = step.is_exploring
@@ -56,7 +56,8 @@ class Exploration:
         if not surrogate.problem.modelled_calls:
             return step
         if state.is_loud and state.is_feasible(state.centre, NEAR):
-            return planned(surrogate, step, self._random, self._has_explored or not self._is_unsure)
+            may_step = self._has_explored or not self._is_unsure
+            return planned(surrogate, step, self._random, may_step)
         if state.is_noisy and step.predicted <= state.noise.objective:
             # The region has shrunk into the noise, where a poll tells more than further steps.
             step = replace(step, promise=replace(step.promise, gain=step.predicted))

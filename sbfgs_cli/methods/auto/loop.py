@@ -48,6 +48,7 @@ class Search:
         self._recovery = Recovery(start, scaling, progress)
         self._state: State
         self._escapes, self._most_work = 0, math.inf
+        self._forgotten = 0  # trials, whose failures have proved to show no edge
         self._begin(start, Region.first(scaling))
 
     def run(self, most_work: float = math.inf) -> Outcome:
@@ -113,7 +114,8 @@ class Search:
         """The surrogate, with any edge that is in the way, and its minimum."""
         surrogate, state = self.surrogate, self._state
         step = state.subproblem.solve(surrogate, state)
-        edge = Edge.learn(self._progress.runs.trials, surrogate.beyond_jumps, state)
+        trials = self._progress.runs.trials[self._forgotten :]
+        edge = Edge.learn(trials, surrogate.beyond_jumps, state)
         return along(edge, surrogate, step) if edge else (surrogate, step)
 
     def _measure_noise(self) -> None:
@@ -186,7 +188,9 @@ class Search:
         """With what a failed proof has found, or else afresh. False if the outcome stands."""
         state = self._state
         is_stalled = self._convergence.has_stalled(state, step.promise)
-        if not is_stalled and self._recovery.is_news(outcome, self._refuted, state):
+        if is_no_edge := bool(outcome.proof and outcome.proof.finds_no_edge):
+            self._forgotten = len(self._progress.runs.trials)
+        if not is_stalled and (is_no_edge or self._recovery.is_news(outcome, self._refuted, state)):
             self._refuted = outcome
             self._state = replace(state, region=state.region.widened())
             self._catch_up()

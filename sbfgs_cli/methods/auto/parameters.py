@@ -54,7 +54,8 @@ LOUD = 1e-4  # of the objective's size
 DRAWS = 3  # from the posterior, whose mean gain is the regret that is expected
 REGRET = 0.1  # of the noise: with less, the search has ended
 WIDEST_DESIGN = 30.0  # for a variable whose effect stays below the noise
-DESIGN_RISE = 3.0  # times the noise
+DESIGN_RISE = 3.0  # times the noise: the rise that a run for a slope should show
+LOUD_PATIENCE = 10  # further iterations without a visible gain, for each variable
 
 # Saddles, plateaus and new starts.
 ESCAPES = 3  # from saddles, in one solve
@@ -71,7 +72,7 @@ RESTART_RADIUS = 0.1  # a restart is meant to avoid the long step that went astr
 OPTIMISM = 0.6  # deviations of the classifier by which a step may pass the likeliest edge
 EDGE_CURVATURE, EDGE_REMAINDER = 0.3, 0.03  # the usual second and third terms, beside the first
 FLUKES = 0.003  # the share of runs that fail for no reason
-EDGE_RUNS = 150  # the nearest ones, from which an edge is learnt
+NEAREST_RUNS = 150  # among which a jump is sought, and from which an edge is learnt
 BLOCKED = 0.3  # of a free step's gain: an edge that leaves less is what holds the search back
 
 # Secant models.

@@ -21,7 +21,9 @@ from sbfgs_cli.problem.scaling import Scaling
 if TYPE_CHECKING:
     from sbfgs_cli.methods.auto.step import Promise, Subproblem
 
-_LOUD = 1e3  # times the rounding: noise beyond this spoils the gradients too
+_OF_EDGE = ON_EDGE / 3  # of the objective's size: so little gain leaves the proof a margin
+_NOISY = 1e3  # times the rounding: noise beyond this spoils the gradients too
+_CLEAR = 10.0  # times the noise: a smaller objective is as good as 0, and gives no size
 _SUPERLINEAR = 100.0  # times the objective: a step that gains so much converges fast to a zero
 
 
@@ -54,13 +56,13 @@ class State:
 
     @property
     def is_noisy(self) -> bool:
-        return self.noise.objective > _LOUD * self.centre.rounding
+        return self.noise.objective > _NOISY * self.centre.rounding
 
     @property
     def is_loud(self) -> bool:
         """Whether the models of values are regressions, and noise sets the accuracy."""
         noise, value = self.noise.objective, abs(self.centre.objective)
-        size = min(value, self._extent) if value > 10 * noise else self._extent
+        size = min(value, self._extent) if value > _CLEAR * noise else self._extent
         is_modelled = bool(self.centre.point.problem.modelled_calls)
         return is_modelled and self.is_noisy and noise > P.LOUD * size
 
@@ -80,7 +82,7 @@ class State:
         regular zero each step doubles the digits, and at a singular one the steps need not shrink.
         """
         tolerances, value = self.tolerances, abs(self.centre.objective)
-        if promise.is_blocked and promise.gain <= ON_EDGE / 3 * min(value, self._extent):
+        if promise.is_blocked and promise.gain <= _OF_EDGE * min(value, self._extent):
             return self.is_feasible(self.centre, NEAR)
         if self.gain > _SUPERLINEAR * value:
             is_at_zero = promise.step <= tolerances.step**2

@@ -2,7 +2,8 @@
 
 It steps aside along each variable, both ways, and brackets the edge there between two runs. The
 inner one works and is hardly higher than the point. The outer one would be lower than the point by
-the allowed gain, but is blocked. A last run that works shows that no outage blocked them.
+the allowed gain, but is blocked. There are so many outer runs that chance cannot have blocked them
+all, and a last run that works shows that no outage did.
 """
 
 from __future__ import annotations
@@ -17,8 +18,10 @@ from sbfgs_cli.methods.optimality import Iterate, norm
 
 _INSIDE, _HIGHEST = 2.0, 10.0  # times the allowed gain: where an inner run aims, and may end
 _CUT, _CUTS = 3.0, 7  # of a step aside, where the edge curves away
+_LEAST_BLOCKED = 8  # runs: if a third of all runs failed at random, one proof in 6,000 would hold
 _JUMP = 10.0  # times the change that the slopes explain
 _PARALLEL, _LOST = 0.99, 1e-3  # the cosine of two steps on one line; the share left of no step
+_UNEXPLAINED = "the slopes do not explain the runs at the edge"
 
 
 class Brackets:
@@ -35,13 +38,17 @@ class Brackets:
         if not self._down.any():
             return "no slope leads to an edge"
         lengths = np.fmin(np.sqrt(2 * _INSIDE * self._allowed / curvatures), reach)
-        for aside in [*self._steps_aside(lengths)] or [0 * lengths]:
+        asides = [*self._steps_aside(lengths)]
+        for aside in asides:
             if objection := self._bracket(aside):
+                return objection
+        for depth in range(1, 1 + _LEAST_BLOCKED - len(asides)):
+            if objection := self._beyond(self._near.centre, 0 * lengths, depth * self._allowed):
                 return objection
         if not (last := self._near.run(-_HIGHEST / 2 * self._allowed * self._down)):
             return "the runs around the point fail"
         has_risen = 0 < self._near.rise(last) < _HIGHEST * self._allowed
-        return "" if has_risen else "the slopes do not explain the runs at the edge"
+        return "" if has_risen else _UNEXPLAINED
 
     def _steps_aside(self, lengths: Floats) -> Iterator[Floats]:
         """They meet the linearised constraints, and leave the objective as it is to first order."""
@@ -66,10 +73,15 @@ class Brackets:
             return "the runs around the point fail or jump"
         if (descent := near.rise(inner) + allowed) < allowed / 2:
             return LOWER
+        return self._beyond(inner, step, descent)
+
+    def _beyond(self, inner: Iterate, step: Floats, descent: float) -> str:
+        """The run that lies so far downhill of the inner one, at this step, must be blocked."""
+        near = self._near
         outer = near.run(step + descent * self._down)
         if not outer or self._breaks(inner, outer) or near.rise(outer) > _JUMP * descent:
             return ""
-        return LOWER if near.rise(outer) < 0 else "the slopes do not explain the runs at the edge"
+        return LOWER if near.rise(outer) < 0 else _UNEXPLAINED
 
     def _breaks(self, start: Iterate, end: Iterate) -> bool:
         """Whether a constraint is violated by far more than its slopes explain."""

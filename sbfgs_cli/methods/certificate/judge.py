@@ -33,7 +33,8 @@ class Judge:
         tolerances = self._with_margin(goal.tolerances_at(centre))
         proof = self._prove(centre, tolerances, guide)
         if guide.is_at_edge and not proof.objection:
-            return Outcome(Status.SOLVED_TO_NOISE, centre, _ON_EDGE, proof)
+            status = Status.SOLVED if goal.meets_tol(centre) else Status.SOLVED_TO_NOISE
+            return Outcome(status, centre, _ON_EDGE, proof)
         if not goal.meets_tol(centre) and proof.iterate.error < centre.error:
             centre = proof.iterate  # with its better multipliers
         reached = f"optimality reached {centre.error:.2e}, with tol={goal.tol:g}"

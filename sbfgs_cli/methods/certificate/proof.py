@@ -63,6 +63,11 @@ class Proof:
     excess: float  # the gain that is left over that allowed; infinite for any other objection
     lengths: Floats  # over which each doubted variable changes the objective by its size; or NaN
 
+    @property
+    def finds_no_edge(self) -> bool:
+        """Where the search has seen one, which failures at random may have feigned."""
+        return self.evidence.source == "edge" and self.objection not in ("", LOWER)
+
 
 def certify(
     progress: Progress,

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtr
@@ -95,6 +96,7 @@ def _hessian(weights: Floats, size: int) -> Floats:
     return upper + upper.T
 
 
+@cache
 def _pairs(size: int) -> tuple[Ints, Ints, Floats]:
     """The factors make the prior the same in every direction."""
     i, j = np.triu_indices(size)

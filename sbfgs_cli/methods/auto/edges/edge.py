@@ -6,7 +6,7 @@ uncertain too, so a quadratic penalty holds it well enough, and every subproblem
 
 from __future__ import annotations
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +19,7 @@ from sbfgs_cli.methods.auto.edges.classifier import Classifier
 from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.step import Step
 from sbfgs_cli.methods.auto.surrogate import Surrogate
-from sbfgs_cli.methods.trials import Trials
+from sbfgs_cli.methods.trials import Trial
 
 _ROUNDS = 8  # of raising the penalty
 _OVERSHOOT = 0.1  # deviations by which a step may pass the constraint
@@ -34,7 +34,7 @@ class Edge:
     weight: float = 0.0  # of the penalty
 
     @staticmethod
-    def learn(trials: Trials, beyond_jumps: Set[bytes], state: State) -> Edge | None:
+    def learn(trials: Sequence[Trial], beyond_jumps: Set[bytes], state: State) -> Edge | None:
         """From the nearest runs. None if all of those worked, on this side of any jump."""
         variables = state.centre.point.problem.unknown_variables
         has_worked = np.array([not own.is_blocked(beyond_jumps) for own in trials])
@@ -42,7 +42,7 @@ class Edge:
             return None
         centre, scales = state.centre.x[variables], state.scaling.variables[variables]
         points = (np.array([own.x for own in trials]) - centre) / scales
-        nearest = np.argsort(np.linalg.norm(points, axis=1))[: P.EDGE_RUNS][::-1]
+        nearest = np.argsort(np.linalg.norm(points, axis=1))[: P.NEAREST_RUNS][::-1]
         if has_worked[nearest].all():
             return None
         return Edge(Classifier.fit(points[nearest], has_worked[nearest]), variables, centre, scales)

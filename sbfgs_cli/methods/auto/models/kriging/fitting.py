@@ -63,6 +63,13 @@ class Prior:
         plain[self._powers] = (1 - self._mean[self._powers]) / self._spread[self._powers]
         return plain
 
+    def start(self, last: Hyperparameters | None) -> tuple[float, Floats]:
+        """The likeliest of a few scores from which to search, after its loss."""
+        mean = np.zeros(len(self._mean))
+        starts = [mean] if last is None else [mean, self.scores_of(last)]
+        starts.append(self.unwarped(starts[-1]))
+        return min(((self.loss(own)[0], own) for own in starts), key=lambda pair: pair[0])
+
     def loss(self, scores: Floats) -> tuple[float, Floats]:
         try:
             loss, gradient = Likelihood(self._data, self.at(scores)).loss()
@@ -89,8 +96,7 @@ def fit(
     found = [mean]
     # Any plane passes through as many values as it has coefficients, so those tell nothing.
     if len(data.steps) > (1 if len(data.gradients) else data.steps.shape[1] + 1):
-        starts = [mean] if last is None else [mean, prior.scores_of(last)]
-        start = min([*starts, prior.unwarped(starts[-1])], key=lambda scores: prior.loss(scores)[0])
+        _, start = prior.start(last)
         best = minimize(
             prior.loss,
             start,

@@ -17,6 +17,7 @@ from sbfgs_cli.methods.auto.models.kriging.fitting import Prior, fit
 from sbfgs_cli.methods.auto.models.kriging.jumps import find_jump
 from sbfgs_cli.methods.auto.models.kriging.likelihood import Data
 from sbfgs_cli.methods.auto.models.kriging.posterior import Posterior
+from sbfgs_cli.methods.auto.models.kriging.roots import RootPosterior, may_be_root, squared
 from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp
 from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
 from sbfgs_cli.problem.scaling import Poles
@@ -87,7 +88,7 @@ class Kriging:
             if not self._is_wild(sample):
                 self.samples.append(sample)
         self._taken = len(runs)
-        last, centre, poles = self._posterior, self._centre, self._poles
+        centre, poles = self._centre, self._poles
         warp = InputWarp(centre.coordinates - poles.origin, poles.knee, scales[: self._d])
         chosen = [
             centre,
@@ -104,18 +105,10 @@ class Kriging:
             warp=warp,
             is_pooled=self._is_pooled,
         )
-        prior = Prior(data, poles.is_proportional, self._relative(noise))
-        has_data = len(chosen) + len(gradients) > 1
-        fitted = (
-            fit(data, prior, last.fitted.theta if last else None, self._effort)
-            if has_data
-            else None
-        )
+        posterior = self._fit(data, noise) if len(chosen) + len(gradients) > 1 else None
         self._posterior = None
-        if fitted:
-            posterior = Posterior(fitted)
-            if np.isfinite(jacobian := posterior.at(np.zeros(self._d))[1]).all():
-                self._posterior, self._jacobian = posterior, jacobian
+        if posterior and np.isfinite(jacobian := posterior.at(np.zeros(self._d))[1]).all():
+            self._posterior, self._jacobian = posterior, jacobian
 
     def draw_error(self, random: np.random.Generator) -> Floats:
         return self._posterior.draw_error(random) if self._posterior else 0 * self._jacobian
@@ -127,6 +120,20 @@ class Kriging:
             return 0 * self._centre.values
         deviation = float(np.exp(posterior.fitted.theta.variances[2] / 2))
         return deviation * np.linalg.norm(posterior.whitened(), axis=0)
+
+    def _fit(self, data: Data, noise: Floats) -> Posterior | None:
+        """To the outputs, or to their squares."""
+        last = self._posterior.fitted.theta if self._posterior else None
+        values, given = self._centre.values, (self._poles.is_proportional, self._relative(noise))
+        prior = Prior(data, *given)
+        if may_be_root(data, values):
+            squares, handicap = squared(data, values)
+            other = Prior(squares, *given)
+            if other.start(last)[0] + handicap < prior.start(last)[0]:
+                fitted = fit(squares, other, last, self._effort)
+                return RootPosterior(fitted, values) if fitted else None
+        fitted = fit(data, prior, last, self._effort)
+        return Posterior(fitted) if fitted else None
 
     def _relative(self, noise: Floats) -> float | None:
         if not (self._posterior and noise.any()):
@@ -148,7 +155,7 @@ class Kriging:
         is_old = others < len(steps) - (1 if self.has_gradients else d)
         order = others[np.argsort(distances[others] * is_old, kind="stable")]
         # Samples that are far down the order will not be wanted again.
-        kept = [self.samples[index] for index in order[: P.EDGE_RUNS]]
+        kept = [self.samples[index] for index in order[: P.NEAREST_RUNS]]
         remembered = [self.samples[index] for index in np.sort(order[: P.HISTORY])]
         self.samples = [*remembered, self._centre]
         return kept
