@@ -26,6 +26,9 @@ takes_folder = click.option(
     show_default="build/benchmark",
     help="Folder for runs.csv, pictures and generated models.",
 )
+takes_jobs = click.option(
+    "--jobs", type=click.IntRange(1), default=os.cpu_count(), help="Runs at a time."
+)
 
 
 def takes_cap(default: float) -> Callable[[Command], Command]:
@@ -66,7 +69,7 @@ def takes_problems(command: Command) -> Command:
 def takes_runner(command: Command) -> Command:
     @takes_folder
     @takes_cap(10)
-    @click.option("--jobs", type=click.IntRange(1), default=os.cpu_count(), help="Runs at a time.")
+    @takes_jobs
     @click.option("--redo", multiple=True, metavar="SOLVER", help="Repeat this solver's runs.")
     @click.option("--recorded", is_flag=True, help="Run nothing: report what is recorded.")
     @wraps(command)

@@ -1,6 +1,5 @@
 """The subcommand `simulations`."""
 
-import os
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatch
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import NamedTuple
 
 import click
 
+from scripts.benchmarks.arguments import takes_jobs
 from scripts.benchmarks.simulations import report
 from scripts.benchmarks.simulations.catalogue import SETS, Problem, load, names_in, tasks_of
 from scripts.benchmarks.simulations.conditions import Family, Regime, Task, Units
@@ -77,7 +77,7 @@ class Plan(NamedTuple):
 )
 @click.option("--peers-only", is_flag=True, help="Do not run sbfgs.")
 @click.option("--recorded", is_flag=True, help="Run nothing: report what is recorded.")
-@click.option("--jobs", type=click.IntRange(1), default=os.cpu_count(), help="Runs at a time.")
+@takes_jobs
 @click.option("--details", is_flag=True, help="Also list each task's costs.")
 @click.option("--profiles", is_flag=True, help="Draw performance profiles.")
 @click.option(

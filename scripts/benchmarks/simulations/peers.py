@@ -1,10 +1,8 @@
 """What a user would run instead of sbfgs. Tolerances are tight, so that none stops too early."""
 
 import functools
-import importlib
 import logging
 from collections.abc import Callable
-from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,6 +10,7 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
+from scripts.benchmarks.requirements import can_import
 from scripts.benchmarks.simulations.boxes import Box, Over, dense
 from scripts.benchmarks.simulations.cases.numerics import Array
 from scripts.benchmarks.simulations.trial import Trial
@@ -197,11 +196,7 @@ _OPTIONAL_MODULES = {"fides": "fides", "dfo-ls": "dfols", "upoqa": "upoqa"}
 
 
 def is_installed(peer: str) -> bool:
-    """It imports the peer, which spares each forked run from doing so."""
-    with suppress(ImportError):
-        importlib.import_module(_OPTIONAL_MODULES.get(peer, "scipy"))
-        return True
-    return False
+    return can_import(_OPTIONAL_MODULES.get(peer, "scipy"))
 
 
 def suited(trial: Trial) -> list[str]:
