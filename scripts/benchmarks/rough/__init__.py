@@ -1,0 +1,1 @@
+"""The benchmark on simulations that fail, jump, round their outputs or sample."""
