@@ -201,11 +201,8 @@ def _result(job: Job, progress: Progress, setup: Setup, outcome: Outcome) -> Res
 
 def _reason(outcome: Outcome, failures: Failures) -> str:
     """A solve that ends on a failed call, and without a solution, may have ended because of it."""
-    if (
-        outcome.status.is_near_solution
-        or not failures.is_latest
-        or failures.cause in outcome.reason
-    ):
+    is_suspect = failures.is_latest and not outcome.status.is_near_solution
+    if not is_suspect or failures.cause in outcome.reason:
         return outcome.reason
     return "; ".join(filter(None, [outcome.reason, f"the last call of {failures.last}"]))
 

@@ -44,9 +44,17 @@ def misses_steadily(table: Floats, expected: Floats, terms: Floats) -> Bools:
 def evident_noise(table: Floats) -> Floats:
     """0 for an output whose table a curve or a jump explains as well.
 
-    A curve's second differences keep their sign, and a jump has a silent side.
+    A curve's second differences keep their sign, and a jump leaves all but two silent.
     """
     second = np.diff(table, 2, axis=0)
     changes_sign = second.min(axis=0) * second.max(axis=0) < 0
-    is_everywhere = np.abs(second).min(axis=0) > _SILENT * np.abs(second).max(axis=0)
-    return np.minimum(deviations(table, 2), 3 * deviations(table, 3)) * changes_sign * is_everywhere
+    largest = np.sort(np.abs(second), axis=0)[-3:]
+    is_everywhere = largest[0] > _SILENT * largest[-1]
+    return np.minimum(_scatter(table), 3 * deviations(table, 3)) * changes_sign * is_everywhere
+
+
+def _scatter(table: Floats) -> Floats:
+    """About a straight line, which gives a steadier estimate than second differences do."""
+    places, changes = np.arange(len(table)) - (len(table) - 1) / 2, table - table[0]
+    misses = changes - changes.mean(axis=0) - np.outer(places, places @ changes) / (places @ places)
+    return np.sqrt((misses**2).sum(axis=0) / (len(table) - 2))

@@ -18,11 +18,15 @@ from sbfgs_cli.problem.problem import Point
 if TYPE_CHECKING:
     from sbfgs_cli.methods.progress import Progress
 
+LOUD = 1e-4  # of a value's size
 _STEP = 1e-7  # scales: too short for the third derivative to show
 _STEP_WITH_GRADIENTS = 1e-8  # or the second
 _QUIET = 1e-10  # of a value, or its change over a scale: less noise is not worth two more runs
 _MOST_STEPS = 6  # along the line, as in Moré and Wild's shortest tables
+_LOUD_STEPS = 9  # for loud noise, which sets the accuracy: four steps often err twofold
 _MANY_ROWS = 8  # two steps miss the noise in one row of 70, so more rows get a third step
+_FAR_FALL = 0.1  # of the values: two measurements so far apart show whether the noise falls too
+_SWAMPED = 0.2  # of the values: so much noise is not relative to them
 _MISSES = 4  # poor steps that make noise a suspect
 _LEAST_LEVELS = 20  # in its range, for a rounded output; a switch has only a few
 
@@ -52,6 +56,7 @@ class NoiseMeter:
     def __init__(self, progress: Progress) -> None:
         self._progress, self._stated = progress, progress.options.noise
         self._last: tuple[Point, list[Floats]] | None = None
+        self._is_relative: bool | None = None  # until it is known, it is presumed to be
         self.count = 0  # of measurements
         self.has_wrong_gradient = False  # as the last one has shown
 
@@ -61,12 +66,11 @@ class NoiseMeter:
         if not self._last:
             pairs = zip(point.problem.stages, values, strict=True)
             return [stage.is_costly * (self._stated or 0.0) * own for stage, own in pairs]
-        then, levels = self._last
-        sizes = (norm(at.sample.values) for at in then.stages_at)
-        return [
-            level * min(1.0, norm(own) / size) if size else level
-            for level, own, size in zip(levels, values, sizes, strict=True)
-        ]
+        return [own * fall for own, fall in zip(self._last[1], self._falls(point), strict=True)]
+
+    def is_presumed(self, point: Point) -> bool:
+        """Whether the levels are far below those measured, on the mere guess that they fall."""
+        return self._is_relative is None and min(self._falls(point), default=1.0) < _FAR_FALL
 
     @property
     def patience(self) -> int:
@@ -85,13 +89,13 @@ class NoiseMeter:
         self.has_wrong_gradient = False
         length = _STEP_WITH_GRADIENTS if point.problem.has_gradients else _STEP
         step = length * sizes * np.sign(patternless(len(x) + self.count)[self.count :])
-        end = x + _MOST_STEPS * step
+        end = x + _LOUD_STEPS * step
         step[(end < bounds.lower) | (end > bounds.upper)] *= -1
         if point.problem.fence:
             ends = (
-                np.clip(x + k * _MOST_STEPS * step, bounds.lower, bounds.upper) for k in (1, -1)
+                np.clip(x + k * _LOUD_STEPS * step, bounds.lower, bounds.upper) for k in (1, -1)
             )
-            steps = ((point.problem.fenced(end, x) - x) / _MOST_STEPS for end in ends)
+            steps = ((point.problem.fenced(end, x) - x) / _LOUD_STEPS for end in ends)
             step = max(steps, key=lambda own: norm(own / sizes))
         line, levels = [point], [0 * at.sample.values for at in point.stages_at]
         with suppress(EvaluationError):
@@ -105,7 +109,21 @@ class NoiseMeter:
                 for stage, table in enumerate(tables)
                 if point.problem.stages[stage].is_costly
             )
+        self._keep(point, levels)
+
+    def _keep(self, point: Point, levels: list[Floats]) -> None:
+        if _total(levels) > _SWAMPED * _total([at.sample.values for at in point.stages_at]):
+            self._is_relative = False
+        elif self.is_presumed(point):
+            self._is_relative = _total(levels) < _total(self.levels(point)) / _FAR_FALL**0.5
         self._last = point, levels
+
+    def _falls(self, point: Point) -> list[float]:
+        """Of each stage's noise, since it was measured."""
+        then = self._last[0] if self._last and self._is_relative is not False else point
+        pairs = zip(point.stages_at, then.stages_at, strict=True)
+        sizes = ((norm(new.sample.values), norm(old.sample.values)) for new, old in pairs)
+        return [new / old if new < old else 1.0 for new, old in sizes]
 
     def _level(self, index: int, line: list[Point], table: Floats) -> Floats:
         """Of each column."""
@@ -132,7 +150,16 @@ def _is_long_enough(line: list[Point]) -> bool:
         return steps == 2 + (problem.n_constraints > _MANY_ROWS)
     if steps == 2:
         return all(map(_is_straight, tables))
-    return steps == _MOST_STEPS or (steps >= 4 and any(evident_noise(t).any() for t in tables))
+    if steps < 4:
+        return False
+    levels = [norm(evident_noise(table)) for table in tables]
+    if any(level > LOUD * norm(table[0]) for level, table in zip(levels, tables, strict=True)):
+        return steps == _LOUD_STEPS
+    return steps >= _MOST_STEPS or any(levels)
+
+
+def _total(by_stage: list[Floats]) -> float:
+    return norm(np.concatenate(by_stage))
 
 
 def _tables(line: list[Point]) -> list[Floats]:

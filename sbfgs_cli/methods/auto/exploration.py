@@ -44,6 +44,8 @@ class Exploration:
         state = step.state
         if not (surrogate.problem.modelled_calls and meter.can_measure(state.centre.point)):
             return False
+        if state.is_loud and meter.is_presumed(state.centre.point):
+            return True
         if state.is_settled(step.promise):
             return False
         # Without this first look, fits from noisy values take 12% more calls to stop.

@@ -24,6 +24,7 @@ from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.models.stand_in import Unexplored
 from sbfgs_cli.methods.auto.recovery import Recovery
 from sbfgs_cli.methods.auto.region import Region
+from sbfgs_cli.methods.auto.regression import regressed_gain, smoothed
 from sbfgs_cli.methods.auto.resizing import resized
 from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.step import Promise, Step, Subproblem
@@ -90,7 +91,7 @@ class Search:
             step = self._solve()
         except Unexplored as branch:
             return Step.to(branch.inputs[: len(self._state.centre.x)], self._state)
-        state, centre = step.state, step.state.centre
+        state, centre = step.state, self._state.centre
         if len(step.duals):
             # The centre may be the solution already, and lack only these multipliers.
             scales, rows = state.scaling.variables, state.scaling.sizes[1]
@@ -99,7 +100,7 @@ class Search:
                 centre,
                 key=lambda iterate: iterate.conditions.stationarity(scales, rows),
             )
-        self._state = replace(state, centre=centre)
+        self._state = replace(state, centre=centre, noise=self._state.noise)
         return step
 
     def _solve(self) -> Step:
@@ -112,7 +113,7 @@ class Search:
 
     def _minimise(self) -> tuple[Surrogate, Step]:
         """The surrogate, with any edge that is in the way, and its minimum."""
-        surrogate, state = self.surrogate, self._state
+        surrogate, state = smoothed(self.surrogate, self._state)
         step = state.subproblem.solve(surrogate, state)
         trials = self._progress.runs.trials[self._forgotten :]
         edge = Edge.learn(trials, surrogate.beyond_jumps, state)
@@ -166,11 +167,11 @@ class Search:
 
         Without it, two more of NIST's 54 fits from values miss their fourth digit.
         """
-        if self._state.is_loud or not (
-            outcome.is_interior_success and self._progress.problem.modelled_calls
-        ):
+        if not (outcome.is_interior_success and self._progress.problem.modelled_calls):
             return outcome
         with unless_at_limit():
+            if self._state.is_loud:
+                return self._after_axes(outcome)
             self._state = replace(self._state, region=self._state.region.widened())
             self._catch_up()
             fitted = self.surrogate.fitted_noise(self._state.centre)
@@ -183,6 +184,18 @@ class Search:
                 self._take(step)
                 return self._judge.after_step(outcome, self._state.centre)
         return outcome
+
+    def _after_axes(self, success: Outcome) -> Outcome | None:
+        """The proof's runs place the minimum far better than the noise lets one run confirm."""
+        self._state = replace(self._state, region=self._state.region.widened(P.FIRST_RADIUS))
+        self._catch_up()
+        gain = 0.0
+        for _ in range(2 * len(self._state.centre.x)):
+            if (step := self._minimise()[1]).predicted < P.REGRET * self._state.noise.objective / 2:
+                break
+            self._take(step)
+            gain += self._state.gain
+        return self._judge.after_regression(success, self._state.centre, gain)
 
     def _go_on(self, outcome: Outcome, step: Step) -> bool:
         """With what a failed proof has found, or else afresh. False if the outcome stands."""
@@ -217,7 +230,9 @@ class Search:
         region = resized(old, step, trial, gain, ratio, surrogate.is_kriged)
         verdict = ratio
         if trial and old.is_loud:
-            gain = self._regressed_gain(trial)
+            point = old.centre.point
+            surrogate.refit(point, old.scaling, self._judge.noise.levels(point))
+            gain = regressed_gain(surrogate, old, trial)
             verdict = float(gain > 0 and (ratio > P.ACCEPTED or step.is_exploring))
         is_accepted, centre = verdict > P.ACCEPTED, old.centre
         if trial:
@@ -248,18 +263,6 @@ class Search:
             trials=step.inner_steps,
             accepted=is_accepted,
         )
-
-    def _regressed_gain(self, trial: Iterate) -> float:
-        """As the models see it once they know the trial, so that a lucky run decides nothing."""
-        state, surrogate = self._state, self.surrogate
-        centre = state.centre.point
-        surrogate.refit(centre, state.scaling, self._judge.noise.levels(centre))
-        try:
-            return state.merit(surrogate.at(centre.x).point) - state.merit(
-                surrogate.at(trial.x).point
-            )
-        except (EvaluationError, Unexplored):
-            return state.merit(centre) - state.merit(trial.point)
 
     def _catch_up(self) -> None:
         """With the runs and the noise that a proof or a probe has added."""

@@ -50,7 +50,6 @@ NOISE_DECAY = 0.5  # after a short step that shows less noise
 MOST_CANCELLATION = 1e-6  # of the objective's terms: a smaller change may be their rounding
 
 # Loud noise. Its size is that of a difference between two runs, or twice the deviation.
-LOUD = 1e-4  # of the objective's size
 DRAWS = 3  # from the posterior, whose mean gain is the regret that is expected
 REGRET = 0.1  # of the noise: with less, the search has ended
 WIDEST_DESIGN = 30.0  # for a variable whose effect stays below the noise
@@ -126,6 +125,7 @@ INDEPENDENT_OUTPUTS = 2  # the outputs of one box are far from independent
 # Kriging: the effort, in counts so that a solve repeats exactly.
 # With 8 calls for 25, simulations with gradients take 6% more calls, and two are lost.
 FIT_CALLS = 25  # of the likelihood; each fit starts from the last
+FIRST_FITS_TO_NOISE = 3  # in a row, since the noise's prior is relative to the last fit's variance
 ALL_FIT_CALLS, LEAST_FIT_CALLS = 100, 5  # for many boxes together, and for each of them
 MOST_SAMPLES, MOST_ROWS = 20, 260  # with gradients; the work is cubic in the rows
 MOST_VALUES, EXTRA_VALUES = 120, 3  # without: a quadratic's worth, and so many more for each input

@@ -14,10 +14,37 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.models.stand_in import Unexplored
+from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.step import Step
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
+from sbfgs_cli.methods.optimality import Iterate, assess
 
+_LEFT = 0.25  # of a constraint's noise: about so much is left in a regression on some runs
 _FITS = 4  # of a run's distance to the rise that it should show
+
+
+def smoothed(surrogate: Surrogate, state: State) -> tuple[Surrogate, State]:
+    """Under loud noise the centre has the models' values, so that a lucky run decides nothing."""
+    if not state.is_loud:
+        return surrogate, state
+    surrogate, noise = surrogate.smoothed(), state.noise
+    try:
+        centre = assess(surrogate.at(state.centre.x).point, state.centre.duals)
+    except (EvaluationError, Unexplored):
+        centre = state.centre
+    noise = replace(noise, constraints=_LEFT * noise.constraints)
+    return surrogate, replace(state, centre=centre, noise=noise)
+
+
+def regressed_gain(surrogate: Surrogate, state: State, trial: Iterate) -> float:
+    """As the models see it, once they know the trial."""
+    surrogate, state = smoothed(surrogate, state)
+    try:
+        end = surrogate.at(trial.x).point
+    except (EvaluationError, Unexplored):
+        end = trial.point
+    return state.merit(state.centre.point) - state.merit(end)
 
 
 def planned(surrogate: Surrogate, step: Step, random: np.random.Generator, may_step: bool) -> Step:

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
-from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.region import Region
 from sbfgs_cli.methods.divergence import Horizon
 from sbfgs_cli.methods.goal import NEAR, ON_EDGE, Goal, Tolerances
-from sbfgs_cli.methods.noise import Noise
+from sbfgs_cli.methods.noise import LOUD, Noise
 from sbfgs_cli.methods.optimality import ROUNDING, Iterate
 from sbfgs_cli.problem.scaling import Scaling
 
@@ -64,7 +63,7 @@ class State:
         noise, value = self.noise.objective, abs(self.centre.objective)
         size = min(value, self._extent) if value > _CLEAR * noise else self._extent
         is_modelled = bool(self.centre.point.problem.modelled_calls)
-        return is_modelled and self.is_noisy and noise > P.LOUD * size
+        return is_modelled and self.is_noisy and noise > LOUD * size
 
     def is_feasible(self, iterate: Iterate, looseness: float = 1.0) -> bool:
         allowed = self.tolerances.loosened(looseness).violation * self.scaling.terms

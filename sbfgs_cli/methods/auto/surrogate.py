@@ -57,6 +57,12 @@ class Surrogate:
         other.stand_ins = [stand_in.drawn(random) for stand_in in self.stand_ins]
         return other
 
+    def smoothed(self) -> Surrogate:
+        """With the regression's values at the centre, in place of those that were observed."""
+        other = copy(self)
+        other.stand_ins = [stand_in.smoothed() for stand_in in self.stand_ins]
+        return other
+
     def at(self, x: Floats) -> Estimate:
         budget = self.problem.budget
         began = budget.seconds

@@ -8,7 +8,7 @@ import numpy as np
 
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.certificate import criteria, witnesses
-from sbfgs_cli.methods.certificate.criteria import CLEARLY
+from sbfgs_cli.methods.certificate.criteria import CLEARLY, UNLUCKY
 from sbfgs_cli.methods.certificate.proof import NEARLY, Effort, Guide, Proof, certify
 from sbfgs_cli.methods.goal import NEAR, Goal, Tolerances
 from sbfgs_cli.methods.noise import Noise, NoiseMeter
@@ -68,6 +68,16 @@ class Judge:
         is_feasible = self.is_ripe(end, proof.guide, 0.0, Noise.at(end))
         is_kept = is_near and is_better and is_feasible and self._goal.meets_tol(end)
         return replace(success, point=end) if is_kept else success
+
+    def after_regression(self, success: Outcome, end: Iterate, gain: float) -> Outcome | None:
+        """The same under loud noise, where a regression has put this gain on the step."""
+        assert success.proof
+        proof, noise = success.proof, Noise.at(end, self.noise.levels(end.point))
+        if gain > (allowed := proof.evidence.allowed_gain):
+            return None
+        is_near = end.objective - proof.iterate.objective <= UNLUCKY * allowed
+        is_kept = is_near and self.is_ripe(end, proof.guide, 0.0, noise)
+        return replace(success, point=end) if is_kept and self._goal.meets_tol(end) else success
 
     def may_have_missed(self, noise: float, success: Outcome) -> bool:
         """Whether so much noise would limit the accuracy, though the proof held without any."""
@@ -133,7 +143,7 @@ class Judge:
         """Whether a looser certificate holds. Noise and the user's looseness get no more slack."""
         evidence = proof.evidence
         is_strict = tolerances == self._goal.default.loosened(_MARGIN)
-        is_quiet = criteria.UNLUCKY * evidence.noise < evidence.allowed_gain
+        is_quiet = UNLUCKY * evidence.noise < evidence.allowed_gain
         if not (is_strict and is_quiet and proof.excess <= NEARLY):
             return False
         if self._progress.problem.modelled_calls:

@@ -22,6 +22,7 @@ from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.trials import Trial
 
 _ROUNDS = 8  # of raising the penalty
+_UNMOVED = 0.9  # of the overshoot: a penalty that leaves so much does not help
 _OVERSHOOT = 0.1  # deviations by which a step may pass the constraint
 
 
@@ -50,8 +51,9 @@ class Edge:
     def overshoot(self, x: Floats) -> float:
         return max(0.0, -self._bound(x)[0])
 
-    def blocks(self, x: Floats) -> bool:
-        return self.overshoot(x) > _OVERSHOOT * self.classifier.deviation(self._point(x))
+    def excess(self, x: Floats) -> float:
+        """The overshoot over that which is allowed."""
+        return self.overshoot(x) / (_OVERSHOOT * self.classifier.deviation(self._point(x)))
 
     def at(self, x: Floats) -> tuple[float, Floats]:
         value, slopes, _ = self._bound(x)
@@ -78,13 +80,15 @@ def along(edge: Edge, surrogate: Surrogate, free: Step) -> tuple[Surrogate, Step
     if edge.overshoot(state.centre.x):  # the runs contradict each other
         return surrogate, free
     for _ in range(_ROUNDS):
-        if not (step.predicted > 0 and edge.blocks(step.x)):
+        excess, overshoot = edge.excess(step.x), edge.overshoot(step.x)
+        if not (step.predicted > 0 and excess > 1):
             break
-        edge = replace(
-            edge, weight=max(10 * edge.weight, step.predicted / edge.overshoot(step.x) ** 2)
-        )
-        held = surrogate.plus(edge)
+        # The overshoot of a quadratic penalty falls in proportion to its weight.
+        weight = max(2 * excess * edge.weight, step.predicted / overshoot**2)
+        held = surrogate.plus(edge := replace(edge, weight=weight))
         step = state.subproblem.solve(held, state)
+        if edge.overshoot(step.x) > _UNMOVED * overshoot:  # the constraints lie beyond the edge
+            return surrogate, free
     is_blocked = step.predicted < P.BLOCKED * free.predicted
     promise = replace(step.promise, is_blocked=is_blocked)
     return held, replace(step, promise=promise, is_sliding=step is not free)

@@ -32,6 +32,7 @@ class StandIn:
         self._centre = start.stages_at[index]
         self.noise = np.zeros(len(self._stage.sizes))
         self._tilt: Floats | None = None  # a supposed error of the gradients
+        self._shift: Floats | float = 0.0  # of the values
         first = self._observe(start, weights, scaling.of_stage(start, start.x, index))
         self.parts = choose_models(index, first, scaling, progress)
         self._kriged = [(part, part.kriging) for part in self.parts if part.kriging]
@@ -42,6 +43,14 @@ class StandIn:
             if not kriging.has_gradients:
                 tilt[part.coordinates] = kriging.draw_error(random).ravel()
         other._tilt = tilt
+        return other
+
+    def smoothed(self) -> StandIn:
+        other, shift = copy(self), 0 * self.noise
+        for part, kriging in self._kriged:
+            if not kriging.has_gradients:
+                shift[part.elements] = -kriging.centre_errors
+        other._shift = shift
         return other
 
     @property
@@ -63,7 +72,7 @@ class StandIn:
         if self._tilt is not None:
             values += sum_by(self._stage.owner, self._tilt * step, len(values))
             gradients += self._tilt
-        return Sample(values, gradients)
+        return Sample(values + self._shift, gradients)
 
     def step_to(self, coordinates: Floats, active: Bools) -> Floats:
         """From the centre; 0 for an element that is not needed at either end."""

@@ -12,13 +12,14 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
 
-from sbfgs_cli.core.arrays import Bools, Floats
+from sbfgs_cli.core.arrays import Bools, Floats, Ints
 
 _MOST_LEFT = 1e-2  # of the roughness
 _CHANCE = 1e-2  # that some division of smooth samples leaves so little
 _LEAST_SIDE = 2  # samples
 _LEAST_HEIGHT = 1e-2  # of the samples' range: a lower step is noise, or does no harm
-_SMOOTHING = 1e-12
+_SMOOTHING = 1e-12  # added to each energy, since samples may almost coincide
+_GAIN = 1 + 1e-9  # the least factor by which a move must explain more
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +38,15 @@ def find_jump(points: Floats, values: Floats, is_pooled: bool) -> Jump | None:
     changes = (values - values[0]) / np.where(ranges > 0, ranges.max() if is_pooled else ranges, 1)
     signal = changes @ np.linalg.svd(root @ changes, full_matrices=False)[2][0]
     rough = root @ signal
-    sides = max(
-        _divisions(root, rough, [signal, *points.T]), key=lambda s: _explained(root @ s, rough)
-    )
+    sides = _best_division(root, rough, np.argsort([signal, *points.T]))
     is_beyond, step = sides != sides[0], root @ (sides != sides[0])
-    most = min(_MOST_LEFT, (_CHANCE / 2**count) ** (2 / freedom))
-    if (
-        min(is_beyond.sum(), (~is_beyond).sum()) < _LEAST_SIDE
-        or not 1 - _explained(step, rough) < most
-    ):
+    if min(is_beyond.sum(), (~is_beyond).sum()) < _LEAST_SIDE:
         return None
-    if abs(step @ rough) / (step @ step) < _LEAST_HEIGHT * np.ptp(signal):
+    height = (step @ rough) / (step @ step)
+    left, share = rough - height * step, min(1.0, abs(height) / np.ptp(signal))
+    # A low step does little harm, so it needs more evidence.
+    most = min(_MOST_LEFT, (share * _CHANCE / 2**count) ** (2 / freedom))
+    if not (left @ left < most * (rough @ rough) and share > _LEAST_HEIGHT):
         return None
     return Jump(is_beyond, step @ root @ (values - values[0]) / (step @ step))
 
@@ -59,22 +58,25 @@ def _root_of_roughness(points: Floats) -> Floats:
     return (basis @ axes / np.sqrt(np.abs(energies) + _SMOOTHING)).T
 
 
-def _divisions(root: Floats, rough: Floats, orders: list[Floats]) -> list[Bools]:
+def _best_division(root: Floats, rough: Floats, orders: Ints) -> Bools:
     """The best cut in each order, improved by moving one sample at a time to the other side."""
-    found = []
-    for order in map(np.argsort, orders):
-        cut = np.argmax(_explained(np.cumsum(root[:, order], axis=1)[:, :-1], rough))
-        sides = np.isin(np.arange(len(order)), order[: cut + 1])
-        for _ in order:
-            step = root @ sides
-            shares = _explained(step[:, None] + root * np.where(sides, -1.0, 1.0), rough)
-            if not shares.max() > _explained(step, rough):
-                break
-            sides[np.argmax(shares)] ^= True
-        found.append(sides)
-    return found
+    steps = np.cumsum(root[:, orders], axis=2)[..., :-1]
+    cuts = _explained(np.tensordot(rough, steps, 1), (steps**2).sum(axis=0)).argmax(axis=1)
+    sides, every = np.argsort(orders) <= cuts[:, None], np.arange(len(orders))
+    for _ in orders.T:
+        steps, signs = sides @ root.T, np.where(sides, -1.0, 1.0)
+        products, squares = steps @ rough, (steps**2).sum(axis=1)
+        explained = _explained(products, squares)
+        if_moved = _explained(
+            products[:, None] + signs * (rough @ root),
+            squares[:, None] + 2 * signs * (steps @ root) + (root**2).sum(axis=0),
+        )
+        if not (gains := if_moved.max(axis=1) > _GAIN * explained).any():
+            break
+        sides[every, if_moved.argmax(axis=1)] ^= gains
+    return sides[explained.argmax()]
 
 
-def _explained(steps: Floats, rough: Floats) -> Floats:
-    """The share of the roughness that each column explains."""
-    return np.nan_to_num((rough @ steps) ** 2 / ((steps**2).sum(axis=0) * (rough @ rough)))
+def _explained(products: Floats, squares: Floats) -> Floats:
+    """The roughness that each step explains, from its product with the samples' and its square."""
+    return products**2 / np.where(squares > 0, squares, np.inf)

@@ -68,7 +68,7 @@ class Likelihood:
         self.gradients = self._inverse @ self._warped
         self.observed = np.concatenate([values[1:], self.gradients.reshape(g * d, values.shape[1])])
 
-        self.linear, self._remainder, self._noise = np.exp(theta.variances)
+        self.linear, self._remainder, self.noise = np.exp(theta.variances)
         self._covariance = Covariance(self.points, g, self.linear)
         K = self._covariance.matrix
         # A far sample also has an error of its own, like a Taylor remainder's, which lets the
@@ -78,7 +78,7 @@ class Likelihood:
         self._orders = np.repeat([3.0, 2.0], [k, g * d])
         squares = self._squares[self._owners]
         self._remainders = self._remainder * squares**self._orders / (1 + squares) ** P.SATURATION
-        K.flat[:: len(K) + 1] += self._remainders + self._noise + P.NUGGET * bool(g)
+        K.flat[:: len(K) + 1] += self._remainders + self.noise + P.NUGGET * bool(g)
         K[1:k] -= K[0]
         K[:, 1:k] -= K[:, :1]
         K.flat[:: len(K) + 1] *= 1 + P.RELATIVE_NUGGET
@@ -131,5 +131,5 @@ class Likelihood:
         squares, by_remainders = self._squares[self._owners], W.diagonal() * self._remainders
         growth = self._orders / np.maximum(squares, 1e-300) - P.SATURATION / (1 + squares)
         by_squares = np.bincount(self._owners, by_remainders * growth)
-        by_variances = [by_linear, by_remainders.sum(), self._noise * W.trace()]
+        by_variances = [by_linear, by_remainders.sum(), self.noise * W.trace()]
         return by_points + 2 * by_squares[:, None] * self.points, np.array(by_variances)

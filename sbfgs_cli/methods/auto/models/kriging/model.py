@@ -20,6 +20,7 @@ from sbfgs_cli.methods.auto.models.kriging.posterior import Posterior
 from sbfgs_cli.methods.auto.models.kriging.roots import RootPosterior, may_be_root, squared
 from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp
 from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
+from sbfgs_cli.methods.noise import LOUD
 from sbfgs_cli.problem.scaling import Poles
 from sbfgs_cli.problem.stage import BoxSample
 
@@ -44,6 +45,7 @@ class Kriging:
             self.samples += [self._within(own, first.scales[: self._d]) for own in stencil]
             self._taken = len(stencil)
         self._posterior: Posterior | None = None
+        self._was_loud = False
         self.beyond_jump: set[bytes] = set()  # the coordinates of those samples
         # Residuals, whose weights are their values, matter by their size in a common unit.
         weights, values = first.weights, first.jet.values
@@ -105,13 +107,23 @@ class Kriging:
             warp=warp,
             is_pooled=self._is_pooled,
         )
-        posterior = self._fit(data, noise) if len(chosen) + len(gradients) > 1 else None
-        self._posterior = None
-        if posterior and np.isfinite(jacobian := posterior.at(np.zeros(self._d))[1]).all():
-            self._posterior, self._jacobian = posterior, jacobian
+        # A process that has been following loud noise would keep its short lengths.
+        is_afresh = self._is_loud(noise) and not self._was_loud
+        self._was_loud |= is_afresh
+        if is_afresh:
+            self._posterior = None
+        for _ in range(P.FIRST_FITS_TO_NOISE if is_afresh else 1):
+            posterior = self._fit(data, noise) if len(chosen) + len(gradients) > 1 else None
+            self._posterior = None
+            if posterior and np.isfinite(jacobian := posterior.at(np.zeros(self._d))[1]).all():
+                self._posterior, self._jacobian = posterior, jacobian
 
     def draw_error(self, random: np.random.Generator) -> Floats:
         return self._posterior.draw_error(random) if self._posterior else 0 * self._jacobian
+
+    @property
+    def centre_errors(self) -> Floats:
+        return self._posterior.centre_errors if self._posterior else 0 * self._centre.values
 
     @property
     def fitted_noise(self) -> Floats:
@@ -124,21 +136,22 @@ class Kriging:
     def _fit(self, data: Data, noise: Floats) -> Posterior | None:
         """To the outputs, or to their squares."""
         last = self._posterior.fitted.theta if self._posterior else None
-        values, given = self._centre.values, (self._poles.is_proportional, self._relative(noise))
-        prior = Prior(data, *given)
+        values, relative = self._centre.values, self._relative(data, noise)
+        prior = Prior(data, self._poles.is_proportional, relative)
         if may_be_root(data, values):
             squares, handicap = squared(data, values)
-            other = Prior(squares, *given)
+            other = Prior(squares, self._poles.is_proportional, relative)
             if other.start(last)[0] + handicap < prior.start(last)[0]:
                 fitted = fit(squares, other, last, self._effort)
                 return RootPosterior(fitted, values) if fitted else None
         fitted = fit(data, prior, last, self._effort)
         return Posterior(fitted) if fitted else None
 
-    def _relative(self, noise: Floats) -> float | None:
-        if not (self._posterior and noise.any()):
+    def _relative(self, data: Data, noise: Floats) -> float | None:
+        if not (noise.any() and (self._posterior or self._was_loud)):
             return None
-        variances = (self._posterior.whitened() ** 2).sum(axis=0)
+        changes = self._posterior.whitened() if self._posterior else data.changes
+        variances = (changes**2).sum(axis=0)
         if self._is_pooled:
             return float((noise**2).sum() / variances.sum()) / 3
         return float(np.mean(noise**2 / variances, where=variances > 0)) / 3
@@ -160,11 +173,15 @@ class Kriging:
         self.samples = [*remembered, self._centre]
         return kept
 
+    def _is_loud(self, noise: Floats) -> bool:
+        is_large = np.linalg.norm(noise) > LOUD * np.linalg.norm(self._centre.values)
+        return bool(is_large) and not self.has_gradients
+
     def _room(self, noise: Floats) -> int:
         d = self._d
         if self.has_gradients:
             return min(P.MOST_SAMPLES, P.MOST_ROWS // (d + 1)) - 1
-        if np.linalg.norm(noise) > P.LOUD * np.linalg.norm(self._centre.values):
+        if self._is_loud(noise):
             return P.MOST_VALUES
         return min(P.MOST_VALUES, (d + 1) * (d + 2) // 2 + P.EXTRA_VALUES * d)
 

@@ -76,6 +76,11 @@ class Posterior:
         inputs = fitted.metric @ axes * np.sqrt(np.abs(variances))
         return outputs @ inputs.T / fitted.data.warp.scales
 
+    @property
+    def centre_errors(self) -> Floats:
+        """The noise in the centre's own values, as the other samples reveal it."""
+        return self.fitted.noise * self._of_values[0]
+
     def whitened(self) -> Floats:
         """R, such that R'R is the covariance of the outputs."""
         observed = self.fitted.observed
