@@ -27,6 +27,17 @@ def test_each_example_is_marked_and_solved(name):
     assert (report["status"], report["split"]["unknown_terms"]) == ("solved", UNKNOWN_TERMS[name])
 
 
+def test_the_picture_of_rough_solves():
+    example = runpy.run_path(str(MODELS / "rough.py"))
+    result, runs = solve = example["solve"](example["bowl"])
+    assert (result.x, len(runs)) == (
+        pytest.approx([1.2, 1.6], abs=1e-3),
+        result.unknown_evaluations,
+    )
+    example["draw"](dict.fromkeys("abc", solve), "rough.png")
+    assert Path("rough.png").stat().st_size > 10_000
+
+
 def test_the_examples_nl_files_are_those_of_their_sources():
     runpy.run_path(str(MODELS / "write.py"))["write_all"](Path())
     for name in UNKNOWN_TERMS:

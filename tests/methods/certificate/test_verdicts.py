@@ -16,11 +16,13 @@ def verdict(monkeypatch):
     """Like `minimize`, with a search that ends at once, and believes what it is told."""
 
     def judged(fun, x, scales=1.0, curvatures=0.0, duals=(), start=None, via=None, **arguments):
+        is_at_edge = arguments.pop("is_at_edge", False)
+
         def search(progress, first):
             for stop in [] if via is None else [via, x]:
                 progress.runs.move_to(progress.evaluate(np.array(stop, float), first.duals))
             end = first if start is None else progress.evaluate(np.array(x, float), first.duals)
-            guide = Guide(scales + 0 * end.x, curvatures + 0 * end.x)
+            guide = Guide(scales + 0 * end.x, curvatures + 0 * end.x, is_at_edge=is_at_edge)
             centre = assess(end.point, np.array(duals, float))
             return Judge(progress).verdict(centre, guide, "the search has ended")
 
@@ -174,3 +176,24 @@ def test_a_way_that_led_far_out_and_back_excuses_no_slope(verdict, start, bounds
         bounds=bounds,
     )
     assert result.status == 410
+
+
+@pytest.mark.parametrize(("angle", "status"), [(0, 0), (0.03, 410)])
+def test_only_the_lowest_point_of_an_edge_passes(verdict, angle, status):
+    def height(x):
+        return 2 - x[0] if x @ x <= 1 else np.nan
+
+    x = (1 - 1e-7) * np.array([np.cos(angle), np.sin(angle)])
+    gradient = {"jac": lambda x: np.array([-1.0, 0.0]), "ftol": 1e-9}
+    assert verdict(height, x, is_at_edge=True, **gradient).status == status
+
+
+@pytest.mark.parametrize("failures", [1, 7, 100])
+def test_a_streak_of_failures_is_no_edge(verdict, failures):
+    runs = []
+
+    def height(x):
+        runs.append(x)
+        return np.nan if 1 < len(runs) <= 1 + failures else (2 - x[0], [-1.0])
+
+    assert verdict(height, [1.0], is_at_edge=True, jac=True).status == 410
