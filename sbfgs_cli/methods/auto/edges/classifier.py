@@ -53,17 +53,24 @@ class Classifier:
         return Classifier(mean, covariance)
 
     def deviation(self, point: Floats) -> float:
-        row = _features(point)
-        return math.sqrt(max(float(row @ self.covariance @ row), _SHARPEST**2))
+        return self._deviation(_features(point))
 
-    def bound(self, point: Floats, optimism: float) -> tuple[float, Floats, Floats]:
-        """The mean plus so many deviations, with its gradient and its Hessian."""
-        row, jacobian, deviation = _features(point), _jacobian(point), self.deviation(point)
-        lean = self.covariance @ row / deviation
+    def bound(self, point: Floats, optimism: float) -> float:
+        """The mean plus so many deviations."""
+        row = _features(point)
+        return float(self.mean @ row) + optimism * self._deviation(row)
+
+    def derivatives(self, point: Floats, optimism: float) -> tuple[Floats, Floats]:
+        """The bound's gradient and its Hessian."""
+        row, jacobian = _features(point), _jacobian(point)
+        lean = self.covariance @ row / (deviation := self._deviation(row))
         weights, growth = self.mean + optimism * lean, lean @ jacobian
         bending = jacobian.T @ self.covariance @ jacobian - np.outer(growth, growth)
         hessian = _hessian(weights, len(point)) + optimism * bending / deviation
-        return float(self.mean @ row) + optimism * deviation, weights @ jacobian, hessian
+        return weights @ jacobian, hessian
+
+    def _deviation(self, row: Floats) -> float:
+        return math.sqrt(max(float(row @ self.covariance @ row), _SHARPEST**2))
 
 
 def _site(precision: float, shift: float, blur: float) -> Floats:

@@ -49,26 +49,26 @@ class Edge:
         return Edge(Classifier.fit(points[nearest], has_worked[nearest]), variables, centre, scales)
 
     def overshoot(self, x: Floats) -> float:
-        return max(0.0, -self._bound(x)[0])
+        return max(0.0, -self.classifier.bound(self._point(x), P.OPTIMISM))
 
     def excess(self, x: Floats) -> float:
         """The overshoot over that which is allowed."""
         return self.overshoot(x) / (_OVERSHOOT * self.classifier.deviation(self._point(x)))
 
     def at(self, x: Floats) -> tuple[float, Floats]:
-        value, slopes, _ = self._bound(x)
         gradient = np.zeros(len(x))
-        gradient[self.variables] = self.weight * min(value, 0.0) * slopes / self.scales
-        return self.weight * min(value, 0.0) ** 2 / 2, gradient
+        if overshoot := self.overshoot(x):
+            slopes, _ = self.classifier.derivatives(self._point(x), P.OPTIMISM)
+            gradient[self.variables] = -self.weight * overshoot * slopes / self.scales
+        return self.weight * overshoot**2 / 2, gradient
 
     def curvature(self, x: Floats, weight: float) -> Curvature:
-        value, slopes, hessian = self._bound(x)
-        block = weight * self.weight * (value < 0) * (np.outer(slopes, slopes) + value * hessian)
+        block = np.zeros((len(self.scales),) * 2)
+        if overshoot := self.overshoot(x):
+            slopes, hessian = self.classifier.derivatives(self._point(x), P.OPTIMISM)
+            block = weight * self.weight * (np.outer(slopes, slopes) - overshoot * hessian)
         own = Curvature(Sparse.from_dense(block / np.outer(self.scales, self.scales)))
         return own.through(Sparse.selection(self.variables, len(x)))
-
-    def _bound(self, x: Floats) -> tuple[float, Floats, Floats]:
-        return self.classifier.bound(self._point(x), P.OPTIMISM)
 
     def _point(self, x: Floats) -> Floats:
         return (x[self.variables] - self.centre) / self.scales

@@ -45,6 +45,7 @@ class Prior:
         if len(data.gradients):
             self._spans += 0.3 * np.abs(data.steps @ data.gradients[0]).max(axis=0)
         self.bounds = self._bounds()
+        self._losses: dict[bytes, tuple[float, Floats]] = {}  # a start is asked for several times
 
     def at(self, scores: Floats) -> Hyperparameters:
         flat = self._mean + self._spread * scores
@@ -71,6 +72,11 @@ class Prior:
         return min(((self.loss(own)[0], own) for own in starts), key=lambda pair: pair[0])
 
     def loss(self, scores: Floats) -> tuple[float, Floats]:
+        if (key := scores.tobytes()) not in self._losses:
+            self._losses[key] = self._loss(scores)
+        return self._losses[key]
+
+    def _loss(self, scores: Floats) -> tuple[float, Floats]:
         try:
             loss, gradient = Likelihood(self._data, self.at(scores)).loss()
         except np.linalg.LinAlgError:

@@ -6,6 +6,7 @@ Each output's variance is profiled out (Rasmussen and Williams 2006, chapters 5 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
@@ -39,13 +40,12 @@ class Hyperparameters:
     rates: Floats  # of the outputs' warps
 
     def flat(self) -> Floats:
-        return np.concatenate([np.ravel(part) for part in vars(self).values()])
+        return np.concatenate([*vars(self).values()], axis=None)
 
     @staticmethod
     def of_flat(flat: Floats, d: int) -> Hyperparameters:
-        variances, common, lengths, mixing, powers, rates = np.split(
-            flat, np.cumsum([3, 1, d, d * d, d])
-        )
+        starts = accumulate([0, 3, 1, d, d * d, d, len(flat)])
+        variances, common, lengths, mixing, powers, rates = (flat[a:b] for a, b in pairwise(starts))
         return Hyperparameters(variances, common, lengths, mixing.reshape(d, d), powers, rates)
 
 
@@ -107,7 +107,8 @@ class Likelihood:
         by_gradients = by_observed[k - 1 :].reshape(self.gradients.shape)
         by_warped = self._inverse.T @ by_gradients
         by_metric = self._inputs.values.T @ by_points + g * self._inverse.T
-        by_metric -= np.tensordot(by_warped, self.gradients, axes=([0, 2], [0, 2]))
+        if g:
+            by_metric -= np.tensordot(by_warped, self.gradients, axes=([0, 2], [0, 2]))
         by_lengths = (by_metric * self.metric).sum(axis=1)
         by_powers = (by_points @ self.metric.T * self._inputs.by_power).sum(axis=0)
         by_derivatives = 1 - (by_warped * self._warped).sum(axis=2)
@@ -124,7 +125,9 @@ class Likelihood:
         """The loss's derivatives by the points and by the variances, through the covariance."""
         k, lower = len(self.points), dpotri(self.factor, lower=True)[0]
         W = np.zeros((len(lower) + 1,) * 2)
-        W[1:, 1:] = (lower + np.tril(lower, -1).T - by_observed @ self.coefficients.T) / 2
+        inverse = lower + lower.T
+        inverse.flat[:: len(lower) + 1] /= 2
+        W[1:, 1:] = (inverse - by_observed @ self.coefficients.T) / 2
         W[0] = -W[1:k].sum(axis=0)
         W[:, 0] = -W[:, 1:k].sum(axis=1)
         by_points, by_linear = self._covariance.pull_back(W)

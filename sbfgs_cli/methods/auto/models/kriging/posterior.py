@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.auto.models.kriging.kernel import radial, radial_change
 from sbfgs_cli.methods.auto.models.kriging.likelihood import Likelihood
-from sbfgs_cli.methods.auto.models.kriging.warps import box_cox
+from sbfgs_cli.methods.auto.models.kriging.warps import Warped, box_cox
 
 # Near a minimum, rounding hides the gain of so short a step. The trapezoid rule still shows it.
 _SHORT = 1e-7
@@ -24,6 +24,7 @@ class Posterior:
         (k, _), self._g = self._points.shape, len(fitted.gradients)
         self._of_values = np.vstack([-alpha[: k - 1].sum(axis=0), alpha[: k - 1]])
         self._of_gradients = alpha[k - 1 :].reshape(fitted.gradients.shape)
+        self._last: tuple[bytes, tuple[Warped, Floats, Floats]] | None = None
         self._q = (self._points**2).sum(axis=1) / 2
         self._radial = _, first, second, _ = radial(self._q)
         U, g = self._points, self._g
@@ -41,8 +42,7 @@ class Posterior:
     def at(self, step: Floats) -> tuple[Floats, Floats]:
         """The outputs' changes from the centre, and their Jacobian."""
         theta, metric = self.fitted.theta, self.fitted.metric
-        inputs = self.fitted.data.warp.at(step, theta.powers)
-        values, gradients = self._warped_at(inputs.values @ metric)
+        inputs, values, gradients = self._evaluated(step)
         steepening = np.exp(theta.rates * values)
         jacobian = (metric @ gradients).T * inputs.derivatives * steepening[:, None]
         return box_cox(values, theta.rates)[0], jacobian
@@ -50,8 +50,8 @@ class Posterior:
     def hessian(self, step: Floats, weights: Floats) -> Floats:
         fitted, g = self.fitted, self._g
         theta, metric, warp = fitted.theta, fitted.metric, fitted.data.warp
-        inputs = warp.at(step, theta.powers)
-        values, gradients = self._warped_at(u := inputs.values @ metric)
+        inputs, values, gradients = self._evaluated(step)
+        u = inputs.values @ metric
         weights = weights * np.exp(theta.rates * values)
         a, b, D = self._of_values @ weights, self._of_gradients @ weights, u - self._points
         _, first, second, third = radial((D * D).sum(axis=1) / 2)
@@ -85,6 +85,14 @@ class Posterior:
         """R, such that R'R is the covariance of the outputs."""
         observed = self.fitted.observed
         return solve_triangular(self.fitted.factor, observed, lower=True) / len(observed) ** 0.5
+
+    def _evaluated(self, step: Floats) -> tuple[Warped, Floats, Floats]:
+        """The last step is kept, since its Hessian is usually asked for next."""
+        if not self._last or self._last[0] != step.tobytes():
+            inputs = self.fitted.data.warp.at(step, self.fitted.theta.powers)
+            found = inputs, *self._warped_at(inputs.values @ self.fitted.metric)
+            self._last = step.tobytes(), found
+        return self._last[1]
 
     def _warped_at(self, u: Floats) -> tuple[Floats, Floats]:
         U, g, a, b = self._points, self._g, self._of_values, self._of_gradients

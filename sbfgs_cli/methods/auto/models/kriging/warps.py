@@ -14,8 +14,11 @@ def box_cox(t: Floats, power: Floats) -> tuple[Floats, Floats]:
     z = t * power
     is_small = np.abs(z) < 1e-4
     safe = np.where(is_small, 1.0, z)
-    value = np.where(is_small, 1 + z / 2 + z * z / 6, np.expm1(safe) / safe)
-    by_power = np.where(is_small, 0.5 + z / 3, (safe * np.exp(safe) - np.expm1(safe)) / safe**2)
+    growth = np.expm1(safe)
+    value, by_power = growth / safe, (safe * np.exp(safe) - growth) / safe**2
+    if is_small.any():
+        z = z[is_small]
+        value[is_small], by_power[is_small] = 1 + z / 2 + z * z / 6, 0.5 + z / 3
     return t * value, t * t * by_power
 
 
