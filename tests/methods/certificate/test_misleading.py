@@ -42,7 +42,7 @@ def test_the_edge_of_a_region_that_fails_is_followed_to_its_lowest_point():
             raise ArithmeticError("runaway")
         return -np.exp(12 - 5000 / x[0]) * x[1] * np.exp(-0.3 * x[1])
 
-    result = minimize(loss, [380, 8], bounds=[(300, 500), (0.1, 10)], max_evals=400)
+    result = minimize(loss, [380, 8], bounds=[(300, 500), (0.1, 10)], max_evals=90)
     assert (result.status, result.x) == (0, pytest.approx([400, 1 / 0.3], rel=1e-2))
     assert result.fun == pytest.approx(-np.exp(-1.5) / 0.3, rel=1e-4)
 

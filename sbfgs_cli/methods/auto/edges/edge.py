@@ -79,7 +79,8 @@ def along(edge: Edge, surrogate: Surrogate, free: Step) -> tuple[Surrogate, Step
     state, step, held = free.state, free, surrogate
     if edge.overshoot(state.centre.x):  # the runs contradict each other
         return surrogate, free
-    for _ in range(_ROUNDS):
+    is_feasible = state.is_feasible(state.centre)
+    for round_ in range(_ROUNDS):
         excess, overshoot = edge.excess(step.x), edge.overshoot(step.x)
         if not (step.predicted > 0 and excess > 1):
             break
@@ -87,8 +88,8 @@ def along(edge: Edge, surrogate: Surrogate, free: Step) -> tuple[Surrogate, Step
         weight = max(2 * excess * edge.weight, step.predicted / overshoot**2)
         held = surrogate.plus(edge := replace(edge, weight=weight))
         step = state.subproblem.solve(held, state)
-        if edge.overshoot(step.x) > _UNMOVED * overshoot:  # the constraints lie beyond the edge
-            return surrogate, free
+        if round_ and not is_feasible and edge.overshoot(step.x) > _UNMOVED * overshoot:
+            return surrogate, free  # the constraints can be met only beyond the edge
     is_blocked = step.predicted < P.BLOCKED * free.predicted
     promise = replace(step.promise, is_blocked=is_blocked)
     return held, replace(step, promise=promise, is_sliding=step is not free)
