@@ -46,6 +46,7 @@ NEAR_NOISE = 30.0  # times the noise: a step that promises less is not worth dam
 MOST_NOISE = 1e-4  # of a value: a larger defect is taken for a kink or a wrong gradient
 TERMS = 100.0  # times the largest value so far: the most that a value's terms are taken to be
 NOISE_MARGIN = 2.0  # on the noise in a ratio, so that noise alone seldom shrinks the region
+NOISY = 1e3  # times the rounding: noise beyond this spoils the gradients too
 NOISE_DECAY = 0.5  # after a short step that shows less noise
 MOST_CANCELLATION = 1e-6  # of the objective's terms: a smaller change may be their rounding
 

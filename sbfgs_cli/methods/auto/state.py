@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.merit import Merit
 from sbfgs_cli.methods.auto.region import Region
 from sbfgs_cli.methods.divergence import Horizon
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from sbfgs_cli.methods.auto.step import Promise, Subproblem
 
 _OF_EDGE = ON_EDGE / 3  # of the objective's size: so little gain leaves the proof a margin
-_NOISY = 1e3  # times the rounding: noise beyond this spoils the gradients too
 _CLEAR = 10.0  # times the noise: a smaller objective is as good as 0, and gives no size
 _SUPERLINEAR = 100.0  # times the objective: a step that gains so much converges fast to a zero
 
@@ -55,7 +55,7 @@ class State:
 
     @property
     def is_noisy(self) -> bool:
-        return self.noise.objective > _NOISY * self.centre.rounding
+        return self.noise.objective > P.NOISY * self.centre.rounding
 
     @property
     def is_loud(self) -> bool:

@@ -21,6 +21,7 @@ from sbfgs_cli.methods.auto.models.kriging.roots import RootPosterior, may_be_ro
 from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp
 from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
 from sbfgs_cli.methods.noise import LOUD
+from sbfgs_cli.methods.optimality import ROUNDING
 from sbfgs_cli.problem.scaling import Poles
 from sbfgs_cli.problem.stage import BoxSample
 
@@ -45,7 +46,7 @@ class Kriging:
             self.samples += [self._within(own, first.scales[: self._d]) for own in stencil]
             self._taken = len(stencil)
         self._posterior: Posterior | None = None
-        self._was_loud = False
+        self._knows_noise = False
         self.beyond_jump: set[bytes] = set()  # the coordinates of those samples
         # Residuals, whose weights are their values, matter by their size in a common unit.
         weights, values = first.weights, first.jet.values
@@ -107,11 +108,9 @@ class Kriging:
             warp=warp,
             is_pooled=self._is_pooled,
         )
-        # A process that has been following loud noise would keep its short lengths.
-        is_afresh = self._is_loud(noise) and not self._was_loud
-        self._was_loud |= is_afresh
-        if is_afresh:
-            self._posterior = None
+        # A process that has been following the noise would keep its short lengths.
+        if is_afresh := self._exceeds(noise, P.NOISY * ROUNDING) and not self._knows_noise:
+            self._posterior, self._knows_noise = None, True
         for _ in range(P.FIRST_FITS_TO_NOISE if is_afresh else 1):
             posterior = self._fit(data, noise) if len(chosen) + len(gradients) > 1 else None
             self._posterior = None
@@ -148,7 +147,7 @@ class Kriging:
         return Posterior(fitted) if fitted else None
 
     def _relative(self, data: Data, noise: Floats) -> float | None:
-        if not (noise.any() and (self._posterior or self._was_loud)):
+        if not (noise.any() and (self._posterior or self._knows_noise)):
             return None
         changes = self._posterior.whitened() if self._posterior else data.changes
         variances = (changes**2).sum(axis=0)
@@ -173,15 +172,16 @@ class Kriging:
         self.samples = [*remembered, self._centre]
         return kept
 
-    def _is_loud(self, noise: Floats) -> bool:
-        is_large = np.linalg.norm(noise) > LOUD * np.linalg.norm(self._centre.values)
+    def _exceeds(self, noise: Floats, share: float) -> bool:
+        """Of the centre's values, in a box without gradients."""
+        is_large = np.linalg.norm(noise) > share * np.linalg.norm(self._centre.values)
         return bool(is_large) and not self.has_gradients
 
     def _room(self, noise: Floats) -> int:
         d = self._d
         if self.has_gradients:
             return min(P.MOST_SAMPLES, P.MOST_ROWS // (d + 1)) - 1
-        if self._is_loud(noise):
+        if self._exceeds(noise, LOUD):
             return P.MOST_VALUES
         return min(P.MOST_VALUES, (d + 1) * (d + 2) // 2 + P.EXTRA_VALUES * d)
 
