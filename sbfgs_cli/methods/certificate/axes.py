@@ -2,7 +2,7 @@
 
 Loud noise hides what a single variable can gain in a valley, so the runs follow the axes of the
 models' curvature. They go so far out that the objective rises clearly above the noise. The gains
-along such axes add up, and their sum must be within the noise.
+along such axes add up, and their sum must be a small part of the noise.
 """
 
 from __future__ import annotations
@@ -22,15 +22,18 @@ _FAINT, _STEEP = 0.5, 8.0  # of that: with less the step grows, and with more it
 _FACTOR, _TRIES = 3.0, 5  # by which it does, and how often
 _CRAMPED = 0.1  # of a step: a bound or a constraint that leaves less is in the way
 _BLUR = 1e-9
+# Two runs place a parabola's gain to about 2% of the noise. With 1 here, one solve in 24 succeeds
+# halfway down Rosenbrock's valley, where no straight line gains much.
+LEFT = 0.25  # of the noise: the gain that may be left
 FURTHEST = 10.0  # times the reach, for a direction whose effect the noise hides
 
 
 def gain_along_axes(near: Neighbourhood, hessian: Floats, reach: Floats, noise: float) -> float:
-    """It stops once the sum exceeds the noise. Raises `EvaluationError` if an axis has no runs."""
+    """It stops once the sum is too large. Raises `EvaluationError` if an axis has no runs."""
     gain = 0.0
     for way in _axes(near, hessian, reach, _RISE * noise):
         longest = FURTHEST / np.abs(way / reach).max()
-        if (gain := gain + _gain_along(near, way, longest, noise)) > noise:
+        if (gain := gain + _gain_along(near, way, longest, noise)) > LEFT * noise:
             break
     return gain
 

@@ -115,10 +115,11 @@ def test_a_lucky_run_does_not_excuse_a_violation():
     assert (result.status, tank(result.x)) == (0, pytest.approx([25.69, 10], rel=0.01))
 
 
-def test_stated_noise_does_not_end_a_solve_in_a_curved_valley():
+@pytest.mark.parametrize("least", [0, 1])
+def test_stated_noise_does_not_end_a_solve_in_a_curved_valley(least):
     random = np.random.default_rng(0)
     result = minimize(
-        lambda x: (1 + rosen(x)) * (1 + 0.01 * random.normal()), [-1.2, 1], noise=0.01
+        lambda x: (least + rosen(x)) * (1 + 0.01 * random.normal()), [-1.2, 1], noise=0.01
     )
     assert result.status == 0
     assert rosen(result.x) < 0.1
