@@ -9,7 +9,7 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Failures, Stop
-from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.core.errors import EvaluationError, Mishap
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import BoxSummary, Listener, Result, Setup
 from sbfgs_cli.core.status import Status
@@ -121,6 +121,10 @@ def _run(job: Job, progress: Progress, method: str) -> Outcome | _Restart:
         return _Restart(last.x if last else progress.problem.start, revised.notes)
     except Stop as stop:
         status, reason = stop.status, stop.reason
+    except Mishap as mishap:
+        if not progress.runs.best:
+            raise
+        status, reason = Status.ABORTED, str(mishap)
     except KeyboardInterrupt:
         status, reason = Status.INTERRUPTED, ""
     except EvaluationError as error:

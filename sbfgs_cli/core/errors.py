@@ -19,6 +19,10 @@ class OtherModel(Refusal):
     """A journal holds the calls of the same functions, but knows the model in another form."""
 
 
+class Mishap(Refusal):
+    """The journal or a worker has let the solve down. If that has a point, it ends with it."""
+
+
 class EvaluationError(ArithmeticError):
     """A function has no finite value or derivative at a point.
 

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from sbfgs_cli.core.budget import Budget, Stop
@@ -56,7 +57,7 @@ class _Claim:
                 self.database.prepare()
                 self._identity.admit(self.database)
                 self._identity.record(self.database)
-            self.database.let_readers_in()
+            self.database.leave_write_ahead_log()
         self.is_made = True
 
 
@@ -69,8 +70,8 @@ def _claimed(path: Path, identity: Identity, budget: Budget) -> Iterator[_Claim]
         finally:
             # Functions that count or cache have changed their own data, and are still the same.
             if claim.is_made:
-                with suppress(*ERRORS, OSError, Refusal, Stop, KeyboardInterrupt):
-                    identity.afresh().record(database)
+                with suppress(*ERRORS, Refusal, Stop, KeyboardInterrupt):
+                    database.write(partial(identity.afresh().record, database))
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """Calls and their outcomes, as the rows of a table."""
 
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,8 +10,9 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.status import Status
-from sbfgs_cli.core.terminal import printable
+from sbfgs_cli.core.terminal import printable, say
 from sbfgs_cli.simulation.box import Answer, Call, Failure, Order, Outcome
+from sbfgs_cli.simulation.journal.checksums import add_checksum, is_intact
 from sbfgs_cli.simulation.journal.database import ERRORS, Database, explaining
 
 # Whether an answer has the form that this call gives.
@@ -17,6 +20,11 @@ Fits = Callable[[Call, Answer], bool]
 
 _NUMBER = np.dtype("<f8")
 _BY_KEY = "WHERE box = ? AND derivatives = ? AND arguments = ?"
+# A call that is made again mends its record, which keeps its place in the order.
+_OR_MEND = """ON CONFLICT (box, derivatives, arguments) DO UPDATE
+    SET (failure, outputs, slopes, hessians)
+        = (NULL, excluded.outputs, excluded.slopes, excluded.hessians)
+    WHERE excluded.failure IS NULL"""
 _DAMAGED = "a record is damaged"
 
 
@@ -26,12 +34,14 @@ class Journal:
     ) -> None:
         """`claim` is called before each write, to make the file this solve's."""
         self._database, self._table, self._fits, self._claim = database, table, fits, claim
+        self._has_warned = False
 
     def get(self, call: Call) -> Outcome | None:
         """None also for a failure after which its box never worked, which may be an outage."""
         with explaining(self._database.path, "read"):
             rows = self._database.run(f"SELECT rowid, * FROM {self._table} {_BY_KEY}", *_key(call))
-            outcome = self._decoded(*rows[0][1:])[1] if rows else None
+            found = self._checked(rows[0][1:]) if rows else None
+            outcome = found[1] if found else None
             if isinstance(outcome, Failure) and not self._has_worked(call.box, after=rows[0][0]):
                 return None
             return outcome
@@ -43,12 +53,18 @@ class Journal:
             fields = (outcome.cause.encode(errors="replace").decode(), None, None, None)
         else:
             fields = (None, *map(_blob, outcome.marked))
-        self._claim()
-        try:
+        record = (*_key(call), *fields)
+
+        def insert() -> None:
             if isinstance(outcome, Answer):
                 self._forget_outage(call)
-            insertion = f"INSERT OR IGNORE INTO {self._table} VALUES (?, ?, ?, ?, ?, ?, ?)"
-            self._database.run(insertion, *_key(call), *fields)
+            insertion = f"INSERT INTO {self._table} VALUES (?, ?, ?, ?, ?, ?, ?) {_OR_MEND}"
+            self._database.run(insertion, *record)
+            add_checksum(self._database.run, record)
+
+        self._claim()
+        try:
+            self._database.write(insert)
         except ERRORS as error:
             reason = f"cannot write the journal {self._database.path}: {error}"
             raise Stop(Status.ABORTED, reason) from None
@@ -68,14 +84,22 @@ class Journal:
         with explaining(self._database.path, "read"):
             return self._database.run(query, first, last)
 
-    def record_in(self, row: int) -> tuple[Floats, Outcome]:
+    def record_in(self, row: int) -> tuple[Floats, Outcome] | None:
         """The arguments, and what came of them."""
         with explaining(self._database.path, "read"):
-            if not (
-                rows := self._database.run(f"SELECT * FROM {self._table} WHERE rowid = ?", row)
-            ):
-                raise Refusal(_DAMAGED)
-            return self._decoded(*rows[0])
+            rows = self._database.run(f"SELECT * FROM {self._table} WHERE rowid = ?", row)
+            return self._checked(rows[0]) if rows else None
+
+    def _checked(self, record: Sequence[Any]) -> tuple[Floats, Outcome] | None:
+        """A record that has been altered counts as missing."""
+        decoded = self._decoded(*record)
+        if is_intact(self._database.run, record):
+            return decoded
+        if not self._has_warned:
+            self._has_warned = True
+            path = self._database.path
+            say(f"sbfgs: the journal {path} has altered records, which are not used", sys.stderr)
+        return None
 
     def _has_worked(self, box: int, after: int) -> bool:
         # The plus sign makes SQLite walk on from the row, and not through all of the box's calls.

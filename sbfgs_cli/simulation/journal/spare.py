@@ -34,5 +34,5 @@ class SpareCalls:
                 self._passed[owner].append(row)
             self._sorted = self._newest
         rows = [row for row in self._passed.pop(box, []) if row not in self._asked]
-        records = map(self._journal.record_in, rows)
+        records = filter(None, map(self._journal.record_in, rows))
         return [(x, outcome) for x, outcome in records if isinstance(outcome, Answer)]

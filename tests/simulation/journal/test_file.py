@@ -16,9 +16,9 @@ import pyomo.environ as pyo
 import pytest
 
 import sbfgs_cli.pyomo_plugin  # noqa: F401
-from sbfgs_cli.core.budget import Budget, Stop
+from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.errors import EvaluationError
-from sbfgs_cli.simulation.journal import database
+from sbfgs_cli.simulation.journal import locks
 from sbfgs_cli.simulation.journal import records as journal
 from tests.support.algebra import total, variables
 from tests.support.command import read_sol
@@ -242,22 +242,20 @@ def test_a_call_that_a_signal_cut_short_is_no_lasting_failure(handler):
         assert ask(gateway, (0, 4)) == [2]
 
 
-def test_a_reader_holds_nothing_up():
+def test_a_reader_is_waited_for(monkeypatch):
     with journalled(root) as gateway, closing(sqlite3.connect("calls.db")) as reader:
         ask(gateway, (0, 1), (0, 2), (0, 3))
-        gateway.budget.max_time = 0  # any wait would end the solve
-        gateway._dispatcher.runner._budget = Budget()
         rows = reader.execute("SELECT * FROM calls")
         rows.fetchone()
+        monkeypatch.setattr(locks.time, "sleep", lambda _: rows.close())
         ask(gateway, (0, 4))
-        rows.close()
     assert replays(root) == 1
 
 
 def test_a_writer_is_waited_for(monkeypatch):
     with journalled(root) as gateway, closing(sqlite3.connect("calls.db")) as writer:
         writer.execute("BEGIN IMMEDIATE")
-        monkeypatch.setattr(database.time, "sleep", lambda _: writer.rollback())
+        monkeypatch.setattr(locks.time, "sleep", lambda _: writer.rollback())
         ask(gateway, (0, 4))
         assert not writer.in_transaction
     assert replays(root) == 1

@@ -69,6 +69,7 @@ def test_every_call_is_replayed(release, model, monkeypatch):
             else:
                 assert (found.values.tobytes(), found.gradients.tobytes()) == row[4:6]
     assert query("SELECT * FROM calls") == rows
+    assert query("PRAGMA journal_mode") == [("delete",)]
 
 
 @each_journal
