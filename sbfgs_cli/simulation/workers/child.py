@@ -3,17 +3,18 @@
 import os
 import pickle
 import queue
-import signal
 import sys
 import threading
 from contextlib import suppress
 from typing import Any, BinaryIO
 
+from sbfgs_cli.simulation.workers.family import end_family
 
-def serve() -> None:
+
+def serve(mark: str) -> None:
     requests, replies = _take_standard_streams()
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
+    threading.Thread(target=_listen, args=(requests, inbox, mark), daemon=True).start()
 
     # Only now, so that whatever an import prints stays out of the replies.
     from sbfgs_cli.simulation.workers.replies import Unpacked
@@ -38,12 +39,13 @@ def _take_standard_streams() -> tuple[BinaryIO, BinaryIO]:
     return streams
 
 
-def _listen(requests: BinaryIO, inbox: queue.SimpleQueue[Any]) -> None:
+def _listen(requests: BinaryIO, inbox: queue.SimpleQueue[Any], mark: str) -> None:
     """None is the parent's farewell. An end without it means that the parent is dead."""
     with suppress(EOFError, pickle.UnpicklingError):
         while (request := pickle.load(requests)) is not None:
             inbox.put(request)
         return inbox.put(None)
-    if sys.platform != "win32":
-        os.killpg(os.getpid(), signal.SIGKILL)
-    os._exit(1)
+    try:
+        end_family(os.getpid(), mark)
+    finally:
+        os._exit(1)

@@ -6,24 +6,21 @@ They also run the user's script again in each worker, or fork a process that has
 
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import threading
+import uuid
 from contextlib import suppress
 from typing import Any
 
 from sbfgs_cli.simulation.box import Call, Failure
+from sbfgs_cli.simulation.workers.family import end_family
 from sbfgs_cli.simulation.workers.replies import Reply
 
 _ATTEMPTS = 2
 _SECONDS_TO_EXIT = 5.0  # for a library's exit hooks
 # HUP, INT, KILL and TERM come from a user, a batch system or a lack of memory, not from a crash.
 _SENT_FROM_OUTSIDE = (1, 2, 9, 15)
-_PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[1:]; "
-    "from sbfgs_cli.simulation.workers.child import serve; serve()"
-)
 
 
 class ProcessPool:
@@ -38,8 +35,9 @@ class ProcessPool:
 
     def reply(self, call: Call) -> Reply:
         failure = Failure("the solve is over", is_lasting=False)
-        for _ in range(_ATTEMPTS):
-            if (process := self._take()) is None:
+        for attempt in range(_ATTEMPTS):
+            # Whatever ended the first process may have ended the idle ones too.
+            if (process := self._take(must_be_new=attempt > 0)) is None:
                 break
             try:
                 return process.reply(call, self._timeout)
@@ -60,11 +58,15 @@ class ProcessPool:
         for process in idle:
             process.reap()
 
-    def _take(self) -> "_Process | None":
+    def _take(self, must_be_new: bool) -> "_Process | None":
         with self._lock:
             if self._is_closed:
                 return None
-            process = self._idle.pop() if self._idle else _Process(self._packed)
+            # One that has died while idle says nothing about the call, so it costs no attempt.
+            for dead in [process for process in self._idle if process.has_ended]:
+                self._idle.remove(dead)
+                dead.reap()
+            process = self._idle.pop() if self._idle and not must_be_new else _Process(self._packed)
             self._busy.add(process)
             return process
 
@@ -89,19 +91,24 @@ class _Process:
     def __init__(self, packed: bytes) -> None:
         self.is_killed = False
         self._unsent: bytes | None = packed
-        lifeline, self._lifeline = os.pipe()
-        try:
-            # In a session of its own, it misses Ctrl-C, and dies with all that it has started.
-            self._child = subprocess.Popen(
-                [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                start_new_session=True,
-                pass_fds=[lifeline] if sys.platform == "linux" else [],
-            )
-            _kill_when_cut(lifeline, self._child.pid)
-        finally:
-            os.close(lifeline)
+        self._mark = f"SBFGS_WORKER_{uuid.uuid4().hex.upper()}"
+        self._child = _start(
+            "child",
+            f"serve({self._mark!r})",
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {self._mark: "1"},
+        )
+        self._guard = None
+        if sys.platform != "win32":  # where a process does not notice the loss of its parent
+            guard = f"guard({os.getpid()}, {self._child.pid}, {self._mark!r})"
+            self._guard = _start("family", guard, stdin=subprocess.DEVNULL)
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
+        self._watcher.start()
+
+    @property
+    def has_ended(self) -> bool:
+        return self._child.returncode is not None
 
     def reply(self, call: Call, timeout: float | None) -> Reply:
         if self._unsent:
@@ -123,19 +130,27 @@ class _Process:
 
     def kill(self) -> None:
         self.is_killed = True
-        with suppress(OSError):
-            if sys.platform == "win32":
-                self._child.kill()
-            else:
-                os.killpg(self._child.pid, signal.SIGKILL)
+        if not self.has_ended:
+            end_family(self._child.pid, self._mark)
 
     def reap(self) -> None:
-        with suppress(subprocess.TimeoutExpired):
-            self._child.wait(_SECONDS_TO_EXIT)
-        self.kill()
-        # Leaving the block closes the pipes and waits.
+        self._await_end()
+        # Leaving the block closes the pipes.
         with suppress(OSError), self._child:
-            os.close(self._lifeline)
+            pass
+
+    def _watch(self) -> None:
+        """What the worker has forked holds its pipes open, so a reader would wait for ever."""
+        self._child.wait()
+        end_family(self._child.pid, self._mark)
+        if self._guard:
+            self._guard.kill()
+            self._guard.wait()
+
+    def _await_end(self) -> None:
+        self._watcher.join(_SECONDS_TO_EXIT)
+        self.kill()
+        self._watcher.join()
 
     def _send(self, message: object) -> None:
         assert self._child.stdin
@@ -150,10 +165,8 @@ class _Process:
         except (OSError, EOFError, pickle.UnpicklingError):
             if self.is_killed:
                 raise _Lost(if_killed, is_lasting=False) from None
-            with suppress(subprocess.TimeoutExpired):
-                self._child.wait(_SECONDS_TO_EXIT)
-            self.kill()
-            status = self._child.wait()
+            self._await_end()
+            status = self._child.returncode
             cause = f"its worker ended with {_describe(status)}"
             raise _Lost(cause, is_lasting=-status not in _SENT_FROM_OUTSIDE) from None
 
@@ -162,15 +175,11 @@ def _describe(status: int) -> str:
     return f"exit status {status}" if status >= 0 else f"signal {-status}"
 
 
-def _kill_when_cut(lifeline: int, group: int) -> None:
-    """Have the kernel kill the group when our end of the pipe closes, as it does if we die.
-
-    The child watches for that too, but cannot act while a box holds its interpreter's lock.
-    """
-    if sys.platform == "linux":
-        import fcntl
-
-        with suppress(ProcessLookupError):
-            fcntl.fcntl(lifeline, fcntl.F_SETOWN, -group)
-            fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
-            fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+def _start(module: str, call: str, **settings: Any) -> "subprocess.Popen[bytes]":
+    """In a session of its own, the process misses Ctrl-C and the loss of the terminal."""
+    program = (
+        "import sys; sys.path[:] = sys.argv[1:]; "
+        f"from {__package__} import {module}; {module}.{call}"
+    )
+    command = [sys.executable, "-c", program, *map(str, sys.path)]
+    return subprocess.Popen(command, start_new_session=True, **settings)

@@ -108,20 +108,22 @@ import os, re, subprocess, sys
 import sbfgs_cli
 
 def simulate(x):
-    helper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
-    print(os.getpid(), helper.pid, flush=True)
+    helpers = [
+        subprocess.Popen(["sleep", "600"], **apart)
+        for apart in ({}, {"process_group": 0}, {"start_new_session": True, "env": {}})
+    ]
+    print(os.getpid(), *(helper.pid for helper in helpers), flush=True)
     re.match("(a+)+b", "a" * 99)  # never ends, and holds the interpreter's lock
 
 sbfgs_cli.minimize(simulate, [0.0], jac=True, options={"workers": 1})
 """
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a worker needs that lock to exit")
 def test_workers_and_their_children_die_with_a_killed_script_that_has_no_main_guard():
     Path("script.py").write_text(SCRIPT)
     with subprocess.Popen([sys.executable, "script.py"], stderr=subprocess.PIPE) as script:
         descendants = [int(pid) for pid in script.stderr.readline().split()]
-        assert [is_alive(pid) for pid in descendants] == [True, True]
+        assert [is_alive(pid) for pid in descendants] == [True] * 4
         script.kill()
     assert eventually(lambda: not any(map(is_alive, descendants)))
 
