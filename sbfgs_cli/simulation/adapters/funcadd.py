@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import os
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_double, c_int, c_long, c_size_t, c_void_p
 from dataclasses import dataclass
@@ -75,6 +76,7 @@ class Library:
         self._exits: list[tuple[int, int]] = []
         self._code = ctypes.CDLL(path)
         self.digest = digest_of_file(Path(path))
+        self._path, self._file = path, os.stat(path)
         entry = getattr(self._code, "funcadd_ASL", None) or getattr(self._code, "funcadd", None)
         if entry is None:
             raise OSError("it exports no funcadd_ASL")
@@ -98,6 +100,17 @@ class Library:
         entry(ctypes.byref(self.exports))
         self._for_life, self.scratch = self.scratch, []
         flush_c_output()
+
+    def is_overwritten(self) -> bool:
+        """Writing into the file, as `cp` does, changes the loaded code. Replacing it does not."""
+        try:
+            file = os.stat(self._path)
+            is_touched = file.st_ctime_ns != self._file.st_ctime_ns
+            if not (is_touched and os.path.samestat(file, self._file)):
+                return False
+            return digest_of_file(Path(self._path)) != self.digest
+        except OSError:
+            return False
 
     def close(self) -> None:
         """Run the reset hooks and then the exit hooks, each newest first, as ASL does."""

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools
-from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.errors import Mishap, Refusal
 from sbfgs_cli.core.files import digest_of_file
 from sbfgs_cli.simulation.adapters.funcadd import ArgList, Library
 from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
@@ -57,7 +57,7 @@ def find_function(
                     return offered[name]
                 searched.append(f"{library} (it has {listed(tuple(offered)) or 'no Simulation'})")
             elif name in _load(path).functions:
-                return ImportedFunction(name, path)
+                return ImportedFunction(name, path, _load(path).digest)
             else:
                 searched.append(library)
         except OSError as error:
@@ -80,6 +80,7 @@ class ImportedFunction:
 
     name: str
     path: str
+    digest: str  # of the library, as the solve found it
     order = Order.HESSIAN
 
     def evaluate(self, arguments: Arguments, varying: Bools, order: Order) -> Derivatives:
@@ -87,14 +88,21 @@ class ImportedFunction:
             try:
                 library = _load(self.path)
             except OSError as error:
-                raise Refusal(f"cannot load the library of function {self.name}: {error}") from None
-            return self._call(library, arguments, varying, order)
+                raise Mishap(f"cannot load the library of function {self.name}: {error}") from None
+            self._require_same_code(library)
+            try:
+                return self._call(library, arguments, varying, order)
+            finally:
+                self._require_same_code(library)
 
     def identity(self, digest: Digest) -> str:
-        loaded = _load(self.path).digest
-        if digest_of_file(Path(self.path)) != loaded:
+        if digest_of_file(Path(self.path)) != self.digest:
             raise Refusal(f"{self.path} has changed since this process loaded it; start a new one")
-        return f"{self.name} {loaded}"
+        return f"{self.name} {self.digest}"
+
+    def _require_same_code(self, library: Library) -> None:
+        if library.digest != self.digest or library.is_overwritten():
+            raise Mishap(f"{self.path} has changed since the solve loaded it")
 
     def _call(
         self, library: Library, arguments: Arguments, varying: Bools, order: Order

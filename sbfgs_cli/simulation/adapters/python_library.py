@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from sbfgs_cli.core.arrays import Floats
-from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.errors import Mishap, Refusal
 from sbfgs_cli.simulation.adapters.simulations import Output, Simulation, SimulationFunction
 from sbfgs_cli.simulation.adapters.vectors import Outputs
 from sbfgs_cli.simulation.box import Order, failure_of
@@ -29,25 +29,26 @@ def functions_in(path: str) -> dict[str, Output]:
 
 @dataclass(frozen=True)
 class _LibraryFunction(SimulationFunction):
-    """Only names travel to a worker, which runs the file for itself, as it would load a library."""
+    """A worker runs the file for itself. It is sent the text, since the file may be edited."""
 
     path: str
+    source: bytes = field(repr=False)
 
     def evaluate(self, arguments: Floats, order: Order) -> Outputs:
         try:
             return super().evaluate(arguments, order)
         except (Exception, SystemExit) as error:
-            if isinstance(error, Exception) and failure_of(error):
+            if isinstance(error, Mishap) or (isinstance(error, Exception) and failure_of(error)):
                 raise
             # The command shows no traceback, so the message has the place.
             raise Refusal(_explained(error, self.path, f"simulation {self.name}")) from error
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _function_named, (self.path, self.name)
+        return _function_named, (self.path, self.source, self.name)
 
 
-def _function_named(path: str, name: str) -> SimulationFunction:
-    for output in functions_in(path).values():
+def _function_named(path: str, source: bytes, name: str) -> SimulationFunction:
+    for output in _functions(path, source).values():
         if output.function.name == name:
             return output.function
     raise Refusal(f"{path} has no simulation {name} any more")
@@ -60,7 +61,7 @@ def _functions(path: str, source: bytes) -> dict[str, Output]:
     for variable, value in vars(_run(path, source)).items():
         if not isinstance(value, Simulation):
             continue
-        function = seen.setdefault(value, _LibraryFunction(value, variable, path))
+        function = seen.setdefault(value, _LibraryFunction(value, variable, path, source))
         for index, label in enumerate(value.outputs):
             name = variable if value.outputs == (0,) else f"{variable}_{label}"
             if functions.setdefault(name, Output(function, index)).function != function:
