@@ -27,7 +27,7 @@ def start_workers(boxes: Sequence[Callee], options: Options) -> AbstractContextM
         from sbfgs_cli.simulation.workers.cluster import dask_workers
 
         handle = Handle(uuid.uuid4().hex, Isolation.LASTING_CHILDREN, timeout)
-        return dask_workers(scheduler, handle, pack(boxes))
+        return dask_workers(scheduler, handle, pack(boxes), options.max_time)
     return _borrowed(scheduler, boxes, timeout)
 
 

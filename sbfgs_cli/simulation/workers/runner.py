@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from sbfgs_cli.core.budget import Budget, Stop
-from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.errors import Mishap, Refusal
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.simulation.box import Answer, Call, Outcome
 from sbfgs_cli.simulation.workers.replies import Raised, Reply
@@ -16,7 +16,7 @@ _POLL_SECONDS = 0.1
 
 
 class Pending(Protocol):
-    """What the futures of `concurrent.futures` and of Dask have in common."""
+    """What is used of a future, whichever executor gives it."""
 
     def add_done_callback(self, callback: Callable[[Any], object], /) -> None: ...
 
@@ -28,7 +28,7 @@ class Pending(Protocol):
 @dataclass(frozen=True, eq=False)
 class Workers:
     submit: Callable[[Call, bool], Pending]  # with the boxes, if the flag is set
-    count: Callable[[], int]
+    count: Callable[[], int]  # raises if the workers are lost; like `submit`, it must not wait
 
 
 class ParallelRunner:
@@ -51,7 +51,8 @@ class ParallelRunner:
                 # Calls that have finished are handed on even when it is time to stop.
                 if finished.empty():
                     self._budget.checkpoint()
-                    while waiting and len(running) < self._guarded(self._workers.count):
+                    count = self._guarded(self._workers.count)
+                    while waiting and len(running) < count:
                         start(waiting.popleft(), False)
                 try:
                     call = finished.get(timeout=_POLL_SECONDS)
@@ -74,7 +75,9 @@ class ParallelRunner:
         try:
             return action()
         except Exception as error:
-            reason = f"the workers failed: {type(error).__name__}: {' '.join(str(error).split())}"
+            reason = " ".join(str(error).split())
+            if not isinstance(error, Mishap):
+                reason = f"the workers failed: {type(error).__name__}: {reason}"
             if self._budget.has_point:
                 raise Stop(Status.ABORTED, reason) from error
             raise Refusal(reason) from error
