@@ -20,7 +20,8 @@ def solve_in_process(
 ) -> Result:
     check_outputs(options)
     result = solve_logged(job, options, [_Warnings(), *listeners, *progress_lines(options)])
-    write_outputs(options, result, title)
+    for failure in write_outputs(options, result, title):
+        warnings.warn(failure, RuntimeWarning, _depth_of_user())
     return result
 
 

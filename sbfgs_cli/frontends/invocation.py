@@ -2,10 +2,8 @@
 
 import gc
 import os
-import signal
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntFlag
 from functools import cached_property
@@ -27,6 +25,7 @@ from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Result
 from sbfgs_cli.core.terminal import say
 from sbfgs_cli.frontends.logged import solve_logged
+from sbfgs_cli.frontends.signals import stopping_on_signals
 from sbfgs_cli.output.files import check_outputs, write_outputs
 from sbfgs_cli.output.log import Log, solver_message
 from sbfgs_cli.output.progress import progress_lines
@@ -36,7 +35,6 @@ from sbfgs_cli.simulation.adapters.functions import ScalarFunction
 from sbfgs_cli.simulation.adapters.simulations import Output
 
 _LARGE = 200_000  # variables
-_PATIENCE = 2  # signals; AMPL may deliver two for one Ctrl-C
 
 
 class Wanted(IntFlag):
@@ -76,18 +74,25 @@ def inspect_model(invocation: Invocation) -> None:
 def solve_model(invocation: Invocation) -> None:
     options, nl = invocation.options, invocation.nl
     budget = Budget(options.max_evals, options.max_time)
-    with _stopping_on_signals(budget):
+    with stopping_on_signals(budget):
         job, header, objective, sol = _prepare(invocation, budget)
         if job.problem.n_variables >= _LARGE:
             gc.collect()  # patterns refer to themselves, and those of reading are now garbage
         listeners = [Log(), *progress_lines(options)] if options.outlev else []
         result = solve_logged(job, options, listeners)
+        wanted, failures = invocation.wanted, []
         if sol:
             message = solver_message(result)
             text = format_sol(header, result, message, objective, invocation.for_ampl)
-            write_atomically(sol, text.encode())
-        _answer(invocation, result, job.problem.names)
-        write_outputs(options, result, nl.name)
+            try:
+                write_atomically(sol, text.encode())
+            except Refusal as refusal:
+                # The answer may have taken days, so it is printed instead.
+                wanted = Wanted.VARIABLES | Wanted.DUALS
+                failures.append(str(refusal))
+        _answer(invocation, wanted, result, job.problem.names)
+        if failures := failures + write_outputs(options, result, nl.name):
+            raise Refusal("; ".join(failures))
 
 
 def _prepare(invocation: Invocation, budget: Budget) -> tuple[Job, Header, int, Path | None]:
@@ -130,8 +135,7 @@ def _list(analysis: Analysis) -> None:
         say(line)
 
 
-def _answer(invocation: Invocation, result: Result, names: Names) -> None:
-    wanted = invocation.wanted
+def _answer(invocation: Invocation, wanted: Wanted, result: Result, names: Names) -> None:
     if invocation.for_ampl and not result.status.is_usable:
         # Pyomo raises its own error for these, or loads nothing, and never shows the message.
         say(solver_message(result), sys.stderr)
@@ -147,22 +151,3 @@ def _answer(invocation: Invocation, result: Result, names: Names) -> None:
             say()
             for label, value in (title, *((name(i), v) for i, v in enumerate(values.tolist()))):
                 say(f"{label:<15} {value}")
-
-
-@contextmanager
-def _stopping_on_signals(budget: Budget) -> Iterator[None]:
-    """Ask the solve to stop at its next checkpoint, so that no finished call or file is lost."""
-    received = 0
-
-    def handle(*_: object) -> None:
-        nonlocal received
-        budget.is_interrupted = True
-        if (received := received + 1) > _PATIENCE:
-            raise KeyboardInterrupt
-
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -1,7 +1,7 @@
 """A solve with what the options add to its log: their notes, and a copy in `output_file`."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -25,6 +25,13 @@ def solve_logged(job: Job, options: Options, listeners: Sequence[Listener]) -> R
         return solve(job, options, listeners)
 
 
-def open_log(path: Path | str, appends: bool = False) -> TextIO:
+@contextmanager
+def open_log(path: Path | str, appends: bool = False) -> Iterator[TextIO]:
     """It is written line by line, so that a long solve can be followed."""
-    return open_text(Path(path), appends)
+    file = open_text(Path(path), appends)
+    try:
+        yield file
+    finally:
+        # Closing tries once more to write what a full disk has refused. The answer matters more.
+        with suppress(OSError):
+            file.close()

@@ -1,7 +1,7 @@
 """The report and the plot as files: checked before the solve, written after it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sbfgs_cli.core.errors import Refusal
@@ -27,10 +27,21 @@ def check_outputs(options: Options, sol: Path | None = None, inputs: Sequence[Pa
         check_plottable(options.plot)
 
 
-def write_outputs(options: Options, result: Result, title: str) -> None:
+def write_outputs(options: Options, result: Result, title: str) -> list[str]:
+    """Returns why any could not be written, which must cost neither the others nor the result."""
+    failures = []
+    for path, content in _outputs(options, result, title):
+        try:
+            write_atomically(path, content)
+        except Refusal as refusal:
+            failures.append(str(refusal))
+    return failures
+
+
+def _outputs(options: Options, result: Result, title: str) -> Iterator[tuple[Path, bytes]]:
     if options.report:
         from sbfgs_cli.output.report import format_report
 
-        write_atomically(options.report, format_report(result).encode())
+        yield options.report, format_report(result).encode()
     if options.plot:
-        write_atomically(options.plot, draw(result, title, options.tol, options.plot))
+        yield options.plot, draw(result, title, options.tol, options.plot)

@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from typing import Protocol
 
-from sbfgs_cli.core.budget import Budget
+from sbfgs_cli.core.budget import Budget, Stop
 from sbfgs_cli.core.result import Listener
 from sbfgs_cli.simulation.box import Answer, Call, Callee, Failure, Outcome, any_failed, attempt
 
@@ -68,6 +68,13 @@ class Dispatcher:
                     self._record(call, outcome, is_disturbed=self.budget.signals > signals)
                     show(done)
                     yield call, outcome
+        except Stop:
+            raise
+        except Exception:
+            # The signal may have taken the box's program or its terminal, which is no bug.
+            if self.budget.is_interrupted:
+                self.budget.checkpoint()
+            raise
         finally:
             show(len(calls))
 

@@ -9,6 +9,11 @@ from typing import Any
 
 from sbfgs_cli.core.budget import Budget
 
+# Windows has no SIGHUP.
+STOP_SIGNALS = [
+    number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")
+]
+
 
 @contextmanager
 def counting_signals(budget: Budget) -> Iterator[None]:
@@ -18,7 +23,7 @@ def counting_signals(budget: Budget) -> Iterator[None]:
     """
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in STOP_SIGNALS:
                 if callable(handler := signal.getsignal(number)):
                     stack.callback(signal.signal, number, handler)
                     signal.signal(number, partial(_count, budget, handler))

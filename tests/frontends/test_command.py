@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -164,13 +165,16 @@ def test_nesting_that_would_overflow_asls_stack_is_left_to_numpy(asl):
     assert report["objective"] == pytest.approx((3 / 1200) ** 0.5, rel=0.01)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_writes_the_best_point_so_far(number):
     # The walk down this narrow valley would overfill the pipe, so it cannot end unread.
     u, v = variables(2)
     model = Nl([1e6 * (v - u**2) ** 2 + (1 - u) ** 2], [-1000, 1e6]).write()
     words = [EXECUTABLE, model, "method=bfgs", "max_iter=1e9"]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # The tests themselves may run under nohup.
+    heed = partial(signal.signal, number, signal.SIG_DFL)
+    with subprocess.Popen(words, preexec_fn=heed, **pipes) as run:
         line = next(line for line in run.stdout if line.startswith("   5 "))
         run.send_signal(number)
         _, stderr = run.communicate()
