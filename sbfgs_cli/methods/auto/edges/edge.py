@@ -22,6 +22,7 @@ from sbfgs_cli.methods.auto.surrogate import Surrogate
 from sbfgs_cli.methods.trials import Trial
 
 _ROUNDS = 8  # of raising the penalty
+_IN_A_ROW = 2  # blocked runs, after which the region shrinks no more, and the edge turns the steps
 _UNMOVED = 0.9  # of the overshoot: a penalty that leaves so much does not help
 _OVERSHOOT = 0.1  # deviations by which a step may pass the constraint
 
@@ -32,6 +33,7 @@ class Edge:
     variables: Ints  # those on which the simulations depend
     centre: Floats
     scales: Floats
+    is_at_hand: bool  # the last runs were all blocked, so shorter steps on their line may be too
     weight: float = 0.0  # of the penalty
 
     @staticmethod
@@ -46,7 +48,8 @@ class Edge:
         nearest = np.argsort(np.linalg.norm(points, axis=1))[: P.NEAREST_RUNS][::-1]
         if has_worked[nearest].all():
             return None
-        return Edge(Classifier.fit(points[nearest], has_worked[nearest]), variables, centre, scales)
+        classifier = Classifier.fit(points[nearest], has_worked[nearest])
+        return Edge(classifier, variables, centre, scales, not has_worked[-_IN_A_ROW:].any())
 
     def overshoot(self, x: Floats) -> float:
         return max(0.0, -self.classifier.bound(self._point(x), P.OPTIMISM))
@@ -92,4 +95,4 @@ def along(edge: Edge, surrogate: Surrogate, free: Step) -> tuple[Surrogate, Step
             return surrogate, free  # the constraints can be met only beyond the edge
     is_blocked = step.predicted < P.BLOCKED * free.predicted
     promise = replace(step.promise, is_blocked=is_blocked)
-    return held, replace(step, promise=promise, is_sliding=step is not free)
+    return held, replace(step, promise=promise, is_sliding=step is not free or edge.is_at_hand)
