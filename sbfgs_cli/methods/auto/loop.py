@@ -163,7 +163,7 @@ class Search:
         return step
 
     def _after_poll(self, outcome: Outcome) -> Outcome | None:
-        """One more step, with the slopes that a poll has found. None if it refutes the success.
+        """Go on with the slopes that a poll has found. None if that refutes the success.
 
         Without it, two more of NIST's 54 fits from values miss their fourth digit.
         """
@@ -179,10 +179,24 @@ class Search:
                 self._measure_noise()
                 if self._state.is_loud:
                     return None
-            step = self._propose()
-            if self._state.is_sharpened_by(step.promise):
-                self._take(step)
-                return self._judge.after_step(outcome, self._state.centre)
+            return self._sharpened(outcome)
+        return outcome
+
+    def _sharpened(self, success: Outcome) -> Outcome | None:
+        """One step; and short ones while a violation exceeds `tol`, as it may in large units."""
+        outcome: Outcome | None = success
+        with unless_at_limit():
+            for _ in range(P.LAST_STEPS):
+                step = self._propose()
+                if not (outcome and self._state.is_sharpened_by(step.promise)):
+                    break
+                self._take(replace(step, surrogate=None))
+                outcome = self._judge.after_step(outcome, self._state.centre)
+                if not (outcome and self._state.exceeds_tol):
+                    break
+                state = self._state
+                radii = np.minimum(state.region.radii, P.RESTORING * state.violation(state.centre))
+                self._state = replace(state, region=replace(state.region, radii=radii))
         return outcome
 
     def _after_axes(self, success: Outcome) -> Outcome | None:

@@ -57,7 +57,10 @@ WIDEST_DESIGN = 30.0  # for a variable whose effect stays below the noise
 DESIGN_RISE = 3.0  # times the noise: the rise that a run for a slope should show
 LOUD_PATIENCE = 10  # further iterations without a visible gain, for each variable
 
-# Saddles, plateaus and new starts.
+# Last steps, saddles, plateaus and new starts.
+# With 1, Hock and Schittkowski's problems 74 and 109 end with violations of 4e-5.
+LAST_STEPS = 3  # after a poll has proved a point
+RESTORING = 100.0  # times the scaled violation: the radius for all but the first of them
 ESCAPES = 3  # from saddles, in one solve
 LEAST_ESCAPE = 1e-6  # of the objective's scale: a smaller gain is not worth a call
 SADDLE_STEP, SADDLE_CUTS = 0.5, 10  # the first step along negative curvature, and its cuts

@@ -102,6 +102,12 @@ class State:
         return not promise.is_void and (has_gain or self.centre.infeasibility > self.goal.tol)
 
     @property
+    def exceeds_tol(self) -> bool:
+        """Whether a constraint is violated by more than `tol` and its noise."""
+        allowed = self.goal.tol + self.noise.constraints
+        return bool((self.centre.conditions.violations > allowed).any())
+
+    @property
     def negligible_gain(self) -> float:
         """The size alone would depend on an offset, and the change alone on a bad start."""
         return self.tolerances.gain * min(abs(self.centre.objective), self._extent)

@@ -34,6 +34,7 @@ class Step:
     predicted: float = 0.0  # the gain in merit
     promise: Promise = UNKNOWN
     end: Point | None = None  # the surrogate at x
+    surrogate: Surrogate | None = None  # which it minimises, if other steps may be taken from it
     undamped: Floats | None = None  # where the step met the region's boundary, before it was damped
     is_forced: bool = False  # to be accepted whatever its merit
     is_exploring: bool = False  # it tests the models, and says nothing of the region

@@ -59,6 +59,24 @@ def test_from_values_alone_such_a_solve_is_a_success_too(name):
     assert result.unknown_evaluations <= 45
 
 
+def test_from_values_a_constraint_in_large_units_is_met_to_tol():
+    """Hock and Schittkowski's problem 74, whose proof holds while the violation is above 1e-4."""
+
+    def balances(x):
+        a, b = x[2:]
+        first, second = np.sin([[-a, a, b], [-b, a - b, b - a]] - np.array(0.25))
+        return 1000 * (1000 * (first + second) + [894.8 - x[0], 894.8 - x[1], 1294.8])
+
+    result = minimize(
+        lambda x: 3 * x[0] + 1e-6 * x[0] ** 3 + 2 * x[1] + 2e-6 / 3 * x[1] ** 3,
+        [700, 1000, 0.1, -0.3],
+        bounds=[(0, 1200)] * 2 + [(-0.55, 0.55)] * 2,
+        constraints={"type": "eq", "fun": balances},
+    )
+    assert (result.status, result.fun) == (0, pytest.approx(5126.4981))
+    assert np.abs(balances(result.x)).max() <= 1e-6
+
+
 def test_ftol_does_not_excuse_a_violation():
     result = CAN.solve(options={"ftol": 1e-2})
     assert result.success
