@@ -42,15 +42,16 @@ class _Restart:
 def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Result:
     """Raises `Refusal` for what cannot be solved, and whatever a user's own function raises."""
     problem, setup = job.problem, _set_up(job, options)
-    progress = Progress(problem, options, listeners)
     size = problem.n_variables + problem.n_constraints
-    with opened(job.gateway, options, job.identity, size, job.surveyed, listeners):
+    with opened(job.gateway, options, job.identity, size, job.surveyed, listeners) as batch:
+        progress = Progress(problem, options, listeners, batch)
+        setup = _with_batch(setup, options, batch)
         for listener in listeners:
             listener.began(setup)
         while isinstance(outcome := _run(job, progress, setup.method), _Restart):
             problem = replace(problem, stages=job.stages(), start=outcome.x)
             job = replace(job, problem=problem, notes=[*job.notes, *outcome.notes])
-            told, setup = setup.notes, _set_up(job, options)
+            told, setup = setup.notes, _with_batch(_set_up(job, options), options, batch)
             for note, listener in product(setup.notes, listeners):
                 if note not in told:
                     listener.noted(note)
@@ -82,6 +83,23 @@ def _set_up(job: Job, options: Options) -> Setup:
 
         check_applies(options.method, method, job.problem, options.memory)
     return Setup(job.split, method, job.evaluator, notes)
+
+
+def _with_batch(setup: Setup, options: Options, batch: int) -> Setup:
+    """The batch is known only once the workers are."""
+    notes, has_boxes = [*setup.notes], setup.split.black_boxes > 0
+    is_usable = has_boxes and options.method == "auto"
+    if batch > 1:
+        notes.append(f"A round runs up to {batch} trial points.")
+    elif options.batch != 1 and not is_usable:
+        notes.append("batch has no effect here: it needs a black box, and method=auto.")
+    elif options.has_workers and is_usable and "batch" not in options.given:
+        notes.append(
+            "With batch=auto, the workers would try several points at once: "
+            "fewer rounds to wait for, but more runs."
+        )
+    is_parallel = batch > 1 or (options.has_workers and has_boxes)
+    return replace(setup, notes=notes, batch=batch, is_parallel=is_parallel)
 
 
 def _boxes(problem: Problem, noise: Sequence[Floats] = ()) -> list[BoxSummary]:
@@ -195,6 +213,8 @@ def _result(job: Job, progress: Progress, setup: Setup, outcome: Outcome) -> Res
         replayed_calls=budget.replayed_calls,
         products=budget.products,
         failures=budget.failures,
+        rounds=budget.rounds,
+        busy=budget.load.share,
         history=progress.history,
         seconds=sum(timings.values()),
         timings=timings,

@@ -29,12 +29,36 @@ class Failures:
     is_latest: bool = False  # no call has worked since
 
 
+class Load:
+    """How busy the workers have been, from their first call on."""
+
+    def __init__(self) -> None:
+        self._running = self._workers = 0
+        self._busy_seconds = self._all_seconds = 0.0
+        self._noted = time.perf_counter()
+
+    def note(self, running: int, workers: int) -> None:
+        """From now on, so many calls run on so many workers."""
+        now = time.perf_counter()
+        self._busy_seconds += (now - self._noted) * self._running
+        self._all_seconds += (now - self._noted) * self._workers
+        self._running, self._workers, self._noted = running, max(running, workers), now
+
+    @property
+    def share(self) -> float | None:
+        """Of the workers' time, spent in calls. None without workers."""
+        self.note(self._running, self._workers)
+        return self._busy_seconds / self._all_seconds if self._all_seconds else None
+
+
 class Budget:
     def __init__(self, max_evals: int | None = None, max_time: float | None = None) -> None:
         self.max_evals = math.inf if max_evals is None else max_evals
         self.max_time = math.inf if max_time is None else max_time
         self.evaluations = 0
         self.unknown_evaluations = 0
+        self.rounds = 0  # of points that ran side by side
+        self.load = Load()
         self.calls = 0  # of black boxes
         self.replayed_calls = 0  # answered by the journal instead
         self.failures = Failures()
@@ -57,6 +81,10 @@ class Budget:
         self._switch_to(self._part)
         return dict(self._timings)
 
+    @property
+    def points_left(self) -> float:
+        return self.max_evals - self.unknown_evaluations
+
     def timing(self, part: str) -> "_Booking":
         """A context whose time is booked to this part, and not to the one around it."""
         return _Booking(self._switch_to, part)
@@ -68,12 +96,13 @@ class Budget:
         if self.has_point and self.seconds >= self.max_time:
             raise Stop(Status.TIME_LIMIT, f"max_time={self.max_time:g}")
 
-    def begin_point(self, is_costly: bool) -> None:
+    def begin_point(self, is_costly: bool, is_paid: bool = False) -> None:
         """Without a costly part, `max_evals` limits all points."""
-        self.checkpoint()
-        self._afford((self.unknown_evaluations if is_costly else self.evaluations) + 1)
+        if not is_paid:
+            self.checkpoint()
+            self._afford((self.unknown_evaluations if is_costly else self.evaluations) + 1)
         self.evaluations += 1
-        self._is_charged = False
+        self._is_charged = is_paid
         if self.counts_every_point:
             self.charge_point()
 

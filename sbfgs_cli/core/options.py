@@ -28,6 +28,7 @@ from sbfgs_cli.core.keywords import (
 )
 
 METHODS = ("auto", "newton", "bfgs", "sbfgs-m", "sbfgs-p", "sub-m", "sub-p")
+MOST_WORKERS = 1024
 
 # `outlev` is also Ipopt's other name for `print_level`, where higher levels mean the usual log.
 _OUTLEV = PRINT_LEVEL.then(lambda level: level if level <= 2 else 1)
@@ -39,6 +40,10 @@ def _scheduler(value: Any) -> Any:
     if not (isinstance(value, str) or hasattr(value, "submit")):
         raise ValueError
     return value
+
+
+def _batch(value: Any) -> int | str:
+    return "auto" if str(value).lower() == "auto" else int(whole(1, MOST_WORKERS).convert(value))
 
 
 def _option(default: Any, kind: Kind, meaning: str) -> Any:
@@ -98,12 +103,17 @@ class Options:
         False, SWITCH, "compare each black box's gradient with differences before solving"
     )
     workers: int | None = _option(
-        None, whole(1, 1024), "call the black boxes in this many local processes"
+        None, whole(1, MOST_WORKERS), "call the black boxes in this many local processes"
     )
     scheduler: Any = _option(
         None,
         Kind("ADDRESS", "an address, an executor or a Dask client", _scheduler),
         "call the black boxes on this Dask scheduler's workers",
+    )
+    batch: int | str = _option(
+        1,
+        Kind("N|auto", f"auto, or a whole number from 1 to {MOST_WORKERS}", _batch),
+        "trial points that one round may run side by side; auto for the number of workers",
     )
     call_timeout: float | None = _option(
         None,
@@ -128,6 +138,11 @@ class Options:
 
     notes: tuple[str, ...] = ()  # for the log, on options that may not do what the user expects
     given: frozenset[str] = frozenset()  # the keywords to which the user gave a value
+
+    @property
+    def has_workers(self) -> bool:
+        """Whether calls can run side by side."""
+        return (self.workers or 1) > 1 or self.scheduler is not None
 
     @staticmethod
     def parse(settings: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> Options:

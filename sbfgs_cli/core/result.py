@@ -34,6 +34,8 @@ class Setup:
     method: str
     evaluator: str
     notes: Sequence[str]  # sentences on choices made for the user
+    batch: int = 1
+    is_parallel: bool = False  # it has workers or a batch, so rounds differ from runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class Iteration:
     shift: float | None = None  # added to the Hessian's diagonal
     trials: int = 0  # line-search trials, or inner steps
     accepted: bool = True
+    rounds: int = 0  # so far
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +118,8 @@ class Result:
     boxes: Sequence[BoxSummary] = ()
     products: int = 0  # of Jacobians that are operators, with vectors
     failures: Failures = field(default_factory=Failures)
+    rounds: int = 0
+    busy: float | None = None  # the share of the workers' time that was spent in calls
     evidence: Evidence | None = None  # for the codes below 200
 
     @property
@@ -145,8 +150,11 @@ class Listener:
     def iterated(self, iteration: Iteration, x: Floats) -> None:
         """May raise `StopIteration`, which ends the solve as interrupted."""
 
+    def sent(self, rounds: int, runs: int, busy: float | None) -> None:
+        """Calls are going out. The counts include them."""
+
     def called(self, done: int, count: int) -> None:
-        """So many of one point's black boxes have answered. It ends with `done == count`."""
+        """So many of the calls that went out have been answered. It ends with `done == count`."""
 
     def failed(self, failures: Failures) -> None:
         """One more call has failed."""

@@ -13,7 +13,7 @@ from sbfgs_cli.core.arrays import Floats, patternless, sum_by
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.differences.tables import evident_noise, misses_steadily, unexplained_noise
 from sbfgs_cli.methods.optimality import EPSILON, Iterate, norm, row_rounding
-from sbfgs_cli.problem.problem import Point
+from sbfgs_cli.problem.problem import Point, Problem
 
 if TYPE_CHECKING:
     from sbfgs_cli.methods.progress import Progress
@@ -24,7 +24,6 @@ _STEP_WITH_GRADIENTS = 1e-8  # or the second
 _QUIET = 1e-10  # of a value, or its change over a scale: less noise is not worth two more runs
 _MOST_STEPS = 6  # along the line, as in Moré and Wild's shortest tables
 _LOUD_STEPS = 9  # for loud noise, which sets the accuracy: four steps often err twofold
-_MANY_ROWS = 8  # two steps miss the noise in one row of 70, so more rows get a third step
 _FAR_FALL = 0.1  # of the values: two measurements so far apart show whether the noise falls too
 _SWAMPED = 0.2  # of the values: so much noise is not relative to them
 _MISSES = 4  # poor steps that make noise a suspect
@@ -97,11 +96,15 @@ class NoiseMeter:
             )
             steps = ((point.problem.fenced(end, x) - x) / _LOUD_STEPS for end in ends)
             step = max(steps, key=lambda own: norm(own / sizes))
+        most = _steps_with_gradients(point.problem) if point.problem.has_gradients else _LOUD_STEPS
+        places = [np.clip(x + k * step, bounds.lower, bounds.upper) for k in range(1, most + 1)]
+        batch = self._progress.batch
         line, levels = [point], [0 * at.sample.values for at in point.stages_at]
         with suppress(EvaluationError):
             while not _is_long_enough(line):
-                ahead = np.clip(x + len(line) * step, bounds.lower, bounds.upper)
-                line.append(self._progress.probe(ahead))
+                if (done := len(line) - 1) % batch == 0:
+                    self._progress.run_ahead(places[done : done + batch])
+                line.append(self._progress.probe(places[done]))
             tables = _tables(line)
             levels = [self._level(stage, line, table) for stage, table in enumerate(tables)]
             self.has_wrong_gradient = point.problem.has_gradients and any(
@@ -147,7 +150,7 @@ def _is_long_enough(line: list[Point]) -> bool:
     """Four steps show noise, except in one table of twenty, which by chance forms a curve."""
     steps, tables = len(line) - 1, _tables(line)
     if (problem := line[0].problem).has_gradients:
-        return steps == 2 + (problem.n_constraints > _MANY_ROWS)
+        return steps == _steps_with_gradients(problem)
     if steps == 2:
         return all(map(_is_straight, tables))
     if steps < 4:
@@ -156,6 +159,11 @@ def _is_long_enough(line: list[Point]) -> bool:
     if any(level > LOUD * norm(table[0]) for level, table in zip(levels, tables, strict=True)):
         return steps == _LOUD_STEPS
     return steps >= _MOST_STEPS or any(levels)
+
+
+def _steps_with_gradients(problem: Problem) -> int:
+    """Two steps miss the noise in one row of 70, and any such row would fail the proof."""
+    return 3 if problem.n_constraints else 2
 
 
 def _total(by_stage: list[Floats]) -> float:

@@ -18,6 +18,7 @@ from sbfgs_cli.methods.goal import Goal
 from sbfgs_cli.methods.optimality import Iterate, assess
 from sbfgs_cli.methods.runs import Runs
 from sbfgs_cli.problem.problem import Point, Problem
+from sbfgs_cli.problem.side_by_side import Ahead, run_ahead
 from sbfgs_cli.problem.surroundings import values_at
 from sbfgs_cli.simulation.reduced import Revised
 
@@ -27,8 +28,11 @@ _MAX_ITER, _PAPER_MAX_ITER = 3000, 1000
 class Progress:
     """Every method evaluates and reports through this. A spent budget raises `Stop`."""
 
-    def __init__(self, problem: Problem, options: Options, listeners: Sequence[Listener]) -> None:
+    def __init__(
+        self, problem: Problem, options: Options, listeners: Sequence[Listener], batch: int = 1
+    ) -> None:
         self.problem, self.options, self._listeners = problem, options, listeners
+        self.batch, self._ahead = batch, Ahead()
         self.history: list[Iteration] = []
         self.goal = Goal.of(problem, options)
         self.runs = Runs(problem, self.goal)
@@ -43,7 +47,7 @@ class Progress:
         self._former_best = self.runs.best
         self.problem, self.goal = problem, Goal.of(problem, self.options)
         self.runs, self.noise = Runs(problem, self.goal), []
-        self._is_resuming = True
+        self._is_resuming, self._ahead = True, Ahead()
 
     def rejoin(self, start: Iterate) -> None:
         """In place of `record`, for a point that is in the history from before `resume`."""
@@ -52,23 +56,44 @@ class Progress:
             with suppress(EvaluationError):
                 self.runs.consider(assess(values_at(self.problem, best.x, may_call=False)))
 
+    @property
+    def room(self) -> int:
+        """How many trial points the next round may run. Differences fill rounds by themselves."""
+        if any(stage.is_differenced for stage in self.problem.stages):
+            return 1
+        return int(min(self.batch, self.problem.budget.points_left))
+
+    def run_ahead(self, points: Sequence[Floats]) -> None:
+        """In one round, as many as `max_evals` allows. Evaluating those then makes no calls."""
+        budget = self.problem.budget
+        count = int(min(len(points), budget.points_left))
+        if self.batch == 1 or count < 2:
+            return
+        budget.checkpoint()
+        points = [self._fenced(x) for x in points[:count]]
+        try:
+            self._ahead = run_ahead(self.problem, points)
+        finally:
+            for x in points:
+                self._consider_values(x)
+
     def evaluate(self, x: Floats, duals: Floats | None = None) -> Iterate:
         problem, x = self.problem, self._fenced(x)
+        key = x.tobytes()
         if not self._is_resuming:
-            problem.budget.begin_point(is_costly=bool(problem.stages))
+            problem.budget.begin_point(bool(problem.stages), is_paid=key in self._ahead.paid)
         self._is_resuming = False
         failures = problem.budget.failures.count
         try:
             iterate = assess(problem.at(x), duals)
         except EvaluationError:
-            is_by_box = problem.budget.failures.count > failures
+            is_by_box = problem.budget.failures.count > failures or key in self._ahead.failed
             if is_by_box and (centre := self.runs.centre):
                 self.runs.trials.add_failure(x, centre.x)
             raise
         except Stop:
             # The limit may have come in the differences, after the value itself was found.
-            with suppress(EvaluationError, Stop):
-                self.runs.consider(assess(values_at(problem, x, may_call=False)))
+            self._consider_values(x)
             raise
         except Revised:
             # The values are good, though the gradients no longer fit the stages.
@@ -82,10 +107,16 @@ class Progress:
 
     def probe(self, x: Floats) -> Point:
         """Values alone, which no model learns from."""
-        self.problem.budget.begin_point(is_costly=True)
-        point = values_at(self.problem, self._fenced(x))
+        x = self._fenced(x)
+        self.problem.budget.begin_point(is_costly=True, is_paid=x.tobytes() in self._ahead.paid)
+        point = values_at(self.problem, x)
         self.runs.consider(assess(point))
         return point
+
+    def _consider_values(self, x: Floats) -> None:
+        """As the best point, if all its calls have been made."""
+        with suppress(EvaluationError, Stop):
+            self.runs.consider(assess(values_at(self.problem, x, may_call=False)))
 
     def _fenced(self, x: Floats) -> Floats:
         problem, centre = self.problem, self.runs.centre
@@ -106,6 +137,7 @@ class Progress:
             evaluations=budget.evaluations,
             unknown_evaluations=budget.unknown_evaluations,
             seconds=budget.seconds,
+            rounds=budget.rounds,
             **step,
         )
         self.history.append(line)

@@ -18,9 +18,10 @@ class Log(Listener):
     def __init__(self, write: Callable[[str], None] = say) -> None:
         self._write = write
         self._causes: set[str] = set()
+        self._shows_rounds = False
 
     def began(self, setup: Setup) -> None:
-        split = setup.split
+        split, self._shows_rounds = setup.split, setup.is_parallel
         self._write(f"sbfgs {__version__}: method {setup.method}, evaluator {setup.evaluator}")
         self._write(
             f"{counted(split.variables, 'variable')} ({split.bounded_variables} bounded), "
@@ -40,13 +41,14 @@ class Log(Listener):
 
     def iterated(self, iteration: Iteration, x: Floats) -> None:
         if iteration.number % _LINES_PER_HEADING == 0:
-            self._write(_HEADING)
+            self._write(_HEADING + "  rounds" * self._shows_rounds)
         step = (iteration.step_norm, iteration.shift, iteration.step_length)
         self._write(
             f"{iteration.number:4}{' ' if iteration.accepted else 'r'}{iteration.objective:14.7e}"
             f" {iteration.infeasibility:8.2e} {iteration.optimality:8.2e} "
             + " ".join(f"{value:8.2e}" if value else f"{'-':>8}" for value in step)
             + f" {iteration.trials:4} {iteration.unknown_evaluations or iteration.evaluations:7}"
+            + f" {iteration.rounds:7}" * self._shows_rounds
         )
 
     def ended(self, result: Result) -> None:
@@ -87,6 +89,9 @@ def _summary(result: Result) -> Iterator[tuple[str, str]]:
         f", {result.replayed_calls} replayed from the journal" if result.replayed_calls else ""
     )
     yield "Unknown evaluations", f"{result.unknown_evaluations}{calls}{replayed}{')' * bool(calls)}"
+    if result.setup.is_parallel:
+        busy = "" if result.busy is None else f" (the workers were {result.busy:.0%} busy)"
+        yield "Rounds", f"{result.rounds}{busy}"
     if failures := result.failures.count:
         yield "Failed calls", f"{failures}; the last: {result.failures.last}"
     if result.products:

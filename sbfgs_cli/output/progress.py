@@ -1,4 +1,4 @@
-"""How far a slow point has come, on one line of a terminal."""
+"""How far a slow round has come, on one line of a terminal."""
 
 import sys
 import time
@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from sbfgs_cli.core.options import Options
-from sbfgs_cli.core.result import Listener
+from sbfgs_cli.core.result import Listener, Setup
 from sbfgs_cli.core.terminal import is_terminal
 
 _SLOW_SECONDS = 0.5
@@ -25,7 +25,16 @@ class ProgressLine(Listener):
         self._terminal, self._clock = terminal, clock
         self._began = 0.0
         self._seconds_per_box = 0.0  # at the last point
-        self._is_running = self._is_shown = False
+        self._is_running = self._is_shown = self._shows_rounds = False
+        self._heading = ""
+
+    def began(self, setup: Setup) -> None:
+        self._shows_rounds = setup.is_parallel
+
+    def sent(self, rounds: int, runs: int, busy: float | None) -> None:
+        if self._shows_rounds:
+            load = "" if busy is None else f", {busy:.0%} busy"
+            self._heading = f"round {rounds}, {runs} runs{load}: "
 
     def called(self, done: int, count: int) -> None:
         if not done:
@@ -40,7 +49,7 @@ class ProgressLine(Listener):
                 self._show("")
         elif self._is_shown or self._seconds_per_box * count >= _SLOW_SECONDS:
             left = _duration(self._seconds_per_box * (count - done))
-            self._show(f"{done} of {count} black boxes done, about {left} left")
+            self._show(f"{self._heading}{done} of {count} black boxes done, about {left} left")
 
     def _show(self, text: str) -> None:
         self._is_shown = bool(text)

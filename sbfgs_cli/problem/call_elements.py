@@ -136,6 +136,15 @@ class CallElements:
         """Those of the sites that are needed here."""
         return self._answers(inputs, active, self.gateway.answer)
 
+    def calls(self, inputs: Floats, active: Bools) -> dict[int, Call]:
+        """Those of the sites that are needed here."""
+        arguments = self.arguments.at(inputs).values + 0.0  # -0 is the argument 0
+        return {
+            i: Call(site.box, arguments[site.rows].tobytes(), min(self.order, self.boxes[i].order))
+            for i, site in enumerate(self.sites)
+            if active[self.outputs[i].start]
+        }
+
     def _columns(self, index: int) -> Ints:
         """The arguments that are the coordinates of each of a narrow call's outputs."""
         pattern = self.boxes[index].pattern
@@ -166,14 +175,8 @@ class CallElements:
     def _answers(
         self, inputs: Floats, active: Bools, answer: Callable[[list[Call]], list[Answer]]
     ) -> dict[int, Answer]:
-        arguments = self.arguments.at(inputs).values + 0.0  # -0 is the argument 0
-        needed = [index for index, outputs in enumerate(self.outputs) if active[outputs.start]]
-        calls = [
-            Call(site.box, arguments[site.rows].tobytes(), min(self.order, self.boxes[index].order))
-            for index in needed
-            for site in (self.sites[index],)
-        ]
-        return dict(zip(needed, answer(calls), strict=True))
+        calls = self.calls(inputs, active)
+        return dict(zip(calls, answer([*calls.values()]), strict=True))
 
     def _difference(
         self, answers: dict[int, Answer], inputs: Floats, order: Order

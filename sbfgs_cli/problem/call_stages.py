@@ -124,6 +124,7 @@ class StageBuilder:
             is_costly=True,
             is_exact=is_known or differences_hessians,
             has_gradients=all(box.order for box in elements.boxes),
+            is_differenced=len(elements.modelled) < sum(not box.order for box in elements.boxes),
             guards=guards,
             narrow_calls=elements.narrow_calls(),
         )

@@ -73,6 +73,7 @@ class Stage:
     is_costly: bool  # a black box, not marked algebra
     is_exact: bool = False  # its samples have Hessians
     has_gradients: bool = True  # false if any come from values
+    is_differenced: bool = False  # some come from differences, at every point
     guards: Evaluator | None = None  # a row for each element: 0 where it is not needed
     narrow_calls: Sequence[NarrowCall] = ()  # those for the default method to model by kriging
 

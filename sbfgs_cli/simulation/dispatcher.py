@@ -1,5 +1,6 @@
 """Getting the outcomes of calls: from the journal if it has them, and otherwise by a runner."""
 
+import math
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from typing import Protocol
@@ -8,10 +9,19 @@ from sbfgs_cli.core.budget import Budget, Stop
 from sbfgs_cli.core.result import Listener
 from sbfgs_cli.simulation.box import Answer, Call, Callee, Failure, Outcome, any_failed, attempt
 
+Arrivals = Generator[tuple[Call, Outcome], None, None]
+
 
 class Runner(Protocol):
-    def run(self, calls: Sequence[Call]) -> Generator[tuple[Call, Outcome], None, None]:
-        """The outcomes, as they arrive. After a failure, calls not yet begun are dropped."""
+    @property
+    def width(self) -> int:
+        """How many calls can run at once."""
+
+    def size(self) -> int | None:
+        """The number of workers, for which it may wait. None if they do not tell it."""
+
+    def run(self, calls: Sequence[Call], stops_at_failure: bool) -> Arrivals:
+        """If it stops at a failure, the calls that have not begun by then are dropped."""
 
 
 class Records(Protocol):
@@ -23,14 +33,19 @@ class Records(Protocol):
 
 
 class SerialRunner:
+    width = 1
+
     def __init__(self, boxes: Sequence[Callee], budget: Budget) -> None:
         self._boxes, self._budget = boxes, budget
 
-    def run(self, calls: Sequence[Call]) -> Generator[tuple[Call, Outcome], None, None]:
+    def size(self) -> int:
+        return 1
+
+    def run(self, calls: Sequence[Call], stops_at_failure: bool) -> Arrivals:
         for call in calls:
             self._budget.checkpoint()
             yield call, (outcome := attempt(self._boxes, call))
-            if isinstance(outcome, Failure):
+            if stops_at_failure and isinstance(outcome, Failure):
                 return
 
 
@@ -41,17 +56,28 @@ class Dispatcher:
         budget: Budget,
         journal: Records | None = None,
         listeners: Sequence[Listener] = (),
+        batch: int = 1,
     ) -> None:
         self.runner, self.budget, self.journal, self.listeners = runner, budget, journal, listeners
+        self._batch = batch
 
-    def obtain(self, calls: Sequence[Call]) -> Iterator[tuple[Call, Outcome]]:
-        """After a failure, some calls may be left out."""
+    def count_rounds(self, points: int) -> None:
+        """A round holds a batch of points, or one for each worker."""
+        budget = self.budget
+        budget.rounds += math.ceil(points / max(self._batch, self.runner.width))
+        for listener in self.listeners:
+            listener.sent(budget.rounds, budget.unknown_evaluations, budget.load.share)
+
+    def obtain(
+        self, calls: Sequence[Call], stops_at_failure: bool
+    ) -> Iterator[tuple[Call, Outcome]]:
         recorded = {}
         if self.journal:
             recorded = {call: found for call in calls if (found := self.journal.get(call))}
             self.budget.replayed_calls += len(recorded)
             yield from recorded.items()
-        if any_failed(recorded) or not (calls := [c for c in calls if c not in recorded]):
+        calls = [call for call in calls if call not in recorded]
+        if not calls or (stops_at_failure and any_failed(recorded)):
             return
 
         def show(done: int) -> None:
@@ -61,7 +87,7 @@ class Dispatcher:
         signals = self.budget.signals
         try:
             show(0)
-            with closing(self.runner.run(calls)) as outcomes:
+            with closing(self.runner.run(calls, stops_at_failure)) as outcomes:
                 for done, (call, outcome) in enumerate(outcomes, start=1):
                     self.budget.calls += 1
                     self.budget.products += outcome.products if isinstance(outcome, Answer) else 0

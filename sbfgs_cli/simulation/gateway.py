@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,6 +42,7 @@ class Gateway:
         self._spare: SpareCalls | None = None
         self._cache: dict[Call, Outcome] = {}
         self._cached_bytes = 0
+        self._ahead: set[Call] = set()  # the latest round's calls, which the cache must keep
 
     @contextmanager
     def through(self, dispatcher: Dispatcher, spare: SpareCalls | None) -> Iterator[None]:
@@ -69,6 +71,18 @@ class Gateway:
             self._error(call, found) if isinstance(found := outcomes[call], Failure) else found
             for call in calls
         ]
+
+    def run_ahead(self, calls: Mapping[Hashable, Sequence[Call]], paid: set[Hashable]) -> None:
+        """Make each point's calls, all side by side, so that asking for them later costs nothing.
+
+        A point of several stages counts once, so those that are charged are added to `paid`.
+        """
+        fresh = {point for point, own in calls.items() if not self._cache.keys() >= set(own)}
+        earlier_stages = self._ahead if paid else set()
+        self._ahead = earlier_stages.union(*calls.values())
+        self.budget.charge(len(fresh - paid))
+        paid |= fresh
+        self._fetch([*chain(*calls.values())], len(fresh), stops_at_failure=False)
 
     def recall(self, calls: Sequence[Call]) -> list[Answer]:
         """Like `answer`, for the values only. A call that has not been made counts as failed."""
@@ -104,27 +118,31 @@ class Gateway:
     def _obtain(
         self, calls: Sequence[Call], points: Sequence[Hashable], stops_at_failure: bool
     ) -> dict[Call, Outcome]:
-        outcomes = {call: self._cache[call] for call in calls if call in self._cache}
-
-        def wanted() -> list[Call]:
-            if stops_at_failure and any_failed(outcomes):
-                return []
-            return [call for call in dict.fromkeys(calls) if call not in outcomes]
-
-        if wanted() and points:
-            pairs = zip(calls, points, strict=True)
-            self.budget.charge(len({point for call, point in pairs if call not in outcomes}))
-        elif wanted():
+        pairs = zip(calls, points or [0] * len(calls), strict=True)
+        fresh = len({point for call, point in pairs if call not in self._cache})
+        if stops_at_failure and any(isinstance(self._cache.get(c), Failure) for c in calls):
+            fresh = 0
+        if fresh and points:
+            self.budget.charge(fresh)
+        elif fresh:
             self.budget.charge_point()
-        with self.budget.timing("unknown part"):
-            while fresh := wanted():
-                for call, outcome in self._dispatcher.obtain(fresh):
+        return self._reduced(self._fetch(calls, fresh, stops_at_failure))
+
+    def _fetch(
+        self, calls: Sequence[Call], fresh_points: int, stops_at_failure: bool
+    ) -> dict[Call, Outcome]:
+        outcomes = {call: self._cache[call] for call in calls if call in self._cache}
+        if fresh_points:
+            self._dispatcher.count_rounds(fresh_points)
+            wanted = [call for call in dict.fromkeys(calls) if call not in outcomes]
+            with self.budget.timing("unknown part"):
+                for call, outcome in self._dispatcher.obtain(wanted, stops_at_failure):
                     outcomes[call] = outcome
                     self._remember(call, outcome)
                     self._count(call, outcome)
         if self._spare:
             self._spare.note(calls, is_answered=not any_failed(outcomes))
-        return self._reduced(outcomes)
+        return outcomes
 
     def _reduced(self, outcomes: dict[Call, Outcome]) -> dict[Call, Outcome]:
         """Raises `Revised` if an answer has outgrown its box's pattern."""
@@ -162,7 +180,8 @@ class Gateway:
         self._cache[call] = outcome
         self._cached_bytes += _size(call, outcome)
         while self._cached_bytes > _CACHE_BYTES:
-            oldest = next(iter(self._cache))
+            if not (oldest := next((own for own in self._cache if own not in self._ahead), None)):
+                break
             self._cached_bytes -= _size(oldest, self._cache.pop(oldest))
 
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sbfgs_cli.core.budget import Budget
-from sbfgs_cli.core.options import Options
+from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.options import MOST_WORKERS, Options
 from sbfgs_cli.core.result import Listener
 from sbfgs_cli.simulation.box import Answer, Call, Callee, Digest, Order
 from sbfgs_cli.simulation.dispatcher import Dispatcher, Runner, SerialRunner
@@ -18,6 +19,7 @@ from sbfgs_cli.simulation.interrupts import counting_signals
 
 if TYPE_CHECKING:
     from sbfgs_cli.simulation.journal.identity import Identity
+    from sbfgs_cli.simulation.journal.records import Journal
 
 # What a .sol and a report may need of the disk.
 _RESERVED_BYTES = 1 << 20
@@ -32,10 +34,11 @@ def opened(
     size: int,
     identity: Identity | None = None,
     listeners: Sequence[Listener] = (),
-) -> Iterator[None]:
-    """`model` gives the model's digest, and `size` counts its variables and constraints.
+) -> Iterator[int]:
+    """It yields the batch. `model` gives the model's digest,.
 
-    `identity` is given if it had to be taken before the boxes were made.
+    `size` counts its variables and constraints. `identity` is given if it had to be taken before
+    the boxes were made.
     """
 
     def fits(call: Call, answer: Answer) -> bool:
@@ -64,9 +67,24 @@ def opened(
             )
             spare = SpareCalls(journal)
         runner = stack.enter_context(staffed(gateway.whole_boxes, gateway.budget, options))
-        dispatcher = Dispatcher(runner, gateway.budget, journal, listeners)
+        batch = _batch(options, runner, journal) if gateway.whole_boxes else 1
+        dispatcher = Dispatcher(runner, gateway.budget, journal, listeners, batch)
         stack.enter_context(gateway.through(dispatcher, spare))
-        yield
+        yield batch
+
+
+def _batch(options: Options, runner: Runner, journal: Journal | None) -> int:
+    def count_workers() -> int:
+        if size := runner.size():
+            return min(size, MOST_WORKERS)
+        cause = "has no workers yet" if size == 0 else "does not tell how many workers it has"
+        raise Refusal(f"batch=auto: the scheduler {cause}; give a number, such as batch=8")
+
+    if options.method != "auto":
+        return 1
+    if isinstance(options.batch, int):
+        return options.batch
+    return journal.setting("batch", count_workers) if journal else count_workers()
 
 
 @contextmanager

@@ -143,6 +143,7 @@ class Survey:
         outcomes = _call(dispatcher, places, orders)
         made = dispatcher.budget.calls - before
         self._budget.unknown_evaluations += len(places)
+        self._budget.rounds += bool(places)
         self._budget.calls += made
         self._budget.replayed_calls += len(places) - made
         return outcomes
@@ -152,10 +153,7 @@ def _call(
     dispatcher: Dispatcher, places: Mapping[int, Floats], orders: Sequence[Order]
 ) -> dict[int, Outcome]:
     calls = {i: Call(i, x.tobytes(), orders[i]) for i, x in places.items()}
-    outcomes: dict[Call, Outcome] = {}
-    # A failure drops the calls that have not begun.
-    while left := [call for call in calls.values() if call not in outcomes]:
-        outcomes.update(dispatcher.obtain(left))
+    outcomes = dict(dispatcher.obtain([*calls.values()], stops_at_failure=False))
     return {i: outcomes[call] for i, call in calls.items()}
 
 

@@ -1,5 +1,6 @@
 import io
 import sys
+from types import SimpleNamespace
 
 import pytest
 
@@ -24,6 +25,16 @@ def test_slow_points_show_the_time_left_and_are_erased():
         "2 of 3 black boxes done, about 60 s left",
     ]
     assert shown(60, 2) == [*later, "", "0 of 3 black boxes done, about 3 min left", *later, ""]
+
+
+def test_with_workers_it_shows_rounds_beside_runs():
+    terminal, times = io.StringIO(), iter([0, 60])
+    line = ProgressLine(terminal, lambda: next(times))
+    line.began(SimpleNamespace(is_parallel=True))
+    line.sent(rounds=3, runs=17, busy=0.8)
+    line.called(0, 8)
+    line.called(1, 8)
+    assert "round 3, 17 runs, 80% busy: 1 of 8 black boxes done" in terminal.getvalue()
 
 
 def test_quick_points_show_nothing():

@@ -145,6 +145,7 @@ def minimize(
         message="; ".join([result.message, *(fit.caveats if fit else ())]),
         evidence=asdict(result.evidence) if result.evidence else None,
         nit=result.iterations,
+        rounds=result.rounds,
         duals=[result.duals[rows] for rows in parts.constraint_rows],
         bound_duals=result.lower_duals + result.upper_duals,
         **({"outputs": outputs} if parts.n_outputs else {}),

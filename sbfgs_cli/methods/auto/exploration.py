@@ -21,7 +21,8 @@ from sbfgs_cli.problem.scaling import SHORT_STEP
 
 
 class Exploration:
-    def __init__(self) -> None:
+    def __init__(self, has_companions: bool) -> None:
+        self._has_companions = has_companions  # which explore in the step's own round
         self._random = np.random.default_rng(0)
         self._has_failed = False  # the last ordinary step was poor
         self._misses = 0  # short steps that were poor, since the noise was last measured
@@ -63,6 +64,8 @@ class Exploration:
         if state.is_noisy and step.predicted <= state.noise.objective:
             # The region has shrunk into the noise, where a poll tells more than further steps.
             step = replace(step, promise=replace(step.promise, gain=step.predicted))
+        if self._has_companions:
+            return step
         if self._has_explored or not self._has_failed or state.is_settled(step.promise):
             return step
         drawn = state.subproblem.solve(surrogate.drawn(self._random), state)

@@ -26,6 +26,7 @@ from sbfgs_cli.methods.auto.recovery import Recovery
 from sbfgs_cli.methods.auto.region import Region
 from sbfgs_cli.methods.auto.regression import regressed_gain, smoothed
 from sbfgs_cli.methods.auto.resizing import resized
+from sbfgs_cli.methods.auto.rounds import Companions, clear_gain
 from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.step import Promise, Step, Subproblem
 from sbfgs_cli.methods.auto.subproblem.negative_curvature import leave_saddle
@@ -38,7 +39,7 @@ from sbfgs_cli.methods.noise import Noise
 from sbfgs_cli.methods.optimality import ROUNDING, Iterate, assess, norm
 from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
-from sbfgs_cli.methods.trials import FEW_VARIABLES
+from sbfgs_cli.methods.trials import FEW_VARIABLES, Trial
 from sbfgs_cli.problem.scaling import Scaling
 
 
@@ -47,6 +48,7 @@ class Search:
         self._progress, self._judge = progress, Judge(progress)
         self._horizon = Horizon(start, scaling)
         self._recovery = Recovery(start, scaling, progress)
+        self._companions = Companions()
         self._state: State
         self._escapes, self._most_work = 0, math.inf
         self._forgotten = 0  # trials, whose failures have proved to show no edge
@@ -71,7 +73,7 @@ class Search:
         progress, scaling, noise = self._progress, region.scaling, Noise.at(start)
         merit = Merit(0 * start.duals, scaling, noise).following(start.duals)
         self.surrogate = Surrogate(start.point, merit.element_weights(start), scaling, progress)
-        self._convergence, self._exploration = Convergence(), Exploration()
+        self._convergence, self._exploration = Convergence(), Exploration(progress.batch > 1)
         self._contradictions = Contradictions(self._judge.noise)
         self._refuted: Outcome | None = None
         self._state = State(
@@ -109,7 +111,7 @@ class Search:
             self._measure_noise()
             surrogate, step = self._minimise()
         revised = self._exploration.revise(surrogate, damped(surrogate, step))
-        return replace(revised, is_sliding=step.is_sliding)
+        return replace(revised, is_sliding=step.is_sliding, surrogate=surrogate)
 
     def _minimise(self) -> tuple[Surrogate, Step]:
         """The surrogate, with any edge that is in the way, and its minimum."""
@@ -237,28 +239,23 @@ class Search:
         return False
 
     def _take(self, step: Step) -> None:
-        """Run the step, accept or reject it, and learn from it."""
-        old, surrogate, trials = self._state, self.surrogate, self._progress.runs.trials
-        count, trial = len(trials), self._evaluate(step)
+        """Run the step and its companions, accept one of them or none, and learn from them."""
+        old, surrogate = self._state, self.surrogate
+        trial, entry, companion = self._run_round(step)
         gain, ratio = old.merit.judge(old.centre, trial, step)
         region = resized(old, step, trial, gain, ratio, surrogate.is_kriged)
-        verdict = ratio
-        if trial and old.is_loud:
+        verdict, end = ratio, step.x
+        if companion and (lead := clear_gain(companion, old)) > max(gain, 0.0):
+            trial, gain, verdict, end = companion, lead, 1.0, companion.x
+            region = replace(region, radii=np.maximum(region.radii, old.region.lengths(end)))
+        if (trial := trial or companion) and old.is_loud:
             point = old.centre.point
             surrogate.refit(point, old.scaling, self._judge.noise.levels(point))
             gain = regressed_gain(surrogate, old, trial)
-            verdict = float(gain > 0 and (ratio > P.ACCEPTED or step.is_exploring))
-        is_accepted, centre = verdict > P.ACCEPTED, old.centre
-        if trial:
-            self._contradictions.note(centre, trial, verdict)
-            centre = trial if is_accepted else centre
-            levels = self._judge.noise.levels(centre.point)
-            weights = old.merit.element_weights(trial)
-            surrogate.learn(trial.point, weights, region.scaling, levels, step.predicted, verdict)
-            centre = surrogate.completed(centre)
-        if step.is_sliding and any(
-            own.is_blocked(surrogate.beyond_jumps) for own in trials[count:]
-        ):
+            verdict = float(gain > 0 and (verdict > P.ACCEPTED or step.is_exploring))
+        is_accepted = verdict > P.ACCEPTED
+        centre = self._learn(trial, step, verdict, region.scaling) if trial else old.centre
+        if step.is_sliding and any(own.is_blocked(surrogate.beyond_jumps) for own in entry):
             region = old.region  # the edge was wrong, and not the models
         else:
             self._exploration.note(step, ratio)
@@ -271,12 +268,33 @@ class Search:
         self._recovery.plateaus.note(centre, region.scaling)
         self._progress.record(
             centre,
-            step_norm=norm(step.x - old.centre.x),
+            step_norm=norm(end - old.centre.x),
             step_length=step.step_length,
             shift=step.shift,
             trials=step.inner_steps,
             accepted=is_accepted,
         )
+
+    def _run_round(self, step: Step) -> tuple[Iterate | None, list[Trial], Iterate | None]:
+        """The step's trial, its entry in the record of trials, and its lowest companion."""
+        progress, merit = self._progress, self._state.merit
+        progress.check_limits()
+        companions = self._companions.of(step, progress.room - 1)
+        progress.run_ahead([own.x for own in (step, *companions)])
+        count = len(progress.runs.trials)
+        trial = self._evaluate(step)
+        entry = progress.runs.trials[count:]
+        others = [found for own in companions if (found := self._evaluate(own))]
+        return trial, entry, min(others, key=lambda own: merit(own.point), default=None)
+
+    def _learn(self, trial: Iterate, step: Step, verdict: float, scaling: Scaling) -> Iterate:
+        """It returns the next centre."""
+        old = self._state
+        self._contradictions.note(old.centre, trial, verdict)
+        centre = trial if verdict > P.ACCEPTED else old.centre
+        levels, weights = self._judge.noise.levels(centre.point), old.merit.element_weights(trial)
+        self.surrogate.learn(trial.point, weights, scaling, levels, step.predicted, verdict)
+        return self.surrogate.completed(centre)
 
     def _catch_up(self) -> None:
         """With the runs and the noise that a proof or a probe has added."""
@@ -298,7 +316,6 @@ class Search:
         self._state = replace(self._state, centre=centre, region=region, noise=noise, change=change)
 
     def _evaluate(self, step: Step) -> Iterate | None:
-        self._progress.check_limits()
         try:
             if self.surrogate.is_exact and step.end:
                 return assess(step.end, step.duals)

@@ -71,6 +71,14 @@ INVERSE_ITERATIONS = 25  # any direction of negative curvature will do
 PLATEAU = 1e-5  # of its largest squared effect, and of the squared outputs: with less it is lost
 RESTART_RADIUS = 0.1  # a restart is meant to avoid the long step that went astray
 
+# Rounds of several trial points. Other values of these change the rounds by under 5%.
+OTHER_RADII = 2.5, 0.4, 1.0  # times the region's, for steps of drawn models
+OTHER_LENGTHS = 2.0, 0.5, 4.0, 0.25, 8.0, 0.1  # times the step's, for models that have gradients
+MOST_OTHER_STEPS = 15  # each takes a subproblem's time
+DISTINCT = 0.02  # of a step's length: one that is nearer to another is not run
+# With 0.3 and 0.15, eight workers take 9% more rounds.
+BESIDE, MOST_BESIDE = 0.05, 0.03  # from the step's end: a share of its length, and the most
+
 # Edges.
 OPTIMISM = 0.6  # deviations of the classifier by which a step may pass the likeliest edge
 EDGE_CURVATURE, EDGE_REMAINDER = 0.3, 0.03  # the usual second and third terms, beside the first

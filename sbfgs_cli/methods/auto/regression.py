@@ -7,6 +7,7 @@ the solution is least sure. That ends when the models expect to miss it by a fra
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -63,6 +64,18 @@ def planned(surrogate: Surrogate, step: Step, random: np.random.Generator, may_s
         return step
     x = _stretched(surrogate, step, way)
     return replace(step, x=x, promise=promise, predicted=0.0, end=None, is_exploring=True)
+
+
+def design(
+    surrogate: Surrogate, step: Step, random: np.random.Generator, count: int
+) -> list[Floats]:
+    """Runs for a whole round, in pairs on both sides of the models' minimum."""
+    state = step.state
+    least, points = state.subproblem.solve(surrogate, state), []
+    for _ in range(math.ceil(count / 2)):
+        if (way := state.subproblem.solve(surrogate.drawn(random), state).x - least.x).any():
+            points += [_stretched(surrogate, least, sign * way) for sign in (1, -1)]
+    return points[:count]
 
 
 def _stretched(surrogate: Surrogate, step: Step, way: Floats) -> Floats:

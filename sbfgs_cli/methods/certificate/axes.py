@@ -65,7 +65,7 @@ def _gain_along(near: Neighbourhood, way: Floats, longest: float, noise: float) 
         return 0.0
     for _ in range(_TRIES):
         places = _places(length, *room)
-        runs = [near.run(place * way) for place in places]
+        runs = near.run_all([place * way for place in places])
         rises = np.array([near.rise(run) if run else np.inf for run in runs])
         if np.isfinite(rises).all():
             gain = _dip(places, rises, noise)

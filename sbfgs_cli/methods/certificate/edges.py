@@ -39,11 +39,14 @@ class Brackets:
             return "no slope leads to an edge"
         lengths = np.fmin(np.sqrt(2 * _INSIDE * self._allowed / curvatures), reach)
         asides = [*self._steps_aside(lengths)]
+        depths = self._allowed * np.arange(1, 1 + _LEAST_BLOCKED - len(asides))
+        inside = [aside - _INSIDE * self._allowed * self._down for aside in asides]
+        self._near.run_ahead([*inside, *(depth * self._down for depth in depths)])
         for aside in asides:
             if objection := self._bracket(aside):
                 return objection
-        for depth in range(1, 1 + _LEAST_BLOCKED - len(asides)):
-            if objection := self._beyond(self._near.centre, 0 * lengths, depth * self._allowed):
+        for depth in depths:
+            if objection := self._beyond(self._near.centre, 0 * lengths, depth):
                 return objection
         if not (last := self._near.run(-_HIGHEST / 2 * self._allowed * self._down)):
             return "the runs around the point fail"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
@@ -94,6 +93,7 @@ class _Certificate:
     ) -> None:
         self._progress, self._problem, self._runs = progress, progress.problem, progress.runs
         self._centre, self._levels, self._guide = centre, levels, guide
+        self._near = Neighbourhood(progress, centre)
         self._extent, stages = progress.runs.extent, progress.problem.stages
         self._reach = _REACH * np.maximum(guide.scales, self._extent.sizes(centre.x))
         self._examiner = Examiner(
@@ -135,15 +135,15 @@ class _Certificate:
         centre, guide, examiner = self._centre, self._guide, self._examiner
         share, noise = max(ON_EDGE, examiner.tolerances.gain), UNLUCKY * examiner.noise.objective
         allowed = criteria.allowance(centre, guide.curvatures, self._extent, share, noise)
-        near, slack = Neighbourhood(self._progress, centre), examiner.allowed_violations(centre)
-        brackets = Brackets(near, guide.scales, allowed.gain, slack)
+        slack = examiner.allowed_violations(centre)
+        brackets = Brackets(self._near, guide.scales, allowed.gain, slack)
         objection = brackets.objection(guide.curvatures, self._reach)
         return self._by_runs(replace(found, allowed=allowed), "edge", allowed.gain, objection)
 
     def _along_axes(self, found: Finding, hessian: Floats) -> Proof:
-        near, allowed = Neighbourhood(self._progress, self._centre), found.allowed.gain
+        allowed = found.allowed.gain
         try:
-            gain = gain_along_axes(near, hessian, self._reach, allowed)
+            gain = gain_along_axes(self._near, hessian, self._reach, allowed)
         except EvaluationError as error:
             return self._proof(found, f"the runs around the point fail: {error}")
         return self._by_runs(found, "poll", gain, LOWER * (gain > LEFT * allowed))
@@ -169,6 +169,8 @@ class _Certificate:
         curvatures = np.maximum(guide.curvatures, allowed.size / guide.scales**2)
         steps = np.minimum(np.sqrt(2 * RISE * allowed.gain / curvatures), self._reach)
         plan = Plan.first(centre.point, np.nan_to_num(steps), self._reach)
+        if self._progress.batch >= 2 * len(self._problem.unknown_variables):  # one round has room
+            plan = replace(plan, is_central=~plan.is_central)
         for _ in range(_ROUNDS):
             point, stars = surround(centre.point, (plan.steps, plan.is_central))
             self._runs.add_stars(stars)
@@ -189,7 +191,7 @@ class _Certificate:
         for _ in range(_ROUNDS // 2):
             slopes, before = found.is_doubted * iterate.gradient, found.is_doubted.sum()
             full = np.where(slopes != 0, -((8 * work * found.allowed.gain) ** 0.5) / slopes, 0)
-            self._run(np.clip(full, -longest, longest))
+            self._near.run(np.clip(full, -longest, longest))
             found = self._examiner.examine(iterate)
             is_short = (found.is_doubted & (np.abs(full) > longest)).any()
             if not found.is_doubted.any() or not (is_short or found.is_doubted.sum() < before):
@@ -206,7 +208,7 @@ class _Certificate:
             secant := witnesses.contradiction(iterate, self._examiner.secants(iterate), allowed)
         ):
             return ""
-        mirror = self._run(-secant.s) if secant.rise > 0 else None
+        mirror = self._near.run(-secant.s) if secant.rise > 0 else None
         rise = witnesses.rise(iterate, mirror.point) if mirror else secant.rise
         return "the values contradict the gradients" if rise < -2 * allowed else ""
 
@@ -218,15 +220,15 @@ class _Certificate:
         is_idle = (changes <= found.allowed.gain) & (np.minimum(*gaps) < self._reach / 100)
         step = np.where(gaps[0] <= gaps[1], self._reach, -self._reach) * is_idle
         if (step * (bounds.lower < bounds.upper)).any():
-            self._run(step)
+            self._near.run(step)
 
     def _try_valley(self, found: Finding) -> None:
         """Gradients, or a fit's residuals, have shown the search how the variables interact."""
         if self._problem.models_only_fits:
             return
-        step = valley_step(found, self._run, self._reach, 2 * CLEARLY * found.allowed.gain)
+        step = valley_step(found, self._near, self._reach, 2 * CLEARLY * found.allowed.gain)
         if step is not None:
-            self._run(step)
+            self._near.run(step)
 
     def _lower_run(self, found: Finding, best_before: Iterate | None) -> str:
         """Among those of this proof. A slight violation may be what makes one lower."""
@@ -236,13 +238,6 @@ class _Certificate:
         bought = np.abs(iterate.duals) @ best.conditions.violations
         is_lower = best.objective + bought < iterate.objective - CLEARLY * found.allowed.gain
         return LOWER if is_lower and self._runs.has_been_feasible else ""
-
-    def _run(self, step: Floats) -> Iterate | None:
-        bounds = self._problem.bounds
-        with suppress(EvaluationError):
-            x = np.clip(self._centre.x + step, bounds.lower, bounds.upper)
-            return self._progress.evaluate(x, self._centre.duals)
-        return None
 
     def _lengths(self, found: Finding) -> Floats:
         """The scales nearest to the search's that the doubted slopes and curvatures allow."""

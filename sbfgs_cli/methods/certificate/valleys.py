@@ -6,13 +6,13 @@ at 200 times its minimum.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.certificate.findings import Finding
+from sbfgs_cli.methods.certificate.neighbourhood import Neighbourhood
 from sbfgs_cli.methods.certificate.witnesses import rise
 from sbfgs_cli.methods.optimality import Iterate
 
@@ -22,9 +22,7 @@ _MOST_CROSSED = 10  # variables, since the runs grow with their square
 _FLATTEST = 1e-9  # of the largest curvature: differences resolve no less
 
 
-def valley_step(
-    found: Finding, run: Callable[[Floats], Iterate | None], reach: Floats, gain: float
-) -> Floats | None:
+def valley_step(found: Finding, near: Neighbourhood, reach: Floats, gain: float) -> Floats | None:
     """Newton's step in the steepest variables, if it promises this gain."""
     centre = found.iterate
     moves = _moves(found, reach, gain)
@@ -34,8 +32,10 @@ def valley_step(
     # A run for each pair of moves completes the Hessian.
     gradient, diagonal = moves @ centre.gradient, moves**2 @ found.slopes.curvatures
     singles, hessian = gradient + diagonal / 2, np.diag(diagonal)
-    for i, j in combinations(range(len(moves)), 2):
-        if other := run(moves[i] + moves[j]):
+    pairs = [*combinations(range(len(moves)), 2)]
+    others = near.run_all([moves[i] + moves[j] for i, j in pairs])
+    for (i, j), other in zip(pairs, others, strict=True):
+        if other:
             hessian[i, j] = hessian[j, i] = rise(centre, other.point) - singles[i] - singles[j]
 
     values, vectors = np.linalg.eigh(tangents @ hessian @ tangents.T)

@@ -30,8 +30,9 @@ _TABLES = {
     "calls": _CALLS,
     "probes": _CALLS,
     "checksums": "(checksum INTEGER PRIMARY KEY)",
+    "settings": "(name TEXT PRIMARY KEY, value INTEGER)",
 }
-_OPTIONAL = ("probes", "checksums")  # earlier releases lack them
+_OPTIONAL = ("probes", "checksums", "settings")  # earlier releases lack them
 
 
 class Database:
@@ -49,7 +50,7 @@ class Database:
             lambda: self._connection.execute(statement, parameters).fetchall()
         )
 
-    def write(self, change: Callable[[], None]) -> None:
+    def write(self, change: Callable[[], object]) -> None:
         """Commit the change to the file that has the journal's name. It may be made twice."""
         try:
             self._commit(change)
@@ -122,7 +123,7 @@ class Database:
             self.close()
             raise
 
-    def _commit(self, change: Callable[[], None]) -> None:
+    def _commit(self, change: Callable[[], object]) -> None:
         self._keep_in_place()
         self.leave_write_ahead_log()
         with self.transaction():

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,17 @@ class Journal:
         except ERRORS as error:
             reason = f"cannot write the journal {self._database.path}: {error}"
             raise Stop(Status.ABORTED, reason) from None
+
+    def setting(self, name: str, choose: Callable[[], int]) -> int:
+        """A count that is chosen once, so that a resumed solve retraces its steps."""
+        query = "SELECT value FROM settings WHERE name = ? AND typeof(value) = 'integer'"
+        with explaining(self._database.path, "read"):
+            if rows := self._database.run(query, name):
+                return int(rows[0][0])
+        value, statement = choose(), "INSERT OR REPLACE INTO settings VALUES (?, ?)"
+        with explaining(self._database.path, "write"):
+            self._database.write(partial(self._database.run, statement, name, value))
+        return value
 
     def row_of(self, call: Call) -> int | None:
         """Rows are numbered in the order in which they were recorded."""

@@ -13,7 +13,7 @@ from sbfgs_cli.simulation.box import Call, Callee
 from sbfgs_cli.simulation.workers.processes import ProcessPool
 from sbfgs_cli.simulation.workers.remote import Handle, Isolation, call_box
 from sbfgs_cli.simulation.workers.replies import pack, reply_to
-from sbfgs_cli.simulation.workers.runner import Pending, Workers
+from sbfgs_cli.simulation.workers.runner import UNTOLD, Pending, Workers
 
 
 def start_workers(boxes: Sequence[Callee], options: Options) -> AbstractContextManager[Workers]:
@@ -43,7 +43,7 @@ def _borrowed(
     executor: Executor, boxes: Sequence[Callee], timeout: float | None
 ) -> Iterator[Workers]:
     # Executors have no public size. One that does not tell gets all calls at once.
-    count = getattr(executor, "_max_workers", sys.maxsize)
+    count = getattr(executor, "_max_workers", UNTOLD)
     if not isinstance(executor, ThreadPoolExecutor):
         # No message reaches all of an executor's workers, so no child may wait to be dismissed.
         isolation = Isolation.CHILD_FOR_EACH_CALL if timeout else Isolation.IN_PLACE

@@ -8,6 +8,7 @@ import asyncio
 import logging
 import math
 import sys
+import threading
 import time
 import uuid
 from collections.abc import Coroutine, Iterator
@@ -54,7 +55,7 @@ def dask_workers(
             return _in_background(client, _reply(client, handle, call, boxes))
 
         try:
-            yield Workers(submit, census.count)
+            yield Workers(submit, census.count, census.first_count)
         finally:
             # Workers that are out of reach evict the boxes by themselves.
             with suppress(Exception):
@@ -122,6 +123,7 @@ class _Census:
         self._threads: int | None = None
         self._answered_at = time.monotonic()
         self._deadline = time.monotonic() + (math.inf if max_time is None else max_time)
+        self._has_answered = threading.Event()
         self._said = ""
 
     @property
@@ -133,7 +135,12 @@ class _Census:
             with suppress(Exception):  # it counts as silence
                 self._threads = sum((await self._client.nthreads()).values())
                 self._answered_at = time.monotonic()
+                self._has_answered.set()
             await asyncio.sleep(_RECOUNT_SECONDS)
+
+    def first_count(self) -> int:
+        self._has_answered.wait(CONNECT_SECONDS)
+        return self._threads or 0
 
     def count(self) -> int:
         if self._client.status != "running":

@@ -26,7 +26,7 @@ LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 def test_a_cluster_of_two_processes(sbfgs):
     """One story, since a cluster takes seconds to start."""
-    serial = solve_boxes()
+    serial = solve_boxes(batch=2)
     logged_processes()
     mark = Path("killed").resolve()
 
@@ -42,7 +42,8 @@ def test_a_cluster_of_two_processes(sbfgs):
         distributed.Client(workers, set_as_default=False) as client,
     ):
         address = workers.scheduler_address
-        assert same_answer(solve_boxes(kill_the_dask_worker_once, scheduler=client), serial)
+        result = solve_boxes(kill_the_dask_worker_once, scheduler=client, batch="auto")
+        assert same_answer(result, serial)
         children = set(logged_processes())
         assert mark.exists()
         assert len(children) >= 2
@@ -79,7 +80,7 @@ def waiting_call(monkeypatch, **options):
             with staffed([], budget, Options(scheduler=address, **options)) as runner:
                 monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
                 accident()
-                next(runner.run([Call(0, b"", Order.VALUE)]))
+                next(runner.run([Call(0, b"", Order.VALUE)], stops_at_failure=True))
 
         address = local.scheduler_address
         local.freeze = lambda: local.loop.add_callback(thaw.wait, 60)
@@ -87,6 +88,12 @@ def waiting_call(monkeypatch, **options):
             yield local, budget, wait
         finally:
             thaw.set()
+
+
+def test_batch_auto_on_a_cluster_without_workers_asks_for_a_number(monkeypatch):
+    refused = pytest.raises(ValueError, match="has no workers yet; give a number")
+    with waiting_call(monkeypatch) as (local, _, _), refused:
+        solve_boxes(scheduler=local.scheduler_address, batch="auto")
 
 
 def test_a_frozen_scheduler_does_not_keep_a_signal_from_being_heard(monkeypatch):
