@@ -15,6 +15,7 @@ from scripts.benchmarks.flowsheets import flowsheets
 from scripts.benchmarks.problems import Kind, Problem, of_kind
 from scripts.benchmarks.profiles import draw_profiles
 from scripts.benchmarks.rough.command import rough
+from scripts.benchmarks.rounds import rounds
 from scripts.benchmarks.runner import Runner
 from scripts.benchmarks.scale.command import scale
 from scripts.benchmarks.simulations.command import simulations
@@ -27,7 +28,7 @@ _MARKED_SPLITS = ("ratio-0.5", "terms", "subspace")
 
 
 @click.group(
-    commands=[flowsheets, rough, scale, simulations],
+    commands=[flowsheets, rough, rounds, scale, simulations],
     context_settings={"show_default": True, "help_option_names": ["-h", "--help"]},
 )
 def benchmark() -> None:

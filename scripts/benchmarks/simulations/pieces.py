@@ -10,8 +10,8 @@ from scripts.benchmarks.simulations.cases.statement import Entry
 from scripts.benchmarks.simulations.trial import Rows, Trial
 
 
-def run_sbfgs(trial: Trial) -> OptimizeResult | None:
-    """At its defaults, until it stops by itself. None if it spends the budget first."""
+def run_sbfgs(trial: Trial, **options: Any) -> OptimizeResult | None:
+    """Until it stops by itself. None if it spends the budget first."""
     try:
         return minimize(
             **(trial.known._asdict() if trial.known else {"fun": None}),
@@ -21,6 +21,7 @@ def run_sbfgs(trial: Trial) -> OptimizeResult | None:
             bounds=Bounds(trial.lower, trial.upper),
             constraints=[_constraint(trial, rows) for rows in trial.constraints],
             callback=trial.visit,
+            options=options,
         )
     except Over:
         return None
