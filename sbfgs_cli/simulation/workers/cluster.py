@@ -90,18 +90,20 @@ async def _reply(client: Any, handle: Handle, call: Call, packed: bytes | None) 
 def _own(address: str) -> Iterator[Any]:
     """Dask logs a traceback for each of its attempts to reach a scheduler, so it is kept quiet."""
     client = _connect(address)
-    logger = logging.getLogger("distributed.client")
+    loggers = [logging.getLogger(f"distributed.{part}") for part in ("client", "batched")]
 
     def reject(_: logging.LogRecord) -> bool:
         return False
 
-    logger.addFilter(reject)
+    for logger in loggers:
+        logger.addFilter(reject)
     try:
         yield client
     finally:
         with suppress(Exception):
             client.close(_CLOSE_SECONDS)
-        logger.removeFilter(reject)
+        for logger in loggers:
+            logger.removeFilter(reject)
 
 
 def _connect(address: str) -> Any:
