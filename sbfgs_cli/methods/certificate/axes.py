@@ -16,6 +16,7 @@ from scipy.linalg import null_space
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.certificate.neighbourhood import Neighbourhood
+from sbfgs_cli.methods.optimality import Iterate
 
 _RISE = 4.0  # times the noise: the rise at which a run aims
 _FAINT, _STEEP = 0.5, 8.0  # of that: with less the step grows, and with more it shrinks
@@ -28,12 +29,19 @@ LEFT = 0.25  # of the noise: the gain that may be left
 FURTHEST = 10.0  # times the reach, for a direction whose effect the noise hides
 
 
+def share_left(centre: Iterate) -> float:
+    """Of the noise. Constraints add their own noise to each rise, which hides a finer gain."""
+    return 1.0 if centre.duals.any() else LEFT
+
+
 def gain_along_axes(near: Neighbourhood, hessian: Floats, reach: Floats, noise: float) -> float:
     """It stops once the sum is too large. Raises `EvaluationError` if an axis has no runs."""
     gain = 0.0
     for way in _axes(near, hessian, reach, _RISE * noise):
         longest = FURTHEST / np.abs(way / reach).max()
-        if (gain := gain + _gain_along(near, way, longest, noise)) > LEFT * noise:
+        if (gain := gain + _gain_along(near, way, longest, noise)) > share_left(
+            near.centre
+        ) * noise:
             break
     return gain
 

@@ -12,7 +12,7 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.result import Evidence
 from sbfgs_cli.methods.certificate import criteria, witnesses
-from sbfgs_cli.methods.certificate.axes import LEFT, gain_along_axes
+from sbfgs_cli.methods.certificate.axes import gain_along_axes, share_left
 from sbfgs_cli.methods.certificate.criteria import CLEARLY, UNLUCKY
 from sbfgs_cli.methods.certificate.edges import Brackets
 from sbfgs_cli.methods.certificate.findings import SMOOTH, Examiner, Finding
@@ -146,7 +146,8 @@ class _Certificate:
             gain = gain_along_axes(self._near, hessian, self._reach, allowed)
         except EvaluationError as error:
             return self._proof(found, f"the runs around the point fail: {error}")
-        return self._by_runs(found, "poll", gain, LOWER * (gain > LEFT * allowed))
+        is_lower = gain > share_left(self._centre) * allowed
+        return self._by_runs(found, "poll", gain, LOWER * is_lower)
 
     def _by_runs(self, found: Finding, source: str, gain: float, objection: str) -> Proof:
         """A lower run is news for the search, but shows nothing to be near a solution."""
