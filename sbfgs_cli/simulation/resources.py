@@ -35,7 +35,7 @@ def opened(
     identity: Identity | None = None,
     listeners: Sequence[Listener] = (),
 ) -> Iterator[int]:
-    """It yields the batch. `model` gives the model's digest,.
+    """It yields the batch. `model` gives the model's digest.
 
     `size` counts its variables and constraints. `identity` is given if it had to be taken before
     the boxes were made.

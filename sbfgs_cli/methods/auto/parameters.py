@@ -71,7 +71,8 @@ INVERSE_ITERATIONS = 25  # any direction of negative curvature will do
 PLATEAU = 1e-5  # of its largest squared effect, and of the squared outputs: with less it is lost
 RESTART_RADIUS = 0.1  # a restart is meant to avoid the long step that went astray
 
-# Rounds of several trial points. Other values of these change the rounds by under 5%.
+# Rounds of several trial points.
+# With radii of up to 4 or 6, eight workers take 2 to 4% more rounds.
 OTHER_RADII = 2.5, 0.4, 1.0  # times the region's, for steps of drawn models
 OTHER_LENGTHS = 2.0, 0.5, 4.0, 0.25, 8.0, 0.1  # times the step's, for models that have gradients
 MOST_OTHER_STEPS = 15  # each takes a subproblem's time

@@ -36,12 +36,10 @@ def share_left(centre: Iterate) -> float:
 
 def gain_along_axes(near: Neighbourhood, hessian: Floats, reach: Floats, noise: float) -> float:
     """It stops once the sum is too large. Raises `EvaluationError` if an axis has no runs."""
-    gain = 0.0
+    gain, allowed = 0.0, share_left(near.centre) * noise
     for way in _axes(near, hessian, reach, _RISE * noise):
         longest = FURTHEST / np.abs(way / reach).max()
-        if (gain := gain + _gain_along(near, way, longest, noise)) > share_left(
-            near.centre
-        ) * noise:
+        if (gain := gain + _gain_along(near, way, longest, noise)) > allowed:
             break
     return gain
 
