@@ -86,11 +86,11 @@ def test_a_simulation_in_a_constraint_is_called_only_within_the_bounds():
     assert all(1 <= x[0] <= 3 and x[1] >= 0 for x in seen)
 
 
-def test_an_unconstrained_solve_does_not_import_pounce():
+def test_an_unconstrained_solve_imports_neither_pounce_nor_special_functions():
     Nl([(X - 1) ** 4 + Y**2], [0, 1], bounds={0: (0, 2)}).write(suffix="term 1 unknown")
     script = (
         "import sys; from sbfgs_cli.frontends.command import main; main();"
-        "assert 'pounce' not in sys.modules"
+        "assert not {'pounce', 'scipy.special'} & {*sys.modules}"
     )
     subprocess.run([sys.executable, "-c", script, "model.nl", "outlev=0"], check=True)
 

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtr
 
 from sbfgs_cli.core.arrays import Bools, Floats, Ints
 from sbfgs_cli.methods.auto import parameters as P
@@ -78,7 +77,7 @@ def _site(precision: float, shift: float, blur: float) -> Floats:
     value, variance = shift / precision, 1 / precision
     z = value / math.sqrt(variance + blur)
     density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-    hazard = density / (float(ndtr(z)) + P.FLUKES)
+    hazard = density / (math.erfc(-z / math.sqrt(2)) / 2 + P.FLUKES)
     mean = value + variance * hazard / math.sqrt(variance + blur)
     # A likely fluke would widen the belief, which a normal factor cannot do.
     narrowed = variance * (1 - max(0.0, variance * hazard * (z + hazard) / (variance + blur)))
