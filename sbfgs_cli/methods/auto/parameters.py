@@ -121,7 +121,6 @@ FASTEST_FALL = 0.02  # of a weight in one step, since one small error may be luc
 LEAST_REGULARISED, MOST_REGULARISED = 0.2, 30.0  # a rejected step's new cost, in predicted gains
 
 # Kriging: the kernel.
-KERNEL_POWER = -0.5  # the inverse multiquadric: smooth, yet far better conditioned than a Gaussian
 SATURATION = 2.0  # the power by which a far sample's own error stops growing like a remainder's
 NUGGET, RELATIVE_NUGGET = 1e-12, 1e-13  # keep the covariance definite in floating point
 # Kriging: the mean and spread of each logarithm's normal prior.

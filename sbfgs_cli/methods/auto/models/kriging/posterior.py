@@ -45,7 +45,7 @@ class Posterior:
         inputs, values, gradients = self._evaluated(step)
         steepening = np.exp(theta.rates * values)
         jacobian = (metric @ gradients).T * inputs.derivatives * steepening[:, None]
-        return box_cox(values, theta.rates)[0], jacobian
+        return box_cox(values, theta.rates), jacobian
 
     def hessian(self, step: Floats, weights: Floats) -> Floats:
         fitted, g = self.fitted, self._g

@@ -2,32 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.special import exprel
 
-from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.arrays import Bools, Floats
 
 
-def box_cox(t: Floats, power: Floats) -> tuple[Floats, Floats]:
-    """(exp(power t) - 1) / power, and its derivative by the power."""
+def box_cox(t: Floats, power: Floats) -> Floats:
+    """(exp(power t) - 1) / power."""
+    return t * exprel(t * power)
+
+
+def _box_cox_by_power(t: Floats, power: Floats) -> Floats:
     z = t * power
     is_small = np.abs(z) < 1e-4
     safe = np.where(is_small, 1.0, z)
-    growth = np.expm1(safe)
-    value, by_power = growth / safe, (safe * np.exp(safe) - growth) / safe**2
-    if is_small.any():
-        z = z[is_small]
-        value[is_small], by_power[is_small] = 1 + z / 2 + z * z / 6, 0.5 + z / 3
-    return t * value, t * t * by_power
-
-
-@dataclass(frozen=True, eq=False)
-class Warped:
-    values: Floats
-    derivatives: Floats
-    logs: Floats  # the derivative of log(derivatives) by the power
-    by_power: Floats  # that of the values
+    return t * t * np.where(is_small, 0.5 + z / 3, (np.expm1(safe) * (safe - 1) + safe) / safe**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,23 +35,21 @@ class InputWarp:
     knee: Floats
     scales: Floats
 
-    @property
+    @cached_property
     def radius(self) -> Floats:
         return np.abs(self.centre) + self.knee
 
+    @cached_property
+    def signed_radius(self) -> Floats:
+        return np.where(self.centre < 0, -self.radius, self.radius)
+
     def at(self, step: Floats, power: Floats) -> Warped:
-        side, radius = np.where(self.centre < 0, -1.0, 1.0), self.radius
-        has_crossed = side * (self.centre + step) < 0
-        outward = np.where(has_crossed, -side * step - 2 * np.abs(self.centre), side * step)
-        logs = np.log1p(outward / radius)
-        values, by_power = box_cox(logs, power)
-        if has_crossed.any():
-            at_origin, its_by_power = box_cox(np.log(self.knee / radius), power)
-            values = np.where(has_crossed, 2 * at_origin - values, values)
-            by_power = np.where(has_crossed, 2 * its_by_power - by_power, by_power)
-        factor = side * radius / self.scales
-        derivatives = np.exp((power - 1) * logs) / self.scales
-        return Warped(factor * values, derivatives, logs, factor * by_power)
+        outward = step / self.signed_radius
+        has_crossed = (self.centre + step) * self.signed_radius < 0
+        if not has_crossed.any():
+            return Warped(self, power, np.log1p(outward), None)
+        outward = np.where(has_crossed, -outward - 2 * np.abs(self.centre) / self.radius, outward)
+        return Warped(self, power, np.log1p(outward), has_crossed)
 
     def bending(self, step: Floats, power: Floats) -> Floats:
         """The second derivative over the first."""
@@ -65,11 +57,35 @@ class InputWarp:
         return (power - 1) * np.sign(x) / (np.abs(x) + self.knee)
 
 
+class Warped:
+    def __init__(
+        self, warp: InputWarp, power: Floats, logs: Floats, has_crossed: Bools | None
+    ) -> None:
+        self._warp, self._power, self._has_crossed = warp, power, has_crossed
+        self.logs = logs  # the derivative of log(derivatives) by the power
+        self.values = self._reflected(box_cox)
+        self.derivatives = np.exp((power - 1) * logs) / warp.scales
+
+    @property
+    def by_power(self) -> Floats:
+        """The derivative of the values."""
+        return self._reflected(_box_cox_by_power)
+
+    def _reflected(self, function: Callable[[Floats, Floats], Floats]) -> Floats:
+        """The transform is odd about its origin."""
+        warp, found = self._warp, function(self.logs, self._power)
+        if self._has_crossed is not None:
+            at_origin = function(np.log(warp.knee / warp.radius), self._power)
+            found = np.where(self._has_crossed, 2 * at_origin - found, found)
+        return warp.signed_radius / warp.scales * found
+
+
 def warp_outputs(changes: Floats, rate: Floats) -> tuple[Floats, Floats]:
     """log(1 + rate y) / rate, and its derivative by the rate. `box_cox` is its inverse."""
     z = changes * rate
     is_small = np.abs(z) < 1e-5
     safe = np.where(is_small, 1.0, z)
-    value = np.where(is_small, 1 - z / 2, np.log1p(safe) / safe)
-    by_rate = np.where(is_small, -0.5, (safe / (1 + safe) - np.log1p(safe)) / safe**2)
+    logs = np.log1p(safe)
+    value = np.where(is_small, 1 - z / 2, logs / safe)
+    by_rate = np.where(is_small, -0.5, (safe / (1 + safe) - logs) / safe**2)
     return changes * value, changes * changes * by_rate

@@ -50,6 +50,6 @@ def test_its_derivatives(step, power):
 def test_the_outputs_warp_has_its_inverse_and_its_derivative(rate):
     changes = np.array([-3.0, -1.0, 0.0, 1e-3, 2.0, 3.0])
     values, by_rate = warp_outputs(changes, rate)
-    assert_allclose(box_cox(values, rate)[0], changes, rtol=1e-9)
+    assert_allclose(box_cox(values, rate), changes, rtol=1e-9)
     differenced = derivative(lambda r: warp_outputs(changes, r)[0], rate, 1e-4)
     assert_allclose(by_rate, differenced, rtol=1e-4)
