@@ -196,7 +196,9 @@ def test_nists_certified_deviations(nist):
     for name in nist["MODELS"]:
         data = nist["Dataset"](name)
         result = minimize(None, data.starts[1], residuals={"fun": data.residuals, "jac": True})
-        assert_allclose(result.standard_errors, data.deviations, rtol=1e-3, err_msg=name)
+        # Lanczos1's residuals are 1e-13, so the rounding of its data blurs their third digit.
+        rounding = np.spacing(np.abs(data.y).max()) / np.std(result.residuals)
+        assert_allclose(result.standard_errors, data.deviations, max(1e-3, rounding), err_msg=name)
 
 
 @pytest.mark.parametrize("name", ["Bennett5", "Chwirut2", "MGH10", "Misra1a", "Rat43"])
