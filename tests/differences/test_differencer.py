@@ -10,7 +10,7 @@ from tests.support.library import fussy, library, logged_calls, solve, wave, wri
 from tests.support.simulations import Recorded, box_of, with_noise
 
 x, y = variables(2)
-# The paper's methods difference every box, and the default method one with many inputs.
+# The paper's methods difference every box, and the default method one wider than `memory`.
 EACH_USE = pytest.mark.parametrize(("method", "n"), [("sbfgs-p", 3), ("auto", 40)])
 pytestmark = pytest.mark.filterwarnings("ignore:.* has no gradient")
 
@@ -21,7 +21,7 @@ def bowl(v):
 
 def gradient_at(start, function, method, **keywords):
     """The first differences of a solve."""
-    options = {"max_iter": 0, **keywords.pop("options", {})}
+    options = {"max_iter": 0, "memory": 30, **keywords.pop("options", {})}
     return minimize(function, start, method=method, options=options, **keywords).jac
 
 
@@ -123,7 +123,7 @@ def test_a_difference_that_rounds_to_0_is_no_zero_gradient(method, n, rounded):
 @EACH_USE
 def test_a_whole_solve_in_small_units(method, n):
     units = np.geomspace(1e-7, 1e-5, n)
-    result = minimize(lambda v: bowl(v / units), 2 * units, method=method)
+    result = minimize(lambda v: bowl(v / units), 2 * units, method=method, memory=30)
     assert result.success
     assert_allclose(result.x / units, 3, rtol=1e-4)
 
