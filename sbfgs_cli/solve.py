@@ -108,7 +108,7 @@ def _boxes(problem: Problem, noise: Sequence[Floats] = ()) -> list[BoxSummary]:
     for stage, found in zip_longest(problem.stages, noise):
         if isinstance(calls := stage.elements, CallElements):
             for site, (box, outputs) in enumerate(zip(calls.boxes, calls.outputs, strict=True)):
-                lacking = "modelled" if site in calls.narrow else "differenced"
+                lacking = "modelled" if site in calls.kriged else "differenced"
                 key = box.name, "given" if box.order else lacking
                 level = 0.0 if found is None else float(found[outputs].max(initial=0.0))
                 levels[key] = max(level, levels.get(key, 0.0))

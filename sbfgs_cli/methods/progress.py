@@ -23,6 +23,7 @@ from sbfgs_cli.problem.surroundings import values_at
 from sbfgs_cli.simulation.reduced import Revised
 
 _MAX_ITER, _PAPER_MAX_ITER = 3000, 1000
+_ITERATIONS_PER_INPUT = 300  # of a wide box without a gradient, where each iteration is one run
 
 
 class Progress:
@@ -38,6 +39,7 @@ class Progress:
         self.runs = Runs(problem, self.goal)
         self.noise: Sequence[Floats] = []  # of each stage's elements, as the method last found it
         default = _MAX_ITER if options.method == "auto" else _PAPER_MAX_ITER
+        default = max(default, _ITERATIONS_PER_INPUT * problem.wide_inputs)
         self.max_iter = default if options.max_iter is None else options.max_iter
         self._is_resuming = False
         self._former_best: Iterate | None = None  # with the stages before the latest `resume`

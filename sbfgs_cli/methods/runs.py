@@ -17,11 +17,11 @@ from sbfgs_cli.methods.optimality import Iterate, assess, row_rounding, row_term
 from sbfgs_cli.methods.trials import Trials
 from sbfgs_cli.problem.first_scales import filled
 from sbfgs_cli.problem.problem import Point, Problem
-from sbfgs_cli.problem.stage import BoxSample, NarrowCall
+from sbfgs_cli.problem.stage import BoxSample, KrigedCall
 from sbfgs_cli.problem.surroundings import Star, take_side_runs
 
 _RECENT = 8  # points, whose gradients bear witness to the curvature
-_RECENT_INPUTS = 400_000  # in all of them, since each point keeps its whole evaluation
+_RECENT_NUMBERS = 400_000  # inputs and boxes' slopes in all, since each keeps its evaluation
 _BESIDE = 1e-3  # of each variable's size
 _WILD = 100.0  # times the first and last value: a larger excursion must not make gains look small
 
@@ -30,13 +30,14 @@ class Runs:
     def __init__(self, problem: Problem, goal: Goal) -> None:
         self._problem, self._goal = problem, goal
         is_known = all(stage.is_exact for stage in problem.stages)
-        affordable = _RECENT_INPUTS // max(1, problem.n_inputs)
+        numbers = problem.n_inputs + sum(len(s.owner) for s in problem.stages if s.is_costly)
+        affordable = _RECENT_NUMBERS // max(1, numbers)
         self.recent: deque[Iterate] = deque(
             maxlen=0 if is_known else max(2, min(_RECENT, affordable))
         )
         self.extent = Extent(np.zeros(problem.n_variables), 0.0)
         self.trials = Trials(problem)
-        self._samples: dict[NarrowCall, list[BoxSample]] = defaultdict(list)
+        self._samples: dict[KrigedCall, list[BoxSample]] = defaultdict(list)
         self._start: Iterate | None = None
         self._centre: Iterate | None = None
         # The terms of each row at the start, and their largest at any centre.
@@ -57,7 +58,7 @@ class Runs:
         """The point that the method has accepted last."""
         return self._centre
 
-    def samples(self, call: NarrowCall) -> list[BoxSample]:
+    def samples(self, call: KrigedCall) -> list[BoxSample]:
         """All runs of one call of a box, in order. Those of an earlier solve come first."""
         self._samples[call] += call.take_spare()
         return self._samples[call]
@@ -66,14 +67,14 @@ class Runs:
         """Some of a stage's elements, and their values in the runs that are still held."""
         held = filter(None, (self._start, *self.recent))
         yield slice(None), np.array([own.point.stages_at[stage].sample.values for own in held])
-        for call in self._problem.stages[stage].narrow_calls:
+        for call in self._problem.stages[stage].kriged_calls:
             yield call.elements, np.array([own.values for own in self.samples(call)])
 
     def add(self, iterate: Iterate) -> None:
         self.recent.append(iterate)
         calls = set()
         for stage, at in zip(self._problem.stages, iterate.point.stages_at, strict=True):
-            for call in stage.narrow_calls:
+            for call in stage.kriged_calls:
                 self.samples(call).append(own := call.sample_of(at.coordinates.values, at.sample))
                 calls.add(own.coordinates.tobytes())
         self.trials.add_success(iterate.x, calls)
@@ -81,9 +82,8 @@ class Runs:
 
     def add_stars(self, stars: list[Star]) -> None:
         for star in stars:
-            calls = self._problem.stages[star.stage].narrow_calls
-            call = next(own for own in calls if own.number == star.site)
-            self.samples(call).extend(star.elements.samples(star.site, star.differences))
+            found = star.elements.samples(star.site, star.differences)
+            self.samples(star.call(self._problem)).extend(found)
 
     def move_to(self, centre: Iterate) -> None:
         """Note a point that the method has accepted."""

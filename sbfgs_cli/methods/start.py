@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats, patternless
+from sbfgs_cli.core.arrays import Bools, Floats, patternless
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.optimality import Iterate, assess
@@ -12,7 +12,8 @@ from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.first_scales import first_guess
 from sbfgs_cli.problem.problem import Bounds, Problem
-from sbfgs_cli.problem.surroundings import surround
+from sbfgs_cli.problem.stage import are_residuals
+from sbfgs_cli.problem.surroundings import Star, surround
 
 _PUSH = 1e-2  # of a variable's scale, as in Ipopt
 _NAMED = 3
@@ -47,8 +48,23 @@ def _evaluate(progress: Progress, x: Floats) -> Iterate:
     """With a first run along each input of the boxes that are modelled from their values."""
     start = progress.evaluate(x, progress.problem.hints.duals)
     point, stars = surround(start.point)
+    if progress.problem.wide_inputs and (spread := _both_sides(assess(point, start.duals), stars)):
+        point, stars = surround(start.point, spread)
     progress.runs.add_stars(stars)
     return assess(point, start.duals) if stars else start
+
+
+def _both_sides(start: Iterate, stars: list[Star]) -> tuple[Floats, Bools] | None:
+    """A least-change quadratic needs its diagonal at once. Without it, it takes 40% more calls."""
+    point = start.point
+    steps, is_central = np.zeros(len(point.inputs)), np.zeros(len(point.inputs), bool)
+    for star in stars:
+        found, call = star.differences, star.call(point.problem)
+        values = point.stages_at[star.stage].sample.values[call.elements]
+        weights = start.adjoints.elements[star.stage][call.elements]
+        steps[found.columns] = found.steps
+        is_central[found.columns] |= call.is_wide and not are_residuals(values, weights)
+    return (steps, is_central) if is_central.any() else None
 
 
 def nudged(x: Floats, scales: Floats, bounds: Bounds, size: float = _PUSH) -> Floats:

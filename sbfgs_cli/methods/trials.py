@@ -14,7 +14,7 @@ FEW_VARIABLES = 30  # an edge, or a certificate by whole runs, takes many runs f
 @dataclass(frozen=True, eq=False)
 class Trial:
     x: Floats  # the variables on which the simulations depend
-    calls: Set[bytes] | None  # the arguments of its narrow calls, or None if it failed
+    calls: Set[bytes] | None  # the arguments of its kriged calls, or None if it failed
 
     def is_blocked(self, beyond_jumps: Set[bytes]) -> bool:
         return self.calls is None or not self.calls.isdisjoint(beyond_jumps)

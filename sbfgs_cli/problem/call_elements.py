@@ -14,11 +14,14 @@ from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.differences.differencer import Differencer, Differences, Site, Subject
 from sbfgs_cli.linalg.evaluation import Evaluator
 from sbfgs_cli.linalg.sparse import Pattern
-from sbfgs_cli.problem.stage import BoxSample, NarrowCall, Sample
+from sbfgs_cli.problem.stage import BoxSample, KrigedCall, Sample
 from sbfgs_cli.simulation.box import Answer, Box, Call, Order
 from sbfgs_cli.simulation.gateway import Gateway
 
 FIRST_STEP = 0.03  # scales from the start to the first samples of a box without a gradient
+NARROW = 30  # the most inputs for which kriging learns a kernel
+# With one output, a least-change quadratic takes as many calls at 16 inputs, and fewer at 20.
+_NARROW_SCALAR = 16  # the same without gradients, unless the outputs outnumber the inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,7 @@ class CallElements:
     scales: Callable[[Floats], Floats]  # of the inputs at a point, for differences
     order: Order  # what the boxes are asked for
     differences_hessians: bool = False
-    narrow: Set[int] = frozenset()  # the sites that kriging models
+    kriged: Set[int] = frozenset()  # the sites that kriging models
 
     @cached_property
     def boxes(self) -> list[Box]:
@@ -55,14 +58,14 @@ class CallElements:
     @cached_property
     def modelled(self) -> list[int]:
         """The sites whose gradients come from a model of their values."""
-        return [index for index in sorted(self.narrow) if not self.boxes[index].order]
+        return [index for index in sorted(self.kriged) if not self.boxes[index].order]
 
     def sample(self, inputs: Floats, coordinates: Floats, active: Bools) -> Sample:
         inputs = inputs.copy()
         answers = self.answers(inputs, active)
         lacking = {i: answer for i, answer in answers.items() if not self.boxes[i].order}
-        wide = {i: answer for i, answer in lacking.items() if i not in self.narrow}
-        found = self._difference(wide, inputs, Order.VALUE)
+        differenced = {i: answer for i, answer in lacking.items() if i not in self.kriged}
+        found = self._difference(differenced, inputs, Order.VALUE)
         gradients = {i: answer.gradients for i, answer in answers.items() if i not in lacking}
         gradients |= {index: self._gradients(index, own) for index, own in found.items()}
 
@@ -120,16 +123,20 @@ class CallElements:
         columns = self._columns(index)
         return [BoxSample(arguments[columns], values) for arguments, values in found.samples]
 
-    def narrow_calls(self) -> list[NarrowCall]:
+    def kriged_calls(self) -> list[KrigedCall]:
         calls, starts = [], offsets(self.sizes).tolist()
-        for i in sorted(self.narrow):
+        for i in sorted(self.kriged):
             box = self.boxes[i]
             ends = (self.outputs[i].start + blocks_of(box.pattern)).tolist()
             spare = partial(self._take_spare, i) if len(ends) == 2 else list
             for first, stop in pairwise(ends):
                 outputs, coordinates = slice(first, stop), slice(starts[first], starts[first + 1])
-                is_fit = stop - first > int(self.sizes[first])
-                calls.append(NarrowCall(i, outputs, coordinates, bool(box.order), is_fit, spare))
+                width, has_gradients = int(self.sizes[first]), bool(box.order)
+                is_fit = stop - first > width
+                is_wide = not has_gradients and width > (NARROW if is_fit else _NARROW_SCALAR)
+                calls.append(
+                    KrigedCall(i, outputs, coordinates, has_gradients, is_fit, is_wide, spare)
+                )
         return calls
 
     def answers(self, inputs: Floats, active: Bools) -> dict[int, Answer]:
@@ -146,7 +153,7 @@ class CallElements:
         }
 
     def _columns(self, index: int) -> Ints:
-        """The arguments that are the coordinates of each of a narrow call's outputs."""
+        """The arguments that are the coordinates of each of a kriged call's outputs."""
         pattern = self.boxes[index].pattern
         return pattern.indices[: pattern.indptr[1]]
 

@@ -15,15 +15,16 @@ from sbfgs_cli.core.options import Options
 from sbfgs_cli.differences.differencer import Differencer, Site
 from sbfgs_cli.linalg.evaluation import Evaluator
 from sbfgs_cli.linalg.fence import Fence
-from sbfgs_cli.problem.call_elements import CallElements, blocks_of, run_subjects
+from sbfgs_cli.problem.call_elements import NARROW, CallElements, blocks_of, run_subjects
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.simulation.adapters.functions import FunctionBox, ScalarFunction
 from sbfgs_cli.simulation.adapters.simulations import Output
 from sbfgs_cli.simulation.box import Box, Order
 from sbfgs_cli.simulation.gateway import Gateway
 
-# Kriging takes about 30 ms for each call at each point, and longer the more inputs the call has.
-_NARROW, _MOST_WITH_GRADIENTS, _MOST_NARROW = 30, 10, 100
+# Kriging takes about 20 ms for each call at each point, and longer the more inputs the call has.
+_MOST_WITH_GRADIENTS, _MOST_KRIGED = 10, 100  # calls
+_WIDEST_FROM_VALUES = 200  # inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +88,10 @@ class StageBuilder:
         groups: dict[tuple[int, bool, bool], list[BoxUse]] = {}
         for use in uses:
             groups.setdefault((use.level, use.is_known, use.guard is None), []).append(use)
-        narrow = self._narrow(uses)
-        return (self._stage(groups[key], narrow) for key in sorted(groups))
+        kriged = self._kriged(uses)
+        return (self._stage(groups[key], kriged) for key in sorted(groups))
 
-    def _stage(self, uses: Sequence[BoxUse], narrow: Set[BoxUse]) -> Stage:
+    def _stage(self, uses: Sequence[BoxUse], kriged: Set[BoxUse]) -> Stage:
         is_known, differences_hessians = uses[0].is_known, self.options.method == "newton"
         for box in (self.gateway.boxes[use.box] for use in uses):
             if is_known and box.order < Order.HESSIAN:
@@ -113,7 +114,7 @@ class StageBuilder:
             self.scales,
             Order.HESSIAN if is_known else Order.GRADIENT,
             differences_hessians and not is_known,
-            frozenset(index for index, use in enumerate(uses) if use in narrow),
+            frozenset(index for index, use in enumerate(uses) if use in kriged),
         )
         coordinates = rows[elements.coordinate_rows]
         return Stage(
@@ -126,23 +127,23 @@ class StageBuilder:
             has_gradients=all(box.order for box in elements.boxes),
             is_differenced=len(elements.modelled) < sum(not box.order for box in elements.boxes),
             guards=guards,
-            narrow_calls=elements.narrow_calls(),
+            kriged_calls=elements.kriged_calls(),
         )
 
-    def _narrow(self, uses: Sequence[BoxUse]) -> Set[BoxUse]:
+    def _kriged(self, uses: Sequence[BoxUse]) -> Set[BoxUse]:
         """The uses for kriging. They are counted over all stages, since a chain has one in each."""
-        boxes, widest = self.gateway.boxes, min(_NARROW, self.options.memory or _NARROW)
-        blocks = {box: _narrow_blocks(boxes[box], widest) for box in {use.box for use in uses}}
-        narrow = {use for use in uses if blocks[use.box] and not use.is_known and use.guard is None}
-        if sum(blocks[use.box] for use in narrow) > _MOST_WITH_GRADIENTS:
-            narrow = {use for use in narrow if not boxes[use.box].order}
-        return narrow if self.options.method == "auto" and len(narrow) <= _MOST_NARROW else set()
+        boxes, memory = self.gateway.boxes, self.options.memory
+        blocks = {box: _kriged_blocks(boxes[box], memory) for box in {use.box for use in uses}}
+        kriged = {use for use in uses if blocks[use.box] and not use.is_known and use.guard is None}
+        if sum(blocks[use.box] for use in kriged) > _MOST_WITH_GRADIENTS:
+            kriged = {use for use in kriged if not boxes[use.box].order}
+        return kriged if self.options.method == "auto" and len(kriged) <= _MOST_KRIGED else set()
 
 
-def _narrow_blocks(box: Box, widest: int) -> int:
+def _kriged_blocks(box: Box, memory: int | None) -> int:
     """How many kriging models a call would take; 0 if they would be too wide or too many."""
-    lengths = box.pattern.lengths
-    if not ((lengths > 0) & (lengths <= widest)).all():
+    lengths, widest = box.pattern.lengths, NARROW if box.order else _WIDEST_FROM_VALUES
+    if not ((lengths > 0) & (lengths <= min(widest, memory or widest))).all():
         return 0
     count = len(blocks_of(box.pattern)) - 1
     return count if count <= _MOST_WITH_GRADIENTS else 0

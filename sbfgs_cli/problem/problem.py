@@ -16,7 +16,7 @@ from sbfgs_cli.linalg.curvature import Curvature, total
 from sbfgs_cli.linalg.evaluation import Evaluation, Evaluator
 from sbfgs_cli.linalg.fence import Fence
 from sbfgs_cli.linalg.sparse import Pattern, Sparse, add
-from sbfgs_cli.problem.stage import Elements, NarrowCall, Sample, Stage
+from sbfgs_cli.problem.stage import Elements, KrigedCall, Sample, Stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +69,15 @@ class Problem:
         return any(stage.is_costly for stage in self.stages)
 
     @cached_property
-    def modelled_calls(self) -> list[NarrowCall]:
+    def modelled_calls(self) -> list[KrigedCall]:
         """Those whose gradients come from a model of their values."""
-        return [c for stage in self.stages for c in stage.narrow_calls if not c.has_gradients]
+        return [c for stage in self.stages for c in stage.kriged_calls if not c.has_gradients]
+
+    @cached_property
+    def wide_inputs(self) -> int:
+        """Those of the widest call that gets a least-change model; 0 if none does."""
+        wide = (call.coordinates for call in self.modelled_calls if call.is_wide)
+        return max((own.stop - own.start for own in wide), default=0)
 
     @cached_property
     def models_only_fits(self) -> bool:

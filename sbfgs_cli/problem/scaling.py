@@ -244,7 +244,10 @@ class Scaling:
 
     @cached_property
     def _knee(self) -> Floats:
-        return np.maximum(self._start.knee, _LEAST_KNEE * self._reach)
+        """A variable that may change its sign must not slow down at 0, where steps cost runs."""
+        may_pass = ~self._start.is_logarithmic & self.point.problem.is_costly
+        shares = np.where(may_pass, SIGNED_KNEE, _LEAST_KNEE)
+        return np.maximum(self._start.knee, shares * self._reach)
 
     @cached_property
     def _first_order(self) -> Floats:

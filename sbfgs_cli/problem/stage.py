@@ -32,10 +32,11 @@ class Sample:
 
 
 @dataclass(frozen=True, eq=False)
-class NarrowCall:
-    """A call of a box with few inputs. Its outputs are elements with the same coordinates.
+class KrigedCall:
+    """A call of a box that is modelled from its runs.
 
-    Each block of a sparse Jacobian counts as a call of its own.
+    Its outputs are elements with the same coordinates. Each block of a sparse Jacobian counts as a
+    call of its own.
     """
 
     number: int  # among its stage's calls
@@ -43,6 +44,7 @@ class NarrowCall:
     coordinates: slice  # those of its first output
     has_gradients: bool
     is_fit: bool  # it has more outputs than inputs, as residuals have
+    is_wide: bool  # it gives only values, and has too many inputs to learn a kernel for
     take_spare: Callable[[], list[BoxSample]]  # calls that an earlier solve paid for
 
     def sample_of(self, coordinates: Floats, sample: Sample) -> BoxSample:
@@ -52,6 +54,13 @@ class NarrowCall:
             return BoxSample(own, values)
         jacobian = sample.gradients[self.coordinates.start :][: len(values) * len(own)]
         return BoxSample(own, values, jacobian.reshape(len(values), -1))
+
+
+def are_residuals(values: Floats, weights: Floats) -> bool:
+    """In a sum of squares, the outputs' weights are in proportion to their values."""
+    product = abs(weights @ values)
+    lengths = np.linalg.norm(weights) * np.linalg.norm(values)
+    return len(values) > 1 and bool(product > (1 - 1e-9) * lengths)
 
 
 class Elements(Protocol):
@@ -75,7 +84,7 @@ class Stage:
     has_gradients: bool = True  # false if any come from values
     is_differenced: bool = False  # some come from differences, at every point
     guards: Evaluator | None = None  # a row for each element: 0 where it is not needed
-    narrow_calls: Sequence[NarrowCall] = ()  # those for the default method to model by kriging
+    kriged_calls: Sequence[KrigedCall] = ()  # by the default method
 
     @cached_property
     def owner(self) -> Ints:
@@ -86,7 +95,7 @@ class Stage:
     def is_modelled(self) -> Bools:
         """For each coordinate, whether its element's gradient comes from a model of its values."""
         found = np.zeros(len(self.sizes), bool)
-        for call in self.narrow_calls:
+        for call in self.kriged_calls:
             found[call.elements] = not call.has_gradients
         return found[self.owner]
 

@@ -14,7 +14,7 @@ from sbfgs_cli.differences.differencer import Differences
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.problem import Point, Problem
-from sbfgs_cli.problem.stage import Elements, Sample
+from sbfgs_cli.problem.stage import Elements, KrigedCall, Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,11 @@ class Star:
     elements: CallElements
     site: int
     differences: Differences
+
+    def call(self, problem: Problem) -> KrigedCall:
+        return next(
+            own for own in problem.stages[self.stage].kriged_calls if own.number == self.site
+        )
 
     def moves(self, point: Point) -> Sparse:
         """Its inputs by the variables: the steps in those that change its arguments alike."""

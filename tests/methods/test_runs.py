@@ -44,7 +44,7 @@ def test_under_a_constraint_it_is_the_lowest_feasible_one(limit):
 
 @pytest.mark.parametrize("method", ["auto", "bfgs"])
 @pytest.mark.parametrize("limit", [1, 20, 100, 200])
-def test_while_a_wide_box_is_differenced(method, limit):
+def test_while_a_wide_box_is_sampled_or_differenced(method, limit):
     seen = []
 
     def bowl(x):

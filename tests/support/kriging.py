@@ -3,12 +3,19 @@
 import numpy as np
 import pytest
 
+from sbfgs_cli.methods.auto import parameters
 from sbfgs_cli.methods.auto.models.kriging.likelihood import Data, Hyperparameters
 from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp
 from tests.support.simulations import jacobian_of
 
 CENTRE, N_SAMPLES = np.array([1.0, -2.0, 0.3]), 6
 EACH_SHARE_OF_GRADIENTS = pytest.mark.parametrize("n_gradients", [0, 2, N_SAMPLES])
+
+
+@pytest.fixture(autouse=True)
+def every_term(monkeypatch):
+    """In a file that imports this, the small box gets the kernel's separable term too."""
+    monkeypatch.setattr(parameters, "LEAST_SEPARABLE", 3)
 
 
 def box(z):
@@ -32,7 +39,7 @@ def hyperparameters(errors):
     """`errors` is the logarithm of the variance of the remainder, and of the noise."""
     rng = np.random.default_rng(1)
     return Hyperparameters(
-        variances=np.array([0.3, errors, errors]),
+        variances=np.array([0.3, errors, errors, -1]),
         common=np.array([0.2]),
         lengths=rng.uniform(-0.5, 0.5, 3),
         mixing=rng.uniform(-0.2, 0.2, (3, 3)),

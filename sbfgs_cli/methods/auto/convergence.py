@@ -85,6 +85,7 @@ class Convergence:
         sizes = np.abs(state.centre.x) / state.scaling.variables
         is_unseen = promise.step <= ROUNDING * sizes.max(initial=0.0)
         patience = _PATIENCE + state.is_loud * P.LOUD_PATIENCE * len(sizes)
+        patience += state.centre.point.problem.wide_inputs
         hidden = state.noise.objective
         if state.centre.point.problem.has_gradients and not state.is_noisy:
             # The rounding of a large offset hides gains that matter, but not the gradients.

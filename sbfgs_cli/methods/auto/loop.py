@@ -185,21 +185,29 @@ class Search:
         return outcome
 
     def _sharpened(self, success: Outcome) -> Outcome | None:
-        """One step; and short ones while a violation exceeds `tol`, as it may in large units."""
-        outcome: Outcome | None = success
+        """One step, and more while they gain over what the proof allowed, as in a valley.
+
+        Short ones follow while a violation exceeds `tol`, as it may in large units.
+        """
+        assert success.proof
+        allowed = success.proof.evidence.allowed_gain
         with unless_at_limit():
             for _ in range(P.LAST_STEPS):
                 step = self._propose()
-                if not (outcome and self._state.is_sharpened_by(step.promise)):
+                if not self._state.is_sharpened_by(step.promise):
                     break
                 self._take(replace(step, surrogate=None))
-                outcome = self._judge.after_step(outcome, self._state.centre)
-                if not (outcome and self._state.exceeds_tol):
-                    break
                 state = self._state
+                if not (kept := self._judge.after_step(success, state.centre)):
+                    return None
+                success = kept
+                if state.gain > allowed:
+                    continue
+                if not state.exceeds_tol:
+                    break
                 radii = np.minimum(state.region.radii, P.RESTORING * state.violation(state.centre))
                 self._state = replace(state, region=replace(state.region, radii=radii))
-        return outcome
+        return success
 
     def _after_axes(self, success: Outcome) -> Outcome | None:
         """The proof's runs place the minimum far better than the noise lets one run confirm."""
@@ -327,7 +335,7 @@ class Search:
         state = self._state
         curvatures = self.surrogate.curvatures(state.centre)
         guide = Guide(state.scaling.variables, curvatures, state.is_noisy)
-        if len(curvatures) > FEW_VARIABLES:
+        if len(curvatures) > max(FEW_VARIABLES, self._progress.problem.wide_inputs):
             return guide
         hessian = self.surrogate.hessian(state.centre).to_dense() if state.is_loud else None
         return replace(guide, is_at_edge=promise.is_blocked, hessian=hessian)

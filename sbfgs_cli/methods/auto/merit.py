@@ -40,6 +40,9 @@ class Merit:
         objective, rows = self.scaling.sizes
         is_from_values = self.scaling.point.problem.modelled_calls
         floor = P.LEAST_PENALTY_FROM_VALUES if is_from_values else P.LEAST_PENALTY
+        if is_from_values:  # all variables may gain at once, as a row's scale has them
+            slopes = np.abs(self.scaling.point.objective_adjoints.gradient)
+            objective = max(objective, float(slopes @ self.scaling.variables))
         least = np.maximum(decay * self.penalties, floor * objective / rows)
         return replace(self, penalties=np.maximum(P.ABOVE_DUAL * np.abs(duals), least))
 

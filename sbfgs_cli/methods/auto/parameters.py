@@ -13,6 +13,8 @@ ACCEPTED = 1e-4  # of the predicted gain; a call is costly, so almost any gain i
 POOR, GOOD = 0.1, 0.6  # ratios below which the region shrinks, and above which it grows
 MISLEADING = 1e3  # a loss of so many predicted gains is as good as a failed call
 AFTER_FAILURE, AFTER_POOR, AFTER_GOOD = 0.25, 0.5, 2.0  # factors on the radius
+# With 0.5, wide boxes from values take 5 to 10% more calls.
+AFTER_POOR_IF_WIDE = 0.8  # there a poor step more often shows a lack of samples
 # Without the faster growth, one simulation is lost, and so is a reactor that starts from 1.
 EXACT, AFTER_EXACT = 0.05, 4.0  # a ratio this near to 1 shows that the region held a model back
 FIRST_RADIUS = 0.5  # a first model is linear, so its step always reaches the edge
@@ -128,6 +130,9 @@ LINEAR_PRIOR = 0.0, 2.0  # the linear kernel's variance: a box may be almost lin
 REMAINDER_PRIOR = -7.0, 3.0  # that of a far sample's own error
 NOISE_PRIOR = -34.0, 6.0  # that of the noise, which is presumed to be near rounding
 MEASURED_NOISE_SPREAD = 2.0  # once it has been measured
+# Without this term, a separable quadratic of 10 inputs takes 112 calls from values.
+SEPARABLE_PRIOR = -12.0, 5.0  # that of each input's square, which is presumed to be absent
+LEAST_SEPARABLE = 5  # inputs; with 3, the term saves little, and lets `ftol` stop too soon
 COMMON_PRIOR = 0.0, 1.5  # the inverse length, common to all inputs: about one scale
 LENGTH_SPREAD, MIXING_SPREAD = 0.7, 1.0  # each input's own, and the metric's other entries
 POWER_PRIOR, POWER_SPREAD = 0.5, 0.7  # an input's warp: between its logarithm (0) and itself (1)
@@ -137,6 +142,9 @@ INDEPENDENT_OUTPUTS = 2  # the outputs of one box are far from independent
 # Kriging: the effort, in counts so that a solve repeats exactly.
 # With 8 calls for 25, simulations with gradients take 6% more calls, and two are lost.
 FIT_CALLS = 25  # of the likelihood; each fit starts from the last
+# One sample among many changes little, and a search takes as long as several steps.
+SEARCHED = 18  # with k samples, the hyperparameters are searched for at every (k / 18)² of them
+SURPRISE = 0.7  # and at once, if one sample adds this share of all their squared deviations
 FIRST_FITS_TO_NOISE = 3  # in a row, since the noise's prior is relative to the last fit's variance
 ALL_FIT_CALLS, LEAST_FIT_CALLS = 100, 5  # for many boxes together, and for each of them
 MOST_SAMPLES, MOST_ROWS = 20, 260  # with gradients; the work is cubic in the rows
@@ -145,8 +153,27 @@ HISTORY = 500  # samples from which those are chosen
 # Without this filter, one simulation is lost, and those from values take 1% more calls.
 WILD = 100.0  # times all changes so far: such a sample would flatten the rest
 
+# The least-change quadratic. Variances are relative to that of the Hessian's change.
+# With 120 samples, 24 inputs under loud noise leave up to ten times as much to gain.
+WIDE_VALUES, VALUES_PER_INPUT = 300, 2.5  # the samples that it passes through: the more of these
+NEAR_SAMPLES = 0.2  # the share of the samples that sets the unit of length
+LINEAR_VARIANCE = (
+    1e3  # at 3, the gradient changes too slowly, and it takes half as many calls again
+)
+DIAGONAL_VARIANCE = 30.0  # a Hessian's largest entries are mostly there
+CUBIC_LENGTH = 0.15  # at which the cubic terms are as unsure as the quadratic ones
+OWN_CUBIC = 2e-3  # of their variance, for a far sample's own error
+DOUBT = 0.5  # of the changes that the model predicts: its error, against which noise is weighed
+CLEAR = 3.0  # times the noise: a sample that changes less does not set the unit of length
+DRAWN_SHARE = 0.3  # of the posterior's deviation, since a poor step is among the largest errors
+# With 0.02 for 0.1, it takes a tenth more calls.
+LEAST_DIAGONAL, LEAST_EIGENVALUE = 0.01, 0.1  # of the mean, in the metric
+WIDE_NUGGET = 1e-11
+MOST_CURVATURES = 1_000_000  # entries in the outputs' Hessians; with more, they get planes
+
 # The subproblem without constraints.
 COSTLY_STEPS, COSTLY_GAIN = 200, 1e-9  # Newton steps beside a box, until one adds only this share
+GAIN_FROM_VALUES = 1e-5  # the same share for models of values, which have fewer digits
 SECANT_GAIN = 1e-2  # the same share without kriging, whose models alone are worth more digits
 CHEAP_STEPS, CHEAP_GAIN = 4, 0.05  # the same beside marked algebra
 HEAVY_ENTRIES, HEAVY_WIDTH = 500_000, 20  # with more in its matrices, a step outweighs a sample

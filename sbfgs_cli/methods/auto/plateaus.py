@@ -82,10 +82,10 @@ class Plateaus:
         """Of the residuals: squared changes over a scale, and size."""
         effects, size = np.zeros(len(point.inputs)), 0.0
         for stage, at in zip(point.problem.stages, point.stages_at, strict=True):
-            if not stage.narrow_calls or len(point.constraints):
+            if not stage.kriged_calls or len(point.constraints):
                 continue
             is_fit = np.zeros(len(stage.sizes), bool)
-            for call in stage.narrow_calls:
+            for call in stage.kriged_calls:
                 is_fit[call.elements] = call.is_fit
             jacobian = at.coordinates.jacobian()
             squares = is_fit[stage.owner] * at.sample.gradients**2

@@ -100,7 +100,9 @@ class Region:
             growth = P.AFTER_EXACT if is_sound else P.AFTER_GOOD
             radii = np.maximum(radii, growth * np.minimum(radii, length))
         elif length and ratio < P.POOR:
-            factor = P.AFTER_FAILURE if has_failed else P.AFTER_POOR
+            is_wide = self.scaling.point.problem.wide_inputs
+            factor = P.AFTER_POOR_IF_WIDE if is_wide else P.AFTER_POOR
+            factor = P.AFTER_FAILURE if has_failed else factor
             is_blamed = blamed(errors, np.ones(len(x), bool))
             limits = np.where(is_blamed, factor * lengths[is_blamed].max(), P.SPARED * length)
             # A tiny step that fails says little, and a collapsed region is hard to recover from.

@@ -19,6 +19,7 @@ from sbfgs_cli.methods.auto.models.stand_in import Unexplored
 from sbfgs_cli.methods.auto.state import State
 from sbfgs_cli.methods.auto.step import Step
 from sbfgs_cli.methods.auto.surrogate import Estimate, Surrogate
+from sbfgs_cli.methods.certificate.axes import looseness
 from sbfgs_cli.methods.optimality import Iterate, assess
 
 _LEFT = 0.25  # of a constraint's noise: about so much is left in a regression on some runs
@@ -56,7 +57,8 @@ def planned(surrogate: Surrogate, step: Step, random: np.random.Generator, may_s
         return step
     draws = [state.subproblem.solve(surrogate.drawn(random), state) for _ in range(P.DRAWS)]
     regret = max(step.predicted, float(np.mean([draw.predicted for draw in draws])))
-    promise = replace(step.promise, gain=regret / P.REGRET, step=np.inf, is_void=False)
+    gain = regret / (P.REGRET * looseness(surrogate.problem))
+    promise = replace(step.promise, gain=gain, step=np.inf, is_void=False)
     if may_step and step.predicted > max(regret / 2, P.REGRET * noise / 2):
         return replace(step, promise=promise)
     way = max(draws, key=lambda draw: draw.predicted).x - step.x

@@ -62,7 +62,10 @@ class State:
         """Whether the models of values are regressions, and noise sets the accuracy."""
         noise, value = self.noise.objective, abs(self.centre.objective)
         size = min(value, self._extent) if value > _CLEAR * noise else self._extent
-        is_modelled = bool(self.centre.point.problem.modelled_calls)
+        problem = self.centre.point.problem
+        # A poll of its residuals tells a wide fit far more than runs that are planned by their sum.
+        is_wide_fit = problem.wide_inputs and problem.models_only_fits
+        is_modelled = bool(problem.modelled_calls) and not is_wide_fit
         return is_modelled and self.is_noisy and noise > LOUD * size
 
     def is_feasible(self, iterate: Iterate, looseness: float = 1.0) -> bool:

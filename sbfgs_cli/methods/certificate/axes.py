@@ -17,12 +17,14 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.methods.certificate.neighbourhood import Neighbourhood
 from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.problem.problem import Problem
 
 _RISE = 4.0  # times the noise: the rise at which a run aims
 _FAINT, _STEEP = 0.5, 8.0  # of that: with less the step grows, and with more it shrinks
 _FACTOR, _TRIES = 3.0, 5  # by which it does, and how often
 _CRAMPED = 0.1  # of a step: a bound or a constraint that leaves less is in the way
 _BLUR = 1e-9
+_AXES = 4  # the usual number, for which `LEFT` was chosen
 # Two runs place a parabola's gain to about 2% of the noise. With 1 here, one solve in 24 succeeds
 # halfway down Rosenbrock's valley, where no straight line gains much.
 LEFT = 0.25  # of the noise: the gain that may be left
@@ -31,7 +33,12 @@ FURTHEST = 10.0  # times the reach, for a direction whose effect the noise hides
 
 def share_left(centre: Iterate) -> float:
     """Of the noise. Constraints add their own noise to each rise, which hides a finer gain."""
-    return 1.0 if centre.duals.any() else LEFT
+    return (1.0 if centre.duals.any() else LEFT) * looseness(centre.point.problem)
+
+
+def looseness(problem: Problem) -> float:
+    """The errors along all axes add up, so a wide box cannot be held to the same gain."""
+    return max(1.0, problem.wide_inputs / _AXES)
 
 
 def gain_along_axes(near: Neighbourhood, hessian: Floats, reach: Floats, noise: float) -> float:
@@ -51,6 +58,10 @@ def _axes(near: Neighbourhood, hessian: Floats, reach: Floats, rise: float) -> I
     lengths = np.linalg.norm(rows, axis=1)
     is_active = np.minimum(-room.lower, room.upper) < _CRAMPED * lengths
     active, scaled = (rows / lengths[:, None])[is_active], hessian * np.outer(scales, scales)
+    # A variable whose effect the noise hides gets an axis of its own. Mixed with others, it would
+    # never move far enough to show one.
+    is_seen = scales < reach
+    scaled *= np.outer(is_seen, is_seen) | np.eye(len(scales), dtype=bool)
     tangents = null_space(active) if len(active) else np.eye(len(scales))
     ways = (tangents @ np.linalg.eigh(tangents.T @ scaled @ tangents)[1]).T
     exits = np.linalg.pinv(active).T[(room.lower < room.upper)[is_active]]

@@ -1,10 +1,9 @@
-"""Which model each element gets: kriging for narrow boxes, and secant matrices for the rest."""
+"""Which model each element gets: kriging for most boxes, and secant matrices for the rest."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,16 +13,13 @@ from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.blocks import Layout
 from sbfgs_cli.methods.auto.models.limited_memory import LimitedMemory
 from sbfgs_cli.methods.auto.models.noise import NoiseLevels
-from sbfgs_cli.methods.auto.models.protocol import Model, Observation
+from sbfgs_cli.methods.auto.models.protocol import Kriged, Model, Observation
 from sbfgs_cli.methods.auto.models.regularisation import Regularisation
 from sbfgs_cli.methods.auto.models.secant import Secant, Taylor
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.problem.problem import Problem
 from sbfgs_cli.problem.scaling import Poles, Scaling
-from sbfgs_cli.problem.stage import NarrowCall
-
-if TYPE_CHECKING:
-    from sbfgs_cli.methods.auto.models.kriging.model import Kriging
+from sbfgs_cli.problem.stage import KrigedCall
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +32,7 @@ class Part:
     model: Model
     regularisation: Regularisation | None
     noise: NoiseLevels | None  # where gradients show it
-    kriging: Kriging | None = None  # the model, if it is one
+    kriging: Kriged | None = None  # the model, if it is one
 
 
 def choose_models(
@@ -47,19 +43,20 @@ def choose_models(
     memory = options.memory
     numbers, is_left = np.arange(len(stage.sizes)), np.ones(len(stage.sizes), bool)
 
-    def kriged(call: NarrowCall, poles: Poles) -> Part:
+    def kriged(call: KrigedCall, poles: Poles) -> Part:
         from sbfgs_cli.methods.auto.models.kriging.model import Kriging
+        from sbfgs_cli.methods.auto.models.least_change import LeastChange
 
         elements, coordinates, selection = _place(stage.sizes, numbers[call.elements])
-        sizes = stage.sizes[elements]
-        inputs = np.arange(len(first.step))[coordinates][: sizes[0]]
-        model = Kriging(
-            call.has_gradients,
-            first.part(elements, coordinates),
-            poles.part(inputs),
-            partial(progress.runs.samples, call),
-            len(calls),
-        )
+        sizes, runs = stage.sizes[elements], partial(progress.runs.samples, call)
+        own, inputs = first.part(elements, coordinates), np.arange(len(first.step))[coordinates]
+        model: Kriged
+        if call.is_wide:
+            model = LeastChange(own, runs)
+        else:
+            model = Kriging(
+                call.has_gradients, own, poles.part(inputs[: sizes[0]]), runs, len(calls)
+            )
         layout = Layout(sizes, np.zeros(len(sizes), bool))
         noise = NoiseLevels(layout, options.noise) if call.has_gradients else None
         return Part(elements, coordinates, selection, model, None, noise, model)
@@ -93,17 +90,17 @@ def choose_models(
     return [*parts, secant(numbers[is_left], is_dense)] if is_left.any() else parts
 
 
-def kriged_calls(index: int, scaling: Scaling) -> list[NarrowCall]:
-    """The stage's narrow calls, less those that give one function of a field, which suits BFGS."""
+def kriged_calls(index: int, scaling: Scaling) -> list[KrigedCall]:
+    """The stage's own, less those that give one function of a field, which suits BFGS."""
     point = scaling.point
-    calls = point.problem.stages[index].narrow_calls
+    calls = point.problem.stages[index].kriged_calls
     if not (calls and scaling.is_field.any()):
         return list(calls)
     others = np.ones(len(point.inputs))
     others[: len(point.x)] = ~scaling.is_field
     has_others = point.stages_at[index].coordinates.jacobian().absolute_dot(others) > 0
 
-    def is_of_a_field(call: NarrowCall) -> bool:
+    def is_of_a_field(call: KrigedCall) -> bool:
         outside = has_others[call.coordinates]
         is_scalar = call.elements.stop - call.elements.start == 1
         return is_scalar and len(outside) > P.WIDEST_KRIGED_FIELD and not outside.any()

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import dataclass
 from typing import Protocol
+
+import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.linalg.curvature import Curvature
@@ -52,3 +54,22 @@ class Model(Protocol):
 
     def learn(self, seen: Observation, moves: bool) -> None:
         """Take in a sample, and make it the centre if it `moves`."""
+
+
+class Kriged(Model, Protocol):
+    """A model of one call of a box, which is fitted to the record of its runs."""
+
+    has_gradients: bool
+    beyond_jump: Set[bytes]  # the coordinates of the samples that lie there
+
+    def refit(self, scales: Floats, noise: Floats) -> None: ...
+
+    def draw_error(self, random: np.random.Generator) -> Floats:
+        """Of the Jacobian at the centre, from the posterior."""
+
+    @property
+    def centre_errors(self) -> Floats:
+        """The noise in the centre's own values, as the other samples reveal it."""
+
+    @property
+    def fitted_noise(self) -> Floats: ...

@@ -58,6 +58,8 @@ def _least_gain(surrogate: Surrogate) -> float:
     """The share of the gain so far, below which an inner step is the last."""
     if not surrogate.problem.is_costly:
         return P.CHEAP_GAIN
+    if surrogate.problem.modelled_calls:
+        return P.GAIN_FROM_VALUES
     return P.COSTLY_GAIN if surrogate.is_kriged else P.SECANT_GAIN
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -20,7 +21,8 @@ class Prior:
     def __init__(self, data: Data, is_proportional: Bools, noise: float | None) -> None:
         """`noise` is the measured variance, relative to the kernel's."""
         self._data, (_, d), m = data, data.steps.shape, data.changes.shape[1]
-        variances, spreads = np.array([P.LINEAR_PRIOR, P.REMAINDER_PRIOR, P.NOISE_PRIOR]).T
+        priors = P.LINEAR_PRIOR, P.REMAINDER_PRIOR, P.NOISE_PRIOR, P.SEPARABLE_PRIOR
+        variances, spreads = np.array(priors).T
         if noise:
             variances[2], spreads[2] = max(np.log(noise), variances[2]), P.MEASURED_NOISE_SPREAD
         powers = np.where(is_proportional, P.POWER_PRIOR, 1.0)
@@ -53,8 +55,8 @@ class Prior:
         return Hyperparameters.of_flat(flat, self._data.steps.shape[1])
 
     def scores_of(self, theta: Hyperparameters) -> Floats:
-        flat = theta.flat()
-        flat[self._rates] = np.arcsinh(theta.rates * self._spans)
+        rates = 0 * self._spans if self._data.is_pooled else np.arcsinh(theta.rates * self._spans)
+        flat = replace(theta, rates=rates).flat()
         scores = np.nan_to_num((flat - self._mean) / self._spread, posinf=0, neginf=0)
         return np.clip(scores, self.bounds.lb, self.bounds.ub)
 
@@ -64,11 +66,24 @@ class Prior:
         plain[self._powers] = (1 - self._mean[self._powers]) / self._spread[self._powers]
         return plain
 
+    def separable(self) -> Floats:
+        """The scores of a sum of parabolas, one for each input."""
+        scores = self.unwarped(np.zeros(len(self._mean)))
+        scores[[0, 3]] = P.MOST_SCORE
+        return scores
+
+    def carried(self, last: Hyperparameters) -> Hyperparameters:
+        """The last ones, with warps that suit these samples."""
+        return replace(self.at(self.scores_of(last)), variances=last.variances)
+
     def start(self, last: Hyperparameters | None) -> tuple[float, Floats]:
         """The likeliest of a few scores from which to search, after its loss."""
         mean = np.zeros(len(self._mean))
         starts = [mean] if last is None else [mean, self.scores_of(last)]
         starts.append(self.unwarped(starts[-1]))
+        k, d = self._data.steps.shape
+        if k > 2 * d + 1 and self._data.may_be_separable:
+            starts.append(self.separable())
         return min(((self.loss(own)[0], own) for own in starts), key=lambda pair: pair[0])
 
     def loss(self, scores: Floats) -> tuple[float, Floats]:

@@ -27,12 +27,17 @@ class Data:
     warp: InputWarp
     is_pooled: bool  # the outputs share one variance
 
+    @property
+    def may_be_separable(self) -> bool:
+        """Values alone would need a whole quadratic's worth to show that no inputs interact."""
+        return not len(self.gradients) and self.steps.shape[1] >= P.LEAST_SEPARABLE
+
 
 @dataclass(frozen=True, eq=False)
 class Hyperparameters:
     """The kernel sees u = warp(step) M, where M = diag(exp(common + lengths)) (I + mixing)."""
 
-    variances: Floats  # logarithms: of the linear kernel, of the remainder, and of the noise
+    variances: Floats  # logarithms: of the linear kernel, the remainder, the noise and the squares
     common: Floats
     lengths: Floats
     mixing: Floats
@@ -44,7 +49,7 @@ class Hyperparameters:
 
     @staticmethod
     def of_flat(flat: Floats, d: int) -> Hyperparameters:
-        starts = accumulate([0, 3, 1, d, d * d, d, len(flat)])
+        starts = accumulate([0, 4, 1, d, d * d, d, len(flat)])
         variances, common, lengths, mixing, powers, rates = (flat[a:b] for a, b in pairwise(starts))
         return Hyperparameters(variances, common, lengths, mixing.reshape(d, d), powers, rates)
 
@@ -57,7 +62,7 @@ class Likelihood:
         (k, d), g = data.steps.shape, len(data.gradients)
         self._stretch = np.exp(theta.common + theta.lengths) / d**0.5
         self.metric = self._stretch[:, None] * (np.eye(d) + theta.mixing)
-        self._inverse = np.linalg.inv(self.metric)
+        self.inverse_metric = np.linalg.inv(self.metric)
         self._inputs = data.warp.at(data.steps, theta.powers)
         self.points = self._inputs.values @ self.metric
         values, self._values_by_rate = warp_outputs(data.changes, theta.rates)
@@ -65,12 +70,16 @@ class Likelihood:
         self._warped = (
             data.gradients * self._flattening[:g, None] / self._inputs.derivatives[:g, :, None]
         )
-        self.gradients = self._inverse @ self._warped
+        self.gradients = self.inverse_metric @ self._warped
         self.observed = np.concatenate([values[1:], self.gradients.reshape(g * d, values.shape[1])])
 
-        self.linear, self._remainder, self.noise = np.exp(theta.variances)
+        self.linear, self._remainder, self.noise, separable = np.exp(theta.variances)
         self._covariance = Covariance(self.points, g, self.linear)
         K = self._covariance.matrix
+        self.separable = separable * data.may_be_separable
+        self.squared_inputs = self._inputs.values**2
+        if self.separable:
+            K += self.separable * self.squared_inputs @ self.squared_inputs.T
         # A far sample also has an error of its own, like a Taylor remainder's, which lets the
         # model fit the near ones well even where one kernel cannot suit both.
         self._squares = (self.points**2).sum(axis=1)
@@ -103,14 +112,14 @@ class Likelihood:
         loss += g * np.linalg.slogdet(self.metric)[1] + np.log(self._inputs.derivatives[:g]).sum()
 
         by_observed = alpha * (count * shares / squares)
-        by_points, by_variances = self._pull_back(by_observed)
+        by_points, by_inputs, by_variances = self._pull_back(by_observed)
         by_gradients = by_observed[k - 1 :].reshape(self.gradients.shape)
-        by_warped = self._inverse.T @ by_gradients
-        by_metric = self._inputs.values.T @ by_points + g * self._inverse.T
+        by_warped = self.inverse_metric.T @ by_gradients
+        by_metric = self._inputs.values.T @ by_points + g * self.inverse_metric.T
         if g:
             by_metric -= np.tensordot(by_warped, self.gradients, axes=([0, 2], [0, 2]))
         by_lengths = (by_metric * self.metric).sum(axis=1)
-        by_powers = (by_points @ self.metric.T * self._inputs.by_power).sum(axis=0)
+        by_powers = (by_inputs * self._inputs.by_power).sum(axis=0)
         by_derivatives = 1 - (by_warped * self._warped).sum(axis=2)
         by_powers += (by_derivatives * self._inputs.logs[:g]).sum(axis=0)
         by_logs = np.outer(rows, shares)
@@ -121,8 +130,22 @@ class Likelihood:
         parts = by_variances, by_lengths.sum(), by_lengths, by_mixing, by_powers, by_rates
         return float(loss), Hyperparameters(*parts).flat()
 
-    def _pull_back(self, by_observed: Floats) -> tuple[Floats, Floats]:
-        """The loss's derivatives by the points and by the variances, through the covariance."""
+    @property
+    def output_variances(self) -> Floats:
+        return np.abs((self.coefficients * self.observed).mean(axis=0))
+
+    def surprise(self, sample: int) -> float:
+        """The share of all the observations' squared deviations that this sample's values add."""
+        contrast = np.zeros(len(self.observed))
+        contrast[sample - 1 if sample else slice(len(self.points) - 1)] = 1
+        precision = contrast @ dpotrs(self.factor, contrast, lower=True)[0]
+        missed = (contrast @ self.coefficients) ** 2 / precision
+        squares = len(contrast) * self.output_variances
+        shares = missed.sum() / squares.sum() if self.data.is_pooled else missed / squares
+        return float(np.nan_to_num(shares).max())
+
+    def _pull_back(self, by_observed: Floats) -> tuple[Floats, Floats, Floats]:
+        """The loss's derivatives by the points, the warped inputs and the variances, through K."""
         k, lower = len(self.points), dpotri(self.factor, lower=True)[0]
         W = np.zeros((len(lower) + 1,) * 2)
         inverse = lower + lower.T
@@ -134,5 +157,9 @@ class Likelihood:
         squares, by_remainders = self._squares[self._owners], W.diagonal() * self._remainders
         growth = self._orders / np.maximum(squares, 1e-300) - P.SATURATION / (1 + squares)
         by_squares = np.bincount(self._owners, by_remainders * growth)
-        by_variances = [by_linear, by_remainders.sum(), self.noise * W.trace()]
-        return by_points + 2 * by_squares[:, None] * self.points, np.array(by_variances)
+        by_points += 2 * by_squares[:, None] * self.points
+        pulls = self.separable * W[:k, :k] @ self.squared_inputs
+        by_inputs = by_points @ self.metric.T + 4 * pulls * self._inputs.values
+        by_separable = np.vdot(pulls, self.squared_inputs)
+        by_variances = [by_linear, by_remainders.sum(), self.noise * W.trace(), by_separable]
+        return by_points, by_inputs, np.array(by_variances)

@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Set
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Floats, Ints
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.kriging.fitting import Prior, fit
 from sbfgs_cli.methods.auto.models.kriging.jumps import find_jump
-from sbfgs_cli.methods.auto.models.kriging.likelihood import Data
+from sbfgs_cli.methods.auto.models.kriging.likelihood import Data, Likelihood
+from sbfgs_cli.methods.auto.models.kriging.pooling import (
+    CombinedPosterior,
+    combined,
+)
 from sbfgs_cli.methods.auto.models.kriging.posterior import Posterior
 from sbfgs_cli.methods.auto.models.kriging.roots import RootPosterior, may_be_root, squared
 from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp
 from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
+from sbfgs_cli.methods.auto.models.samples import Samples
 from sbfgs_cli.methods.noise import LOUD
 from sbfgs_cli.methods.optimality import ROUNDING
 from sbfgs_cli.problem.scaling import Poles
 from sbfgs_cli.problem.stage import BoxSample
+
+_Maker = Callable[[Likelihood], Posterior]
 
 
 class Kriging:
@@ -37,21 +45,14 @@ class Kriging:
     ) -> None:
         """`runs` gives all runs of the call so far, in order."""
         self._effort = int(np.clip(P.ALL_FIT_CALLS // n_boxes, P.LEAST_FIT_CALLS, P.FIT_CALLS))
-        self._runs, self._poles, self._d = runs, poles, len(poles.origin)
+        self._poles, self._d = poles, len(poles.origin)
         self.has_gradients = has_gradients
-        self._centre = self._sample_of(first)
+        self._samples = Samples(runs, first, self._d, has_gradients, self._d + 1)
         self._jacobian = first.jet.gradients.reshape(-1, self._d)
-        self.samples, self._taken = [self._centre], 0
-        if len(stencil := runs()) <= self._d + 1:
-            self.samples += [self._within(own, first.scales[: self._d]) for own in stencil]
-            self._taken = len(stencil)
         self._posterior: Posterior | None = None
         self._knows_noise = False
-        self.beyond_jump: set[bytes] = set()  # the coordinates of those samples
-        # Residuals, whose weights are their values, matter by their size in a common unit.
-        weights, values = first.weights, first.jet.values
-        cosine = abs(weights @ values) / (np.linalg.norm(weights) * np.linalg.norm(values))
-        self._is_pooled = len(values) > 1 and bool(cosine > 1 - 1e-9)
+        self._news = 0  # samples since the last search for hyperparameters
+        self.beyond_jump: Set[bytes] = set()  # the coordinates of those samples
         self.refit(first.scales, first.noise)
 
     def predict(self, step: Floats) -> Jet:
@@ -69,7 +70,7 @@ class Kriging:
         return Curvature(Sparse.from_dense(np.nan_to_num(block)).resized((len(step), len(step))))
 
     def learn(self, seen: Observation, moves: bool) -> None:
-        sample = self._sample_of(seen)
+        sample = self._samples.of(seen)
         if not (self.has_gradients or self._posterior):
             self._jacobian = self._by_broyden(sample, seen.scales[: self._d])
         if moves and not self.has_gradients:
@@ -79,43 +80,28 @@ class Kriging:
             has_crossed = poles.is_proportional & (z * self._centre.coordinates < 0)
             self._poles = poles.moved_off(has_crossed, z, seen.scales[: self._d])
         if moves:
-            self.samples.append(sample)
-            self._centre = sample
+            self._samples.move_to(sample)
             self._jacobian = self._jacobian if sample.jacobian is None else sample.jacobian
         self.refit(seen.scales, seen.noise)
 
     def refit(self, scales: Floats, noise: Floats) -> None:
         """Should the fit fail, the model is the tangent plane until the next sample."""
-        runs = self._runs()
-        for sample in runs[self._taken :]:
-            if not self._is_wild(sample):
-                self.samples.append(sample)
-        self._taken = len(runs)
-        centre, poles = self._centre, self._poles
-        warp = InputWarp(centre.coordinates - poles.origin, poles.knee, scales[: self._d])
-        chosen = [
-            centre,
-            *sorted(
-                self._this_side(self._nearest(warp), warp)[: self._room(noise)],
-                key=lambda s: s.jacobian is None,
-            ),
-        ]
-        gradients = [sample.jacobian.T for sample in chosen if sample.jacobian is not None]
-        data = Data(
-            steps=np.array([sample.coordinates for sample in chosen]) - centre.coordinates,
-            changes=np.array([sample.values for sample in chosen]) - centre.values,
-            gradients=np.reshape(gradients, (len(gradients), *self._jacobian.T.shape)),
-            warp=warp,
-            is_pooled=self._is_pooled,
-        )
+        new, poles = self._samples.take_new(self._jacobian), self._poles
+        self._news += len(new)
+        warp = InputWarp(self._centre.coordinates - poles.origin, poles.knee, scales[: self._d])
+        nearest = self._samples.nearest(partial(self._points, warp), P.HISTORY)[: P.NEAREST_RUNS]
+        room = min(self._room(noise), len(nearest))
         # A process that has been following the noise would keep its short lengths.
         if is_afresh := self._exceeds(noise, P.NOISY * ROUNDING) and not self._knows_noise:
             self._posterior, self._knows_noise = None, True
+        is_due = self.beyond_jump or not 0 < len(new) <= self._news < room**2 // P.SEARCHED**2
+        if not is_due and self._adopt(self._carried(*self._data(nearest[:room], warp), new)):
+            return
+        data, posterior_of = self._data(self._this_side(nearest, warp)[:room], warp)
+        self._news, is_alone = 0, len(data.steps) + len(data.gradients) == 1
         for _ in range(P.FIRST_FITS_TO_NOISE if is_afresh else 1):
-            posterior = self._fit(data, noise) if len(chosen) + len(gradients) > 1 else None
-            self._posterior = None
-            if posterior and np.isfinite(jacobian := posterior.at(np.zeros(self._d))[1]).all():
-                self._posterior, self._jacobian = posterior, jacobian
+            if is_alone or not self._adopt(self._searched(data, posterior_of, noise)):
+                self._posterior = None
 
     def draw_error(self, random: np.random.Generator) -> Floats:
         return self._posterior.draw_error(random) if self._posterior else 0 * self._jacobian
@@ -132,8 +118,18 @@ class Kriging:
         deviation = float(np.exp(posterior.fitted.theta.variances[2] / 2))
         return deviation * np.linalg.norm(posterior.whitened(), axis=0)
 
-    def _fit(self, data: Data, noise: Floats) -> Posterior | None:
-        """To the outputs, or to their squares."""
+    @property
+    def _centre(self) -> BoxSample:
+        return self._samples.centre
+
+    def _adopt(self, posterior: Posterior | None) -> bool:
+        if not (posterior and np.isfinite(jacobian := posterior.at(np.zeros(self._d))[1]).all()):
+            return False
+        self._posterior, self._jacobian = posterior, jacobian
+        return True
+
+    def _searched(self, data: Data, posterior_of: _Maker, noise: Floats) -> Posterior | None:
+        """With the likeliest hyperparameters, for the outputs or for their squares."""
         last = self._posterior.fitted.theta if self._posterior else None
         values, relative = self._centre.values, self._relative(data, noise)
         prior = Prior(data, self._poles.is_proportional, relative)
@@ -141,36 +137,55 @@ class Kriging:
             squares, handicap = squared(data, values)
             other = Prior(squares, self._poles.is_proportional, relative)
             if other.start(last)[0] + handicap < prior.start(last)[0]:
-                fitted = fit(squares, other, last, self._effort)
-                return RootPosterior(fitted, values) if fitted else None
+                data, prior, posterior_of = squares, other, partial(RootPosterior, values=values)
         fitted = fit(data, prior, last, self._effort)
-        return Posterior(fitted) if fitted else None
+        return posterior_of(fitted) if fitted else None
+
+    def _carried(
+        self, data: Data, posterior_of: _Maker, new: Sequence[BoxSample]
+    ) -> Posterior | None:
+        """With the last hyperparameters, if the new samples are much as those would predict."""
+        if not (last := self._posterior):
+            return None
+        values = self._centre.values
+        if isinstance(last, RootPosterior) and may_be_root(data, values):
+            data, posterior_of = squared(data, values)[0], partial(RootPosterior, values=values)
+        theta = Prior(data, self._poles.is_proportional, None).carried(last.fitted.theta)
+        try:
+            fitted = Likelihood(data, theta)
+        except np.linalg.LinAlgError:
+            return None
+        steps = np.array([own.coordinates for own in new]) - self._centre.coordinates
+        is_new = (data.steps[:, None] == steps).all(axis=2).any(axis=1)
+        surprises = map(fitted.surprise, np.flatnonzero(is_new).tolist())
+        return posterior_of(fitted) if all(own < P.SURPRISE for own in surprises) else None
+
+    def _data(self, samples: Sequence[BoxSample], warp: InputWarp) -> tuple[Data, _Maker]:
+        """The samples in their most compact form, and the way back to the outputs."""
+        chosen = [self._centre, *sorted(samples, key=lambda own: own.jacobian is None)]
+        steps, changes = self._samples.differences(chosen)
+        gradients = [own.jacobian.T for own in chosen if own.jacobian is not None]
+        is_pooled = self._samples.is_pooled
+        posterior_of: _Maker = Posterior
+        if is_pooled and (found := combined(changes, gradients)):
+            changes, gradients, basis = found
+            posterior_of = partial(CombinedPosterior, basis=basis)
+        shape = len(gradients), self._d, changes.shape[1]
+        return Data(steps, changes, np.reshape(gradients, shape), warp, is_pooled), posterior_of
 
     def _relative(self, data: Data, noise: Floats) -> float | None:
         if not (noise.any() and (self._posterior or self._knows_noise)):
             return None
-        changes = self._posterior.whitened() if self._posterior else data.changes
-        variances = (changes**2).sum(axis=0)
-        if self._is_pooled:
+        last = self._posterior
+        variances = last.fitted.output_variances if last else (data.changes**2).sum(axis=0)
+        if self._samples.is_pooled:
             return float((noise**2).sum() / variances.sum()) / 3
         return float(np.mean(noise**2 / variances, where=variances > 0)) / 3
 
-    def _nearest(self, warp: InputWarp) -> list[BoxSample]:
-        """The newest samples, and then the nearest in the learnt metric."""
-        steps = np.array([sample.coordinates for sample in self.samples]) - self._centre.coordinates
+    def _points(self, warp: InputWarp, steps: Floats) -> Floats:
+        """In the learnt metric."""
         points = warp.at(steps, np.where(self._poles.is_proportional, P.POWER_PRIOR, 1.0)).values
-        if self._posterior:
-            points = points @ self._posterior.fitted.metric
-        distances, d = np.linalg.norm(points, axis=1), self._d
-        _, distinct = np.unique(steps + 0.0, axis=0, return_index=True)
-        others: Ints = distinct[distances[distinct] > 0]
-        is_old = others < len(steps) - (1 if self.has_gradients else d)
-        order = others[np.argsort(distances[others] * is_old, kind="stable")]
-        # Samples that are far down the order will not be wanted again.
-        kept = [self.samples[index] for index in order[: P.NEAREST_RUNS]]
-        remembered = [self.samples[index] for index in np.sort(order[: P.HISTORY])]
-        self.samples = [*remembered, self._centre]
-        return kept
+        return points @ self._posterior.fitted.metric if self._posterior else points
 
     def _exceeds(self, noise: Floats, share: float) -> bool:
         """Of the centre's values, in a box without gradients."""
@@ -190,7 +205,7 @@ class Kriging:
         every = [self._centre, *samples]
         steps = np.array([own.coordinates for own in every]) - self._centre.coordinates
         jump = find_jump(
-            steps / warp.scales, np.array([own.values for own in every]), self._is_pooled
+            steps / warp.scales, np.array([own.values for own in every]), self._samples.is_pooled
         )
         beyond = list(compress(every, jump.is_beyond)) if jump else []
         self.beyond_jump = {own.coordinates.tobytes() for own in beyond}
@@ -204,31 +219,8 @@ class Kriging:
             else near + [replace(own, values=own.values - jump.heights) for own in beyond]
         )
 
-    def _within(self, sample: BoxSample, scales: Floats) -> BoxSample:
-        """A first sample lies far out only where the box has proved linear, or flat."""
-        centre, step = self._centre, sample.coordinates - self._centre.coordinates
-        if (length := np.abs(step / scales).max()) <= 1:
-            return sample
-        change = (sample.values - centre.values) / length
-        return BoxSample(centre.coordinates + step / length, centre.values + change, None)
-
     def _by_broyden(self, sample: BoxSample, scales: Floats) -> Floats:
         """The least change to the tangent plane that takes it through the sample."""
         step = sample.coordinates - self._centre.coordinates
         missed, v = sample.values - self._centre.values - self._jacobian @ step, step / scales**2
         return self._jacobian + np.outer(missed, v) / (v @ step or 1.0)
-
-    def _is_wild(self, sample: BoxSample) -> bool:
-        """A value far beyond all others would set the variance, and flatten the rest."""
-        centre = self._centre
-        seen = np.abs([other.values - centre.values for other in self.samples]).max(axis=0)
-        expected = np.abs(self._jacobian) @ np.abs(sample.coordinates - centre.coordinates)
-        change, usual = (
-            np.abs(sample.values - centre.values),
-            np.maximum.reduce([seen, expected, np.abs(centre.values)]),
-        )
-        return bool(np.linalg.norm(change) > P.WILD * np.linalg.norm(usual) > 0)
-
-    def _sample_of(self, seen: Observation) -> BoxSample:
-        jacobian = seen.jet.gradients.reshape(-1, self._d) if self.has_gradients else None
-        return BoxSample(seen.coordinates[: self._d], seen.jet.values, jacobian)

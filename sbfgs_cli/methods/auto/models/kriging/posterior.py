@@ -24,6 +24,7 @@ class Posterior:
         (k, _), self._g = self._points.shape, len(fitted.gradients)
         self._of_values = np.vstack([-alpha[: k - 1].sum(axis=0), alpha[: k - 1]])
         self._of_gradients = alpha[k - 1 :].reshape(fitted.gradients.shape)
+        self._of_squares = fitted.separable * fitted.squared_inputs.T @ self._of_values
         self._last: tuple[bytes, tuple[Warped, Floats, Floats]] | None = None
         self._q = (self._points**2).sum(axis=1) / 2
         self._radial = _, first, second, _ = radial(self._q)
@@ -62,7 +63,8 @@ class Posterior:
         H.flat[:: len(H) + 1] += a @ first - second[:g] @ along
         chain = inputs.derivatives[:, None] * metric
         bending = chain @ gradients @ weights * warp.bending(step, theta.powers)
-        return chain @ H @ chain.T + np.diag(bending)
+        squares = 2 * inputs.derivatives**2 * (self._of_squares @ weights)
+        return chain @ H @ chain.T + np.diag(bending + squares)
 
     def draw_error(self, random: np.random.Generator) -> Floats:
         """An error of the Jacobian at the centre, for a process that has seen only values."""
@@ -90,11 +92,12 @@ class Posterior:
         """The last step is kept, since its Hessian is usually asked for next."""
         if not self._last or self._last[0] != step.tobytes():
             inputs = self.fitted.data.warp.at(step, self.fitted.theta.powers)
-            found = inputs, *self._warped_at(inputs.values @ self.fitted.metric)
+            found = inputs, *self._warped_at(inputs.values)
             self._last = step.tobytes(), found
         return self._last[1]
 
-    def _warped_at(self, u: Floats) -> tuple[Floats, Floats]:
+    def _warped_at(self, inputs: Floats) -> tuple[Floats, Floats]:
+        u = inputs @ self.fitted.metric
         U, g, a, b = self._points, self._g, self._of_values, self._of_gradients
         _, first, second, _ = self._radial
         phi_change, first_change, second_change = radial_change(
@@ -110,6 +113,9 @@ class Posterior:
             gradients -= D[:g].T @ (second_change[:g, None] * along)
             gradients -= np.outer(u, second[:g] @ along) - U[:g].T @ (second[:g, None] * moved)
             gradients -= (first_change[:g] @ b.reshape(g, -1)).reshape(gradients.shape)
+        else:
+            values += inputs**2 @ self._of_squares
+            gradients += (self.fitted.inverse_metric * 2 * inputs) @ self._of_squares
         if u @ u < _SHORT**2:
             values = u @ (self.gradient + gradients) / 2
         return values, gradients

@@ -1,5 +1,7 @@
 """The gradients that fit the hyperparameters, by differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,7 +9,7 @@ from numpy.testing import assert_allclose
 from sbfgs_cli.methods.auto.models.kriging.fitting import Prior, fit
 from sbfgs_cli.methods.auto.models.kriging.likelihood import Hyperparameters, Likelihood
 from tests.support.algebra import differences
-from tests.support.kriging import EACH_SHARE_OF_GRADIENTS, hyperparameters, samples
+from tests.support.kriging import EACH_SHARE_OF_GRADIENTS, every_term, hyperparameters, samples  # noqa: F401
 
 IS_PROPORTIONAL = np.array([True, False, True])
 
@@ -37,3 +39,17 @@ def test_a_fit_improves_on_the_priors_mean(n_gradients):
     prior = Prior(data := samples(n_gradients), IS_PROPORTIONAL, None)
     scores = prior.scores_of(fit(data, prior, None).theta)
     assert prior.loss(scores)[0] < prior.loss(0 * scores)[0]
+
+
+@pytest.mark.parametrize("sample", [0, 3])
+def test_a_surprise_is_what_a_sample_adds_to_the_squared_deviations(sample):
+    theta = replace(hyperparameters(errors=-4), rates=np.zeros(2))
+    whole = Likelihood(samples(0, is_pooled=True), theta)
+    K, k = whole.factor @ whole.factor.T, len(whole.points)
+    others = np.delete(np.vstack([np.zeros(k - 1), np.eye(k - 1)]), sample, axis=0)
+    contrasts = others[1:] - others[0]
+
+    def squares(A):
+        return np.trace((A @ whole.observed).T @ np.linalg.solve(A @ K @ A.T, A @ whole.observed))
+
+    assert whole.surprise(sample) == pytest.approx(1 - squares(contrasts) / squares(np.eye(k - 1)))

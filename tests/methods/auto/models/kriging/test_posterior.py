@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from sbfgs_cli.methods.auto.models.kriging.likelihood import Likelihood
 from sbfgs_cli.methods.auto.models.kriging.posterior import Posterior
 from tests.support.algebra import differences
-from tests.support.kriging import EACH_SHARE_OF_GRADIENTS, hyperparameters, samples
+from tests.support.kriging import EACH_SHARE_OF_GRADIENTS, every_term, hyperparameters, samples  # noqa: F401
 
 
 def posterior_of(data, errors):
