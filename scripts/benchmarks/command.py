@@ -22,13 +22,14 @@ from scripts.benchmarks.simulations.command import simulations
 from scripts.benchmarks.solvers import SOLVERS, find_solver
 from scripts.benchmarks.splits import SPLITS
 from scripts.benchmarks.tables import by_problem, show, summarise
+from scripts.benchmarks.values.command import values
 
 _PAPER_SPLITS = (*paper.RATIOS, paper.SUBSPACE)
 _MARKED_SPLITS = ("ratio-0.5", "terms", "subspace")
 
 
 @click.group(
-    commands=[flowsheets, rough, rounds, scale, simulations],
+    commands=[flowsheets, rough, rounds, scale, simulations, values],
     context_settings={"show_default": True, "help_option_names": ["-h", "--help"]},
 )
 def benchmark() -> None:
