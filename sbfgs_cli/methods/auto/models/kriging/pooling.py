@@ -27,8 +27,8 @@ def combined(
         return None
     # In this order LAPACK works in place.
     observed = np.concatenate([changes, *gradients], out=np.empty((count, m))).T
-    basis, own = qr(observed, overwrite_a=True, mode="economic", check_finite=False)
-    own, basis = np.asarray(own.T, float), np.asarray(basis, float)
+    q, r = qr(observed, overwrite_a=True, mode="economic", check_finite=False)
+    basis, own = np.asarray(q, np.float64), np.asarray(r.T, np.float64)
     return own[:k], np.split(own[k:], len(gradients)) if gradients else [], basis
 
 
