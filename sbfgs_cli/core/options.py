@@ -69,8 +69,8 @@ class Options:
     max_iter: int | None = _option(
         None,
         whole(0),
-        "limit on iterations; by default 3000, or 1000 for the paper's methods, or 300 for each "
-        "input of a wide black box without a gradient",
+        "limit on iterations; by default 3000, or 1000 for the paper's methods, and at least "
+        "300 for each input of a wide black box without a gradient",
     )
     max_evals: int | None = _option(None, whole(1), "limit on evaluations of the unknown part")
     max_time: float | None = _option(None, SECONDS, "limit on the wall-clock time")

@@ -157,9 +157,8 @@ WILD = 100.0  # times all changes so far: such a sample would flatten the rest
 # With 120 samples, 24 inputs under loud noise leave up to ten times as much to gain.
 WIDE_VALUES, VALUES_PER_INPUT = 300, 2.5  # the samples that it passes through: the more of these
 NEAR_SAMPLES = 0.2  # the share of the samples that sets the unit of length
-LINEAR_VARIANCE = (
-    1e3  # at 3, the gradient changes too slowly, and it takes half as many calls again
-)
+# At 3, the gradient changes too slowly, and it takes half as many calls again.
+LINEAR_VARIANCE = 1e3
 DIAGONAL_VARIANCE = 30.0  # a Hessian's largest entries are mostly there
 CUBIC_LENGTH = 0.15  # at which the cubic terms are as unsure as the quadratic ones
 OWN_CUBIC = 2e-3  # of their variance, for a far sample's own error

@@ -79,7 +79,6 @@ def test_a_wide_constraint_is_not_bought_off_by_the_gain_in_all_variables_at_onc
     assert result.fun < 1.25 * (loads**0.25).sum() ** (4 / 3)
 
 
-@pytest.mark.xfail(reason="it takes 38 runs: the region collapses beside the curved constraint")
 def test_a_minimax_whose_variables_change_their_signs():
     def run(x):
         return [x[2], x[0] ** 2 + x[1] ** 2 - 1 - x.sum()]

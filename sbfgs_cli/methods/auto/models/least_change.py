@@ -22,6 +22,7 @@ from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.linalg.curvature import Curvature
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto import parameters as P
+from sbfgs_cli.methods.auto.models.draws import draw_slopes
 from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
 from sbfgs_cli.methods.auto.models.samples import Samples
 from sbfgs_cli.methods.noise import LOUD
@@ -96,7 +97,7 @@ class LeastChange:
         doubts = P.DOUBT * sizes[is_clear & (distances <= near)].mean(axis=0)
         relative = self._relative(noise, doubts)
         # Under loud noise all samples have errors. Otherwise those of the last one are new.
-        is_loud = np.linalg.norm(noise) > LOUD * np.linalg.norm(self._samples.centre.values)
+        is_loud = self._samples.has_noise_above(noise, LOUD)
         self._drawn_share = len(steps) ** -0.5 if is_loud else P.DRAWN_SHARE
         self._errors = errors = _Errors(steps, changes - linear - curved, metric, near, relative)
         self._jacobian = self._jacobian + errors.jacobian()
@@ -149,12 +150,9 @@ class _Errors:
 
     def draw_jacobian(self, random: np.random.Generator) -> Floats:
         """From the posterior, with the sum of the squared errors for a variance."""
-        (k, d), linear = self._points.shape, P.LINEAR_VARIANCE
-        explained = solve_triangular(self._factor, linear * self._points, lower=True)
-        variances, axes = np.linalg.eigh(linear * np.eye(d) - explained.T @ explained)
         whitened = solve_triangular(self._factor, self._missed, lower=True)
-        outputs = whitened.T @ random.normal(size=(k, d))
-        return outputs @ (self._metric @ axes * np.sqrt(np.abs(variances))).T
+        variance, covariances = P.LINEAR_VARIANCE, P.LINEAR_VARIANCE * self._points
+        return draw_slopes(self._factor, covariances, variance, whitened, random) @ self._metric.T
 
 
 def _metric(hessian: Floats, scales: Floats) -> Floats:

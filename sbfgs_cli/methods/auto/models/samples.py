@@ -71,6 +71,11 @@ class Samples:
         steps = np.array([own.coordinates for own in samples]) - self.centre.coordinates
         return steps, np.array([own.values for own in samples]) - self.centre.values
 
+    def has_noise_above(self, noise: Floats, share: float) -> bool:
+        """Of the centre's values. With gradients, the values' noise matters little."""
+        is_large = np.linalg.norm(noise) > share * np.linalg.norm(self.centre.values)
+        return bool(is_large) and not self._has_gradients
+
     def _within(self, sample: BoxSample, scales: Floats) -> BoxSample:
         """A first sample lies far out only where the box has proved linear, or flat."""
         centre, step = self.centre, sample.coordinates - self.centre.coordinates

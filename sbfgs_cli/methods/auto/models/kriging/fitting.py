@@ -13,6 +13,7 @@ from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.kriging.likelihood import Data, Hyperparameters, Likelihood
 
 _FAILED = 1e10  # a loss from which the line search backs off
+_LINEAR, _NOISE, _SEPARABLE = 0, 2, 3  # the places of those variances among the hyperparameters
 
 
 class Prior:
@@ -24,7 +25,8 @@ class Prior:
         priors = P.LINEAR_PRIOR, P.REMAINDER_PRIOR, P.NOISE_PRIOR, P.SEPARABLE_PRIOR
         variances, spreads = np.array(priors).T
         if noise:
-            variances[2], spreads[2] = max(np.log(noise), variances[2]), P.MEASURED_NOISE_SPREAD
+            variances[_NOISE] = max(np.log(noise), variances[_NOISE])
+            spreads[_NOISE] = P.MEASURED_NOISE_SPREAD
         powers = np.where(is_proportional, P.POWER_PRIOR, 1.0)
         zeros = np.zeros(d), np.zeros((d, d))
         self._mean = Hyperparameters(
@@ -69,7 +71,7 @@ class Prior:
     def separable(self) -> Floats:
         """The scores of a sum of parabolas, one for each input."""
         scores = self.unwarped(np.zeros(len(self._mean)))
-        scores[[0, 3]] = P.MOST_SCORE
+        scores[[_LINEAR, _SEPARABLE]] = P.MOST_SCORE
         return scores
 
     def carried(self, last: Hyperparameters) -> Hyperparameters:

@@ -17,10 +17,8 @@ from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.kriging.fitting import Prior, fit
 from sbfgs_cli.methods.auto.models.kriging.jumps import find_jump
 from sbfgs_cli.methods.auto.models.kriging.likelihood import Data, Likelihood
-from sbfgs_cli.methods.auto.models.kriging.pooling import (
-    CombinedPosterior,
-    combined,
-)
+from sbfgs_cli.methods.auto.models.kriging.planes import PosteriorWithPlanes, without_planes
+from sbfgs_cli.methods.auto.models.kriging.pooling import CombinedPosterior, combined
 from sbfgs_cli.methods.auto.models.kriging.posterior import Posterior
 from sbfgs_cli.methods.auto.models.kriging.roots import RootPosterior, may_be_root, squared
 from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp
@@ -92,10 +90,11 @@ class Kriging:
         nearest = self._samples.nearest(partial(self._points, warp), P.HISTORY)[: P.NEAREST_RUNS]
         room = min(self._room(noise), len(nearest))
         # A process that has been following the noise would keep its short lengths.
-        if is_afresh := self._exceeds(noise, P.NOISY * ROUNDING) and not self._knows_noise:
+        is_noisy = self._samples.has_noise_above(noise, P.NOISY * ROUNDING)
+        if is_afresh := is_noisy and not self._knows_noise:
             self._posterior, self._knows_noise = None, True
-        is_due = self.beyond_jump or not 0 < len(new) <= self._news < room**2 // P.SEARCHED**2
-        if not is_due and self._adopt(self._carried(*self._data(nearest[:room], warp), new)):
+        may_carry = self._may_carry(len(new), room)
+        if may_carry and self._adopt(self._carried(*self._data(nearest[:room], warp), new)):
             return
         data, posterior_of = self._data(self._this_side(nearest, warp)[:room], warp)
         self._news, is_alone = 0, len(data.steps) + len(data.gradients) == 1
@@ -115,7 +114,7 @@ class Kriging:
         """The likelihood's estimate, which also takes in whatever the kernel cannot explain."""
         if not (posterior := self._posterior):
             return 0 * self._centre.values
-        deviation = float(np.exp(posterior.fitted.theta.variances[2] / 2))
+        deviation = float(np.sqrt(posterior.fitted.noise))
         return deviation * np.linalg.norm(posterior.whitened(), axis=0)
 
     @property
@@ -155,7 +154,7 @@ class Kriging:
             fitted = Likelihood(data, theta)
         except np.linalg.LinAlgError:
             return None
-        steps = np.array([own.coordinates for own in new]) - self._centre.coordinates
+        steps, _ = self._samples.differences(new)
         is_new = (data.steps[:, None] == steps).all(axis=2).any(axis=1)
         surprises = map(fitted.surprise, np.flatnonzero(is_new).tolist())
         return posterior_of(fitted) if all(own < P.SURPRISE for own in surprises) else None
@@ -171,7 +170,11 @@ class Kriging:
             changes, gradients, basis = found
             posterior_of = partial(CombinedPosterior, basis=basis)
         shape = len(gradients), self._d, changes.shape[1]
-        return Data(steps, changes, np.reshape(gradients, shape), warp, is_pooled), posterior_of
+        data = Data(steps, changes, np.reshape(gradients, shape), warp, is_pooled)
+        centre = self._centre
+        if not is_pooled and (curved := without_planes(data, centre.coordinates, centre.values)):
+            return curved[0], partial(PosteriorWithPlanes, planes=curved[1])
+        return data, posterior_of
 
     def _relative(self, data: Data, noise: Floats) -> float | None:
         if not (noise.any() and (self._posterior or self._knows_noise)):
@@ -187,23 +190,23 @@ class Kriging:
         points = warp.at(steps, np.where(self._poles.is_proportional, P.POWER_PRIOR, 1.0)).values
         return points @ self._posterior.fitted.metric if self._posterior else points
 
-    def _exceeds(self, noise: Floats, share: float) -> bool:
-        """Of the centre's values, in a box without gradients."""
-        is_large = np.linalg.norm(noise) > share * np.linalg.norm(self._centre.values)
-        return bool(is_large) and not self.has_gradients
+    def _may_carry(self, n_new: int, n_samples: int) -> bool:
+        """Whether the last hyperparameters may serve. A refit without news has new noise."""
+        is_recent = self._news < n_samples**2 // P.SEARCHED**2
+        return is_recent and n_new > 0 and not self.beyond_jump
 
     def _room(self, noise: Floats) -> int:
         d = self._d
         if self.has_gradients:
             return min(P.MOST_SAMPLES, P.MOST_ROWS // (d + 1)) - 1
-        if self._exceeds(noise, LOUD):
+        if self._samples.has_noise_above(noise, LOUD):
             return P.MOST_VALUES
         return min(P.MOST_VALUES, (d + 1) * (d + 2) // 2 + P.EXTRA_VALUES * d)
 
     def _this_side(self, samples: list[BoxSample], warp: InputWarp) -> list[BoxSample]:
         """Those beyond a jump are left out. While the others are few, they lose its height."""
         every = [self._centre, *samples]
-        steps = np.array([own.coordinates for own in every]) - self._centre.coordinates
+        steps, _ = self._samples.differences(every)
         jump = find_jump(
             steps / warp.scales, np.array([own.values for own in every]), self._samples.is_pooled
         )

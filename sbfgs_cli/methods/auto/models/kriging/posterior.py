@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.methods.auto.models.draws import draw_slopes
 from sbfgs_cli.methods.auto.models.kriging.kernel import radial, radial_change
 from sbfgs_cli.methods.auto.models.kriging.likelihood import Likelihood
 from sbfgs_cli.methods.auto.models.kriging.warps import Warped, box_cox
@@ -70,13 +71,8 @@ class Posterior:
         """An error of the Jacobian at the centre, for a process that has seen only values."""
         fitted, U = self.fitted, self._points[1:]
         covariances = (fitted.linear - self._radial[1][1:, None]) * U
-        explained = solve_triangular(fitted.factor, covariances, lower=True)
-        variances, axes = np.linalg.eigh(
-            (fitted.linear + 1) * np.eye(U.shape[1]) - explained.T @ explained
-        )
-        outputs = self.whitened().T @ random.normal(size=(len(U), U.shape[1]))
-        inputs = fitted.metric @ axes * np.sqrt(np.abs(variances))
-        return outputs @ inputs.T / fitted.data.warp.scales
+        slopes = draw_slopes(fitted.factor, covariances, fitted.linear + 1, self.whitened(), random)
+        return slopes @ fitted.metric.T / fitted.data.warp.scales
 
     @property
     def centre_errors(self) -> Floats:
