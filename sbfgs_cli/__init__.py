@@ -7,11 +7,12 @@ Everything else in the package is internal and may change.
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = ["Simulation", "__version__", "minimize"]
+__all__ = ["Program", "Simulation", "__version__", "minimize"]
 
 if TYPE_CHECKING:
     from sbfgs_cli.frontends.callables.minimize import minimize
-    from sbfgs_cli.simulation.adapters.simulations import Simulation
+    from sbfgs_cli.wrapping.program import Program
+    from sbfgs_cli.wrapping.simulation import Simulation
 else:
 
     def __getattr__(name):
@@ -21,9 +22,13 @@ else:
 
             return minimize
         if name == "Simulation":
-            from sbfgs_cli.simulation.adapters.simulations import Simulation
+            from sbfgs_cli.wrapping.simulation import Simulation
 
             return Simulation
+        if name == "Program":
+            from sbfgs_cli.wrapping.program import Program
+
+            return Program
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__():

@@ -24,6 +24,7 @@ from sbfgs_cli.problem.gradient_check import check_gradients
 from sbfgs_cli.problem.omissions import adopt_patterns, check_unwritten
 from sbfgs_cli.problem.problem import Problem
 from sbfgs_cli.problem.unknown_slopes import unknown_slopes
+from sbfgs_cli.simulation.box import Call, Order
 from sbfgs_cli.simulation.gateway import Gateway
 from sbfgs_cli.simulation.reduced import Revised
 from sbfgs_cli.simulation.resources import opened
@@ -39,15 +40,27 @@ class _Restart:
     notes: Sequence[str]
 
 
+class _LateNotes(Listener):
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+
+    def noted(self, note: str) -> None:
+        self.notes.append(note)
+
+
 def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Result:
     """Raises `Refusal` for what cannot be solved, and whatever a user's own function raises."""
     problem, setup = job.problem, _set_up(job, options)
     size = problem.n_variables + problem.n_constraints
-    with opened(job.gateway, options, job.identity, size, job.surveyed, listeners) as batch:
+    late, probes = _LateNotes(), job.survey.withheld if job.survey else ()
+    listeners = [*listeners, late]
+    with opened(job.gateway, options, size, probes, listeners) as resources:
+        job, batch = replace(job, notes=[*job.notes, *resources.notes]), resources.batch
         progress = Progress(problem, options, listeners, batch)
-        setup = _with_batch(setup, options, batch)
+        setup = _with_batch(_set_up(job, options), options, batch)
         for listener in listeners:
             listener.began(setup)
+        _tabulate_probes(job, listeners)
         while isinstance(outcome := _run(job, progress, setup.method), _Restart):
             problem = replace(problem, stages=job.stages(), start=outcome.x)
             job = replace(job, problem=problem, notes=[*job.notes, *outcome.notes])
@@ -58,10 +71,18 @@ def solve(job: Job, options: Options, listeners: Sequence[Listener] = ()) -> Res
             progress.resume(problem)
         if outcome.point:
             job.conclude(_ending(outcome, outcome.point, progress))
+    setup = replace(setup, notes=[*dict.fromkeys([*setup.notes, *late.notes])])
     result = _result(job, progress, setup, outcome)
     for listener in listeners:
         listener.ended(result)
     return result
+
+
+def _tabulate_probes(job: Job, listeners: Sequence[Listener]) -> None:
+    for box, arguments, outcome in job.survey.side_runs if job.survey else ():
+        if box in (boxes := job.gateway.whole_boxes):
+            call = Call(boxes.index(box), arguments.tobytes(), Order.GRADIENT)
+            job.gateway.reporter.tabulate(call, outcome, listeners)
 
 
 def _set_up(job: Job, options: Options) -> Setup:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import tempfile
 
 import pytest
 from hypothesis import settings
@@ -22,6 +23,7 @@ def _bare_environment(tmp_path_factory):
         for name in ("sbfgs_options", "solver_msg", "AMPLFUNC"):
             patch.delenv(name, raising=False)
         patch.setenv("XDG_CACHE_HOME", str(home / "cache"))
+        patch.setattr(tempfile, "tempdir", str(home))  # for the folders that failed runs leave
         patch.setenv("PYOMO_CONFIG_DIR", str(home / "pyomo"))
         patch.setenv("PATH", str(command.EXECUTABLE.parent), prepend=os.pathsep)
         yield

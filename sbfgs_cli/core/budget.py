@@ -27,6 +27,7 @@ class Failures:
     last: str = ""  # a sentence with the call and its cause
     cause: str = ""
     is_latest: bool = False  # no call has worked since
+    folder: str = ""  # that the last one has left
 
 
 class Load:

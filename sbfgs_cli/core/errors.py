@@ -15,10 +15,6 @@ class Refusal(ValueError):
         super().__init__("".join(c if c.isprintable() else ascii(c)[1:-1] for c in message))
 
 
-class OtherModel(Refusal):
-    """A journal holds the calls of the same functions, but knows the model in another form."""
-
-
 class Mishap(Refusal):
     """The journal or a worker has let the solve down. If that has a point, it ends with it."""
 

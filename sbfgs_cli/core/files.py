@@ -34,7 +34,7 @@ def read_bytes(path: Path) -> bytes:
         content = b"".join(_pieces(path))
     except OSError as error:
         raise Refusal(f"{path}: cannot read: {error.strerror}") from None
-    encoding = _unicode_encoding(content)
+    encoding = unicode_encoding(content)
     return content.decode(encoding, "replace").encode() if encoding else content
 
 
@@ -169,7 +169,7 @@ def _pieces(path: Path) -> Iterator[bytes]:
     raise Refusal(f"{path}: the file is larger than the limit of 2 GiB")
 
 
-def _unicode_encoding(content: bytes) -> str | None:
+def unicode_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -44,6 +45,13 @@ def _scheduler(value: Any) -> Any:
 
 def _batch(value: Any) -> int | str:
     return "auto" if str(value).lower() == "auto" else int(whole(1, MOST_WORKERS).convert(value))
+
+
+def _working_folder() -> str:
+    try:
+        return os.getcwd()
+    except OSError:  # it has been deleted
+        return ""
 
 
 def _option(default: Any, kind: Kind, meaning: str) -> Any:
@@ -101,7 +109,10 @@ class Options:
         1, _OUTLEV, "0 the message only, 1 the iteration log too, 2 the marks too"
     )
     report: Path | None = _option(None, FILE, "write a JSON report")
-    plot: Path | None = _option(None, FILE, "draw the convergence (.png, .svg or .pdf)")
+    runs: Path | None = _option(None, FILE, "write each run of a black box to this CSV file")
+    plot: Path | None = _option(
+        None, FILE, "draw the convergence and the runs (.png, .svg or .pdf)"
+    )
     check_gradients: bool = _option(
         False, SWITCH, "compare each black box's gradient with differences before solving"
     )
@@ -141,11 +152,16 @@ class Options:
 
     notes: tuple[str, ...] = ()  # for the log, on options that may not do what the user expects
     given: frozenset[str] = frozenset()  # the keywords to which the user gave a value
+    folder: str = field(default_factory=_working_folder)  # where the solve began
 
     @property
     def has_workers(self) -> bool:
         """Whether calls can run side by side."""
         return (self.workers or 1) > 1 or self.scheduler is not None
+
+    def anchored(self, path: Path) -> Path:
+        """The file that a path named when the solve began. A box may have left that folder."""
+        return path if _working_folder() == self.folder else Path(self.folder, path)
 
     @staticmethod
     def parse(settings: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> Options:

@@ -11,6 +11,7 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Failures
 from sbfgs_cli.core.status import Status
+from sbfgs_cli.core.table import Run, RunTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +122,7 @@ class Result:
     rounds: int = 0
     busy: float | None = None  # the share of the workers' time that was spent in calls
     evidence: Evidence | None = None  # for the codes below 200
+    runs: RunTable | None = None  # if the front end or the plot needs them
 
     @property
     def message(self) -> str:
@@ -155,6 +157,9 @@ class Listener:
 
     def called(self, done: int, count: int) -> None:
         """So many of the calls that went out have been answered. It ends with `done == count`."""
+
+    def ran(self, run: Run) -> None:
+        """A row for the table of runs, if one is kept."""
 
     def failed(self, failures: Failures) -> None:
         """One more call has failed."""

@@ -85,7 +85,7 @@ def solve_model(invocation: Invocation) -> None:
             message = solver_message(result)
             text = format_sol(header, result, message, objective, invocation.for_ampl)
             try:
-                write_atomically(sol, text.encode())
+                write_atomically(options.anchored(sol), text.encode())
             except Refusal as refusal:
                 # The answer may have taken days, so it is printed instead.
                 wanted = Wanted.VARIABLES | Wanted.DUALS

@@ -149,6 +149,10 @@ class Progress:
         except StopIteration:
             raise Stop(Status.INTERRUPTED, "the callback raised StopIteration") from None
 
+    def note(self, sentence: str) -> None:
+        for listener in self._listeners:
+            listener.noted(sentence)
+
     def check_limits(self) -> None:
         """To be called before each iteration."""
         if len(self.history) > self.max_iter:

@@ -38,6 +38,8 @@ class Runs:
         self.extent = Extent(np.zeros(problem.n_variables), 0.0)
         self.trials = Trials(problem)
         self._samples: dict[KrigedCall, list[BoxSample]] = defaultdict(list)
+        # The user's own, for the first models alone. No verdict may rest on them.
+        self.earlier: dict[KrigedCall, list[BoxSample]] = {}
         self._start: Iterate | None = None
         self._centre: Iterate | None = None
         # The terms of each row at the start, and their largest at any centre.

@@ -46,7 +46,13 @@ def evaluate_start(progress: Progress) -> Iterate | Outcome:
 
 def _evaluate(progress: Progress, x: Floats) -> Iterate:
     """With a first run along each input of the boxes that are modelled from their values."""
-    start = progress.evaluate(x, progress.problem.hints.duals)
+    if progress.problem.has_earlier_runs and progress.max_iter and not progress.history:
+        from sbfgs_cli.methods.warm_start import warm_start
+
+        if not (start := warm_start(progress, x)).point.lacks_slopes:
+            return start
+    else:
+        start = progress.evaluate(x, progress.problem.hints.duals)
     point, stars = surround(start.point)
     if progress.problem.wide_inputs and (spread := _both_sides(assess(point, start.duals), stars)):
         point, stars = surround(start.point, spread)

@@ -14,11 +14,18 @@ from sbfgs_cli.output.plot import check_plottable, draw
 def check_outputs(options: Options, sol: Path | None = None, inputs: Sequence[Path] = ()) -> None:
     """Refuse a file that cannot be written, or that would replace another of the solve's."""
     read = (*inputs, options.suffix_file, options.option_file_name)
-    written = (sol, options.report, options.plot, options.journal, options.output_file)
-    if options.journal and is_stream(options.journal):
+    written = (
+        sol,
+        options.report,
+        options.plot,
+        options.journal,
+        options.output_file,
+        options.runs,
+    )
+    if options.journal and is_stream(options.anchored(options.journal)):
         raise Refusal(f"{options.journal}: a journal must be a plain file of its own")
-    taken = {os.path.realpath(path) for path in read if path}
-    for path in filter(None, written):
+    taken = {os.path.realpath(path) for path in map(options.anchored, filter(None, read))}
+    for path in map(options.anchored, filter(None, written)):
         check_writable(path)
         if (target := os.path.realpath(path)) in taken and not is_stream(path):
             raise Refusal(f"{path}: cannot write: this solve already uses the file")
@@ -32,7 +39,7 @@ def write_outputs(options: Options, result: Result, title: str) -> list[str]:
     failures = []
     for path, content in _outputs(options, result, title):
         try:
-            write_atomically(path, content)
+            write_atomically(options.anchored(path), content)
         except Refusal as refusal:
             failures.append(str(refusal))
     return failures

@@ -1,6 +1,6 @@
 """The iteration log, in Ipopt's columns, between a heading and a summary."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from sbfgs_cli import __version__
 from sbfgs_cli.core.arrays import Floats
@@ -15,8 +15,9 @@ _CAUSES = 5  # of failures that are shown as they come, since a cause may quote 
 
 
 class Log(Listener):
-    def __init__(self, write: Callable[[str], None] = say) -> None:
-        self._write = write
+    def __init__(self, write: Callable[[str], None] = say, names: Sequence[str] = ()) -> None:
+        """With the variables' `names`, the summary shows their values."""
+        self._write, self._names = write, names
         self._causes: set[str] = set()
         self._shows_rounds = False
 
@@ -35,7 +36,8 @@ class Log(Listener):
         self._write(note)
 
     def failed(self, failures: Failures) -> None:
-        if failures.cause not in self._causes and len(self._causes) < _CAUSES:
+        is_new = failures.cause not in self._causes and len(self._causes) < _CAUSES
+        if is_new or failures.folder:
             self._causes.add(failures.cause)
             self._write(failures.last)
 
@@ -53,6 +55,9 @@ class Log(Listener):
 
     def ended(self, result: Result) -> None:
         self._write("")
+        values = [f"{name} = {x:.7g}" for name, x in zip(self._names, result.x, strict=False)]
+        if values:
+            self._write(f"{'Variables':<21}{', '.join(values)}")
         for label, text in _summary(result):
             self._write(f"{label:<21}{text}")
 

@@ -1,4 +1,4 @@
-"""The convergence picture: objective and optimality against evaluations."""
+"""The picture of a solve: objective and optimality against evaluations, and then the runs."""
 
 import io
 import threading
@@ -33,11 +33,23 @@ def _draw(result: Result, title: str, tol: float, kind: str) -> bytes:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
+    from sbfgs_cli.output.run_panels import RunPanels
+
     history = result.history
     counts = [line.unknown_evaluations or line.evaluations for line in history]
     objectives = [line.objective for line in history]
-    figure = Figure(figsize=(7, 5.5), layout="constrained")
-    above, below = figure.subplots(2, sharex=True)
+    runs = RunPanels(result.runs) if result.runs and result.runs.runs else None
+    widths = [7.0, *([runs.width] if runs else [])]
+    figure = Figure(
+        figsize=(sum(widths), max(5.5, runs.height if runs else 0)), layout="constrained"
+    )
+    parts = figure.add_gridspec(1, len(widths), width_ratios=widths)
+    column = parts[0].subgridspec(2, 1)
+    above = figure.add_subplot(column[0])
+    below = figure.add_subplot(column[1], sharex=above)
+    above.tick_params(labelbottom=False)
+    if runs:
+        runs.draw(figure, parts[1])
     # A file's name is text, even with $ in it.
     figure.suptitle(f"{title}: {result.status.headline}", parse_math=False)
     above.plot(counts, objectives, ".-")

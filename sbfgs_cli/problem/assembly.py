@@ -54,8 +54,6 @@ def assemble(
 
     in_use = analysis.row_signs[terms.row[terms.numbered]] != 0
     n_unknown = int((marked & in_use).sum())
-    # Taken now, since the model's trees are freed before the solve.
-    digest = _digest(model, attachments) if options.journal else ""
     statement = Statement(
         rows=choice.make(parts.known),
         n_inputs=parts.known.n_inputs,
@@ -63,7 +61,6 @@ def assemble(
         bounds=Bounds(model.lower, model.upper, model.constraint_lower, model.constraint_upper),
         names=model.names,
         evaluator=choice.name,
-        identity=lambda _: digest,
         known_terms=int(in_use.sum()) - n_unknown,
         unknown_terms=n_unknown,
         hints=_hints(analysis, options),
@@ -140,17 +137,4 @@ def _hints(analysis: Analysis, options: Options) -> Hints:
         row_scales=None if np.isnan(rows).all() else rows,
         duals=multipliers(Entity.CONSTRAINT, DUAL),
         bound_duals=multipliers(Entity.VARIABLE, LOWER_DUAL, UPPER_DUAL),
-    )
-
-
-def _digest(model: Model, attachments: Sequence[Attachment]) -> str:
-    """The start, the names and the marks are left out: a call is as good under any of them."""
-    from sbfgs_cli.simulation.fingerprint import fingerprint
-
-    forest, linear = model.expressions.forest, model.expressions.linear
-    return fingerprint(
-        (forest.op, forest.arity, forest.datum, list(model.strings), model.maximise),
-        (linear.pattern.indptr, linear.pattern.indices, linear.data),
-        (model.lower, model.upper, model.constraint_lower, model.constraint_upper),
-        [(attachment.variables, attachment.rows) for attachment in attachments],
     )

@@ -24,12 +24,12 @@ from sbfgs_cli.problem.first_scales import scales_before_derivatives
 from sbfgs_cli.problem.problem import Bounds, Hints, Point, Problem
 from sbfgs_cli.problem.stage import Stage
 from sbfgs_cli.problem.unknown_slopes import Differenced
-from sbfgs_cli.simulation.box import Box, Digest
+from sbfgs_cli.simulation.box import Box
 from sbfgs_cli.simulation.gateway import Gateway
 from sbfgs_cli.simulation.reduced import ReducedBox
 
 if TYPE_CHECKING:
-    from sbfgs_cli.simulation.journal.identity import Identity
+    from sbfgs_cli.simulation.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,16 +45,16 @@ class Ending:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A problem, and what the log and the journal need to know of it."""
+    """A problem, and what the log needs to know of it."""
 
     problem: Problem
     gateway: Gateway
     split: Split
     evaluator: str
     notes: Sequence[str]
-    identity: Callable[[Digest], str]  # a digest of the model, for a journal
     stages: Callable[[], Sequence[Stage]]  # built anew, for the boxes as the gateway now has them
-    surveyed: Identity | None = None  # the functions, as they were before their first calls
+    survey: Survey | None = None  # which has made the boxes' first calls
+    keeps_runs: bool = False  # for the result
     differenced: Sequence[Differenced] = ()
     # A front end's last look at the point, if there is one, while boxes can still be called.
     conclude: Callable[[Ending], None] = lambda _: None
@@ -70,7 +70,6 @@ class Statement:
     bounds: Bounds
     names: Names
     evaluator: str
-    identity: Callable[[Digest], str]
     known_terms: int
     unknown_terms: int = 0
     hints: Hints = Hints()
@@ -114,7 +113,8 @@ class Builder:
 
     def build(self) -> Job:
         statement, touched = self._statement, distinct(np.concatenate(self._touched))
-        gateway = Gateway(self._boxes, self._budget)
+        table = self._options.runs and self._options.anchored(self._options.runs)
+        gateway = Gateway(self._boxes, self._budget, table)
 
         def stages() -> list[Stage]:
             return [*self._call_stages(gateway), *self._stages]
@@ -131,6 +131,7 @@ class Builder:
             has_kinks=statement.has_kinks,
             names=statement.names,
             fence=statement.fence if self._boxes else None,
+            has_earlier_runs=bool(gateway.earlier),
         )
         split = Split(
             variables=problem.n_variables,
@@ -147,7 +148,6 @@ class Builder:
             split,
             statement.evaluator,
             statement.notes,
-            statement.identity,
             stages,
         )
 

@@ -23,6 +23,8 @@ NARROW = 30  # the most inputs for which kriging learns a kernel
 # With one output, a least-change quadratic takes as many calls at 16 inputs, and fewer at 20.
 _NARROW_SCALAR = 16  # the same without gradients, unless the outputs outnumber the inputs
 
+Source = Callable[[Gateway, Sequence[Call]], list[Answer]]
+
 
 @dataclass(frozen=True, eq=False)
 class CallElements:
@@ -84,10 +86,9 @@ class CallElements:
             lacks_slopes=len(gradients) < len(answers),
         )
 
-    def values(self, inputs: Floats, active: Bools, may_call: bool) -> Sample:
-        """No differences are taken. Unless it `may_call`, every call must have been made."""
-        gateway = self.gateway
-        answers = self._answers(inputs, active, gateway.answer if may_call else gateway.recall)
+    def values(self, inputs: Floats, active: Bools, source: Source) -> Sample:
+        """No differences are taken."""
+        answers = self._answers(inputs, active, partial(source, self.gateway))
         values = self._joined({index: answer.values for index, answer in answers.items()}, power=0)
         return Sample(values, np.zeros(self.sizes.sum()), lacks_slopes=True)
 

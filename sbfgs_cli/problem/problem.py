@@ -54,6 +54,7 @@ class Problem:
     has_kinks: bool = False  # in the known part
     names: Names = field(default_factory=Names)
     fence: Fence | None = None  # for the runs of boxes
+    has_earlier_runs: bool = False
 
     @property
     def n_variables(self) -> int:

@@ -10,6 +10,7 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.problem import Problem
+from sbfgs_cli.simulation.gateway import Gateway
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ def run_ahead(problem: Problem, points: Sequence[Floats]) -> Ahead:
         for key in calls:
             try:
                 inputs = alive[key]
-                found = elements.values(inputs, stage.active_at(inputs), may_call=False)
+                found = elements.values(inputs, stage.active_at(inputs), Gateway.recall)
                 inputs[stage.results] = found.values
             except EvaluationError:
                 ahead.failed.add(key)

@@ -12,9 +12,10 @@ from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.differences.differencer import Differences
 from sbfgs_cli.linalg.sparse import Sparse
-from sbfgs_cli.problem.call_elements import CallElements
+from sbfgs_cli.problem.call_elements import CallElements, Source
 from sbfgs_cli.problem.problem import Point, Problem
 from sbfgs_cli.problem.stage import Elements, KrigedCall, Sample
+from sbfgs_cli.simulation.gateway import Gateway
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,18 +63,22 @@ def take_side_runs(problem: Problem) -> Iterator[Point]:
 
 
 def values_at(problem: Problem, x: Floats, may_call: bool = True) -> Point:
-    """The point without the boxes' slopes."""
-    sources: list[Elements] = [
-        _Values(own, may_call) if isinstance(own := stage.elements, CallElements) else own
+    """The point without the boxes' slopes. Unless it `may_call`, every call must have been made."""
+    return values_from(problem, x, Gateway.answer if may_call else Gateway.recall)
+
+
+def values_from(problem: Problem, x: Floats, source: Source) -> Point:
+    stand_ins: list[Elements] = [
+        _Values(own, source) if isinstance(own := stage.elements, CallElements) else own
         for stage in problem.stages
     ]
-    return problem.at(x, sources)
+    return problem.at(x, stand_ins)
 
 
 @dataclass(frozen=True)
 class _Values:
     elements: CallElements
-    may_call: bool
+    source: Source
 
     def sample(self, inputs: Floats, coordinates: Floats, active: Bools) -> Sample:
-        return self.elements.values(inputs, active, self.may_call)
+        return self.elements.values(inputs, active, self.source)

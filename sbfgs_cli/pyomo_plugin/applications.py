@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from numbers import Integral, Real
 from typing import Any
@@ -16,24 +16,25 @@ from pyomo.core.expr.visitor import identify_variables
 
 from sbfgs_cli.core.arrays import offsets
 from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.naming import in_order, listed, places_of, suggestion
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.problem import Point
 from sbfgs_cli.pyomo_plugin.chains import evaluate_links_once, is_link
 from sbfgs_cli.pyomo_plugin.remembered_runs import RememberedRuns
+from sbfgs_cli.simulation.adapters.declaration import Declaration
 from sbfgs_cli.simulation.adapters.simulations import (
     Output,
-    Simulation,
     SimulationBox,
     SimulationFunction,
-    listed,
 )
+from sbfgs_cli.simulation.adapters.use_args import UseArgs
 from sbfgs_cli.simulation.adapters.vectors import Outputs
 from sbfgs_cli.simulation.box import Order
 
 _ROUNDING = 16 * float(np.finfo(float).eps)
 
 # All applications of a simulation share what it has given, for as long as it lives.
-_runs: WeakKeyDictionary[Simulation, RememberedRuns] = WeakKeyDictionary()
+_runs: WeakKeyDictionary[Declaration, RememberedRuns] = WeakKeyDictionary()
 
 
 class OutputCallback(PythonCallbackFunction):  # type: ignore[misc]
@@ -64,6 +65,20 @@ class _Evaluation:
         return float(outputs.values[index]), gradient, None
 
 
+def apply(
+    simulation: Declaration, arguments: Sequence[Any], named: Mapping[str, Any], args: Any
+) -> Application:
+    """Inputs by name follow those by position."""
+    arguments = list(_flattened(arguments))
+    if named and not simulation.inputs:
+        raise Refusal(f"simulation {simulation.name} takes no names; declare its `inputs`")
+    if named:
+        rest = simulation.inputs[len(arguments) :]
+        arguments += in_order(named, rest, f"the inputs of {simulation.name}")
+    function = SimulationFunction(simulation, simulation.name, use=UseArgs.of(args))
+    return Application(function, arguments)
+
+
 class Application:
     """A simulation's outputs for some arguments, by name or by position."""
 
@@ -73,6 +88,7 @@ class Application:
         self._arguments = [_checked(function.name, one) for one in _flattened(arguments)]
         if not self._arguments:
             raise Refusal(f"simulation {function.name} is applied to no arguments")
+        function.check_inputs(len(self._arguments))
         if function.use and any(map(_varies, function.args)):
             raise Refusal(
                 f"the args of simulation {function.name} are data, but one is a Pyomo variable "
@@ -82,6 +98,8 @@ class Application:
             evaluate_links_once()
 
     def __getitem__(self, key: str | int | slice) -> Any:
+        if isinstance(key, str):  # perhaps a column's name
+            key = places_of(self._function.simulation.lengths).get(key, key)
         if isinstance(key, slice):
             return [self[index] for index in range(len(self))[key]]
         callback = OutputCallback(Output(self._function, self._position(key)), self._runs)
@@ -110,8 +128,10 @@ class Application:
             return int(key) % len(self)
         if key in self._labels:
             return self._labels.index(key)
+        hint = suggestion(key, self._labels)
         raise (IndexError if is_position else KeyError)(
             f"simulation {self._function.name} has no output {key!r}, only {listed(self._labels)}"
+            + f"; {hint}" * (hint.endswith("?") and not is_position)
         )
 
 

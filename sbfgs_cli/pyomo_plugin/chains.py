@@ -41,7 +41,6 @@ def _is_operation(node: Any) -> bool:
 @dataclass(frozen=True, eq=False)
 class _Link:
     name: Any  # a named expression that stands for it
-    calls: int  # that it would take to write it out
 
 
 class Links:
@@ -56,11 +55,6 @@ class Links:
             visitor.beforeChild, visitor.exitNode = self._before, self._exit
             visitor.evaluate = _Evaluator(True).dfs_postorder_stack
 
-    @property
-    def calls(self) -> int:
-        """How many it would take to write each link out."""
-        return sum(link.calls for link in self._by_words.values())
-
     def _before(self, node: Any, child: Any, index: int) -> Any:
         link = self._find(child)
         return self._before_child(node, link.name if link else child, index)
@@ -74,37 +68,35 @@ class Links:
         if not (link := self._find(argument)):
             if not is_link(argument):
                 return written
-            words, calls = self._read(argument)
+            words = self._read(argument)
             if not (link := self._by_words.get(words)):
                 name = ScalarExpression(name=f"link_{len(self._by_words) + 1}")
                 name.construct()
                 name.set_value(argument)
                 self._exit_node(name, [written])
-                link = self._by_words[words] = _Link(name, calls)
+                link = self._by_words[words] = _Link(name)
             self._by_id[id(argument)] = argument, link
         return self._before_child(None, link.name, 0)[1]
 
     def _find(self, node: Any) -> _Link | None:
         return found[1] if (found := self._by_id.get(id(node))) else None
 
-    def _read(self, argument: Any) -> tuple[tuple[object, ...], int]:
-        """Words that are equal for links that are written alike, and the number of its calls."""
+    def _read(self, argument: Any) -> tuple[object, ...]:
+        """Words that are equal for links that are written alike."""
         words: list[object] = []
-        pending, calls = [argument], 0
+        pending = [argument]
         while pending:
             if link := self._find(node := pending.pop()):
                 words.append(link)
-                calls += link.calls
             elif _is_operation(node):
                 # A callback's last argument is only Pyomo's number for it.
                 operands = node.args[:-1] if is_callback(node) else node.args
                 function, strictness = getattr(node, "_fcn", None), getattr(node, "strict", None)
                 words.append((type(node), id(function), strictness, len(operands)))
                 pending += operands
-                calls += is_callback(node)
             else:
                 words.append(repr(node) if type(node) in (int, float, str) else id(node))
-        return tuple(words), calls
+        return tuple(words)
 
 
 def evaluate_links_once() -> None:

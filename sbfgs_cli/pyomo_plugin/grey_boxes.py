@@ -22,7 +22,8 @@ from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment
 from sbfgs_cli.simulation.adapters.vectors import Matrix, Outputs, Start
-from sbfgs_cli.simulation.box import Digest, Identifiable, Order, notice_failure, real_array
+from sbfgs_cli.simulation.box import Description, Order, notice_failure, real_array
+from sbfgs_cli.simulation.identity import Identity
 from sbfgs_cli.simulation.survey import Request, Survey
 
 _MODULE = "pyomo.contrib.pynumero.interfaces.external_grey_box"
@@ -86,8 +87,17 @@ class GreyFunction:
                 list(self._hessians()) if order >= Order.HESSIAN else (),
             )
 
-    def identity(self, digest: Digest) -> str:
-        return digest(self.external, self.inputs, self.free)
+    @property
+    def description(self) -> Description:
+        external = self.external
+        inputs = np.array(external.input_names(), object)[self.free].tolist()
+        outputs = [*external.equality_constraint_names(), *external.output_names()]
+        outputs += ["objective"] * ("objective" in self.sizes)
+        is_clear = len({*inputs, *outputs}) == len(inputs) + sum(self.sizes.values())
+        return Description(inputs, outputs) if is_clear else Description()
+
+    def identity(self) -> Identity:
+        return Identity.stated_on(self.external).with_data(self.inputs, self.free)
 
     def _method(self, name: str) -> Any:
         return getattr(self.external, f"evaluate_{name}")
@@ -183,7 +193,6 @@ class GreyBoxes:
         model: Model,
         is_known: Sequence[bool | None],
         survey: Survey,
-        others: Sequence[Identifiable],
     ) -> list[Attachment]:
         """`model` is the extended one. A box that nothing marks is known if it has Hessians."""
         requests, placements = [], []
@@ -202,7 +211,7 @@ class GreyBoxes:
                 order = function.order if is_exact else min(function.order, Order.GRADIENT)
                 requests.append(Request(function, order, start, count))
                 placements.append((variables, rows, is_exact))
-        boxes = survey.boxes(requests, others)
+        boxes = survey.boxes(requests)
         return [Attachment(box, *place) for box, place in zip(boxes, placements, strict=True)]
 
     def _with_objective(self, model: Model) -> Model:

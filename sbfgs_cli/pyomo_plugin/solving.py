@@ -12,7 +12,7 @@ from sbfgs_cli.algebra.analysis import Analysis, analyse
 from sbfgs_cli.algebra.model import MARK_SUFFIX
 from sbfgs_cli.algebra.suffix_file import Rule, read_suffix_file
 from sbfgs_cli.core.budget import Budget
-from sbfgs_cli.core.errors import OtherModel, Refusal
+from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.terminal import say
 from sbfgs_cli.frontends.in_process import solve_in_process
@@ -24,13 +24,11 @@ from sbfgs_cli.pyomo_plugin.grey_boxes import GreyBoxes, find_grey_boxes
 from sbfgs_cli.pyomo_plugin.releases import using_insides
 from sbfgs_cli.pyomo_plugin.remembered_runs import running_afresh
 from sbfgs_cli.pyomo_plugin.solution import Solution
-from sbfgs_cli.pyomo_plugin.translation import SuffixMarks, Translation, translate
+from sbfgs_cli.pyomo_plugin.translation import SuffixMarks, translate
 from sbfgs_cli.simulation.adapters.callbacks import Callback, Held
 from sbfgs_cli.simulation.adapters.functions import ScalarFunction
 from sbfgs_cli.simulation.adapters.simulations import Output
 from sbfgs_cli.simulation.survey import Survey
-
-_MOST_WRITTEN_OUT = 5_000_000  # calls, as in 19 steps with two states
 
 
 def solve_block(
@@ -43,31 +41,9 @@ def solve_block(
     """The log goes to the streams. Nothing is loaded into the model."""
     options = Options.parse([("max_time", time_limit), *settings.items()])
     budget = Budget(options.max_evals, options.max_time)
-
-    def translated(shares_links: bool) -> Translation:
-        with budget.timing("reading"), running_afresh():
-            marks, blocks = SuffixMarks(block), find_grey_boxes(block)
-            return translate(block, marks, blocks, writer_config, shares_links)
-
-    translation = translated(shares_links=True)
-    try:
-        return _solve(block, translation, options, budget, streams)
-    except OtherModel:
-        # A journal of an earlier release knows a chain of calls with each link written out.
-        if not 0 < translation.linked_calls <= _MOST_WRITTEN_OUT:
-            raise
-    return _solve(block, translated(shares_links=False), options, budget, streams)
-
-
-def _solve(
-    block: Any,
-    translation: Translation,
-    options: Options,
-    budget: Budget,
-    streams: Sequence[TextIO],
-) -> Solution:
     with budget.timing("reading"), running_afresh():
         marks, blocks = SuffixMarks(block), find_grey_boxes(block)
+        translation = translate(block, marks, blocks, writer_config)
         grey_boxes = GreyBoxes(blocks, translation.variables)
         functions = translation.functions
         rules = read_suffix_file(options.suffix_file) if options.suffix_file else []
@@ -87,16 +63,10 @@ def _solve(
             write(line)
     with budget.timing("preparing"):
         survey = Survey(options, budget)
-        callbacks = [
-            _function(f) for f in functions if isinstance(f.component, PythonCallbackFunction)
-        ]
-        attached = grey_boxes.attach(
-            analysis.model, _marked_known(analysis)[len(functions) :], survey, callbacks
-        )
+        is_known = _marked_known(analysis)[len(functions) :]
+        attached = grey_boxes.attach(analysis.model, is_known, survey)
         job = assemble(analysis, options, lambda i: _function(functions[i]), budget, attached)
-        job = replace(
-            job, surveyed=survey.identity, conclude=lambda ending: remember_runs(ending.point)
-        )
+        job = replace(job, survey=survey, conclude=lambda ending: remember_runs(ending.point))
     result = solve_in_process(job, options, [Log(write)] if options.outlev else [], block.name)
     grey_rows = [(box, name) for box, name, _ in grey_boxes.rows]
     variables, constraints = translation.variables, translation.constraints

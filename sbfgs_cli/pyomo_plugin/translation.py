@@ -40,7 +40,6 @@ class Translation:
     variables: Sequence[Any]
     constraints: Sequence[Any]
     functions: Sequence[CallForm]
-    linked_calls: int  # that it would take to write out the links of its chains
 
 
 class SuffixMarks:
@@ -62,7 +61,6 @@ def translate(
     marks: SuffixMarks,
     grey_boxes: Sequence[Any],
     writer_config: Any = NLWriter.CONFIG,
-    shares_links: bool = True,
 ) -> Translation:
     source = f"model {block.name}"
     if sos := next(block.component_data_objects(SOSConstraint, active=True), None):
@@ -81,7 +79,7 @@ def translate(
     )
     with _writable(block, grey_boxes):
         try:
-            written = _write(block, config, shares_links)
+            written = _write(block, config)
         except RecursionError:
             raise Refusal(
                 f"{source}: an expression is nested too deep for Pyomo to write"
@@ -107,7 +105,7 @@ def translate(
     marked = {entity: marks.on(components) for entity, components in parts.items()}
     suffixes = list(_exported_suffixes(block, parts, source))
     model = replace(model, names=names, marked=marked, suffixes=suffixes)
-    return Translation(model, info.variables, info.constraints, functions, written.linked_calls)
+    return Translation(model, info.variables, info.constraints, functions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,17 +114,16 @@ class _Written:
     writer: Any
     info: Any
     forms: Sequence[CallForm]
-    linked_calls: int  # that it would take to write its links out
 
 
-def _write(block: Any, config: Any, shares_links: bool) -> _Written:
+def _write(block: Any, config: Any) -> _Written:
     text = io.StringIO()
     # The public writer does not tell which components became definitions and functions.
     with _NLWriter_impl(text, None, None, config) as writer:
         calls = CallForms(writer.visitor)
-        links = Links(writer.visitor) if shares_links else None
+        Links(writer.visitor)
         info = writer.write(block)
-    return _Written(text.getvalue(), writer, info, calls.forms, links.calls if links else 0)
+    return _Written(text.getvalue(), writer, info, calls.forms)
 
 
 def _fault_of(variable: Any) -> str:

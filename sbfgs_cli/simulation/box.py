@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.linalg.sparse import Pattern
+from sbfgs_cli.simulation.identity import Identity
 
 # Arithmetic trouble that is raised as a ValueError or a RuntimeError, by how its message begins.
 _ARITHMETIC_TROUBLE = (
@@ -49,6 +52,8 @@ class Answer:
     products: int = 0  # with vectors, where the gradients were read from an operator
     # Which of the gradients, and then of the Hessians, the box left out. Those are 0 here.
     omitted: Bools | None = None
+    seconds: float = math.nan
+    remarks: tuple[str, ...] = ()  # for the log
 
     @staticmethod
     def of_marked(values: Floats, gradients: Floats, hessians: Floats) -> Answer:
@@ -81,18 +86,45 @@ class Failure:
 
     cause: str
     is_lasting: bool = True  # False if the same call may well succeed another time
+    folder: str = ""  # in which a program has left its files
+    seconds: float = field(default=math.nan, compare=False)
+
+    def __str__(self) -> str:
+        return f"{self.cause}; its folder is {self.folder}" if self.folder else self.cause
+
+
+class FailedRun(ArithmeticError):
+    """For a box that has more to tell than the cause."""
+
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure)
+        self.failure = failure
+
+
+class Misfit(TypeError):
+    """A function has returned something else than the numbers that are expected of it."""
 
 
 Outcome = Answer | Failure
 
 
 Callee = Callable[[Floats, Order], Answer]
-Digest = Callable[..., str]  # of any Python objects
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """What a box tells of its runs, for messages and tables. Names may be left out."""
+
+    inputs: Sequence[str] = ()
+    outputs: Sequence[str] = ()
+    takes_x: bool = False  # its inputs are just the variables of `minimize`
+    use: str = ""  # the data that tell it from other uses of the same function
+    earlier: Sequence[Any] = ()  # sources of runs that the user already has
+    rounded: Callable[[Floats], Floats] | None = None  # to the arguments that it really runs
 
 
 class Identifiable(Protocol):
-    def identity(self, digest: Digest) -> str:
-        """Stands for its code and data, so that a journal recognises it."""
+    def identity(self) -> Identity: ...
 
 
 class Box(Identifiable, Protocol):
@@ -108,6 +140,9 @@ class Box(Identifiable, Protocol):
     @property
     def order(self) -> Order:
         """The highest derivative that it can give."""
+
+    @property
+    def description(self) -> Description: ...
 
     def __call__(self, arguments: Floats, order: Order) -> Answer:
         """Raises an `ArithmeticError` where it cannot be evaluated."""
@@ -128,6 +163,13 @@ class Call:
 
 def attempt(boxes: Sequence[Callee], call: Call) -> Outcome:
     """Arithmetic trouble becomes a `Failure`. Any other exception is the user's to see."""
+    began = time.perf_counter()
+    outcome = _attempt(boxes, call)
+    is_kept = not math.isnan(outcome.seconds)  # from a probe
+    return outcome if is_kept else replace(outcome, seconds=time.perf_counter() - began)
+
+
+def _attempt(boxes: Sequence[Callee], call: Call) -> Outcome:
     try:
         answer = boxes[call.box](np.frombuffer(call.arguments).copy(), call.order)
     except Exception as error:
@@ -146,6 +188,8 @@ def any_failed(outcomes: dict[Call, Outcome]) -> bool:
 
 def failure_of(error: Exception) -> Failure | None:
     """None unless the exception is arithmetic trouble, which a shorter step may avoid."""
+    if isinstance(error, FailedRun):
+        return error.failure
     is_general = isinstance(error, ValueError | RuntimeError)
     is_worded_so = is_general and str(error).startswith(_ARITHMETIC_TROUBLE)
     if is_worded_so or isinstance(error, ArithmeticError | np.linalg.LinAlgError):
@@ -154,11 +198,12 @@ def failure_of(error: Exception) -> Failure | None:
 
 
 def show_call(box: Box, arguments: Floats) -> str:
-    return show_arguments(box.name, box.written(arguments))
+    return show_arguments(box.name, box.written(arguments), box.description.inputs)
 
 
-def show_arguments(name: str, written: Sequence[float | str]) -> str:
+def show_arguments(name: str, written: Sequence[float | str], names: Sequence[str] = ()) -> str:
     shown = [repr(a) if isinstance(a, str) else f"{a:g}" for a in written[:8]]
+    shown = [f"{own}={value}" for own, value in zip(names, shown, strict=False)] or shown
     return f"{name}({', '.join(shown)}{', ...' if len(written) > 8 else ''})"
 
 
@@ -171,7 +216,7 @@ def real_array(result: object, size: int, what: str) -> Floats:
         raise ArithmeticError(f"{what} is masked")
     if array.size != size or array.dtype.kind not in "fiub":
         notice_failure(result, what)
-        raise TypeError(f"{what} should be {size} real number(s), but is {result!r:.80}")
+        raise Misfit(f"{what} should be {size} real number(s), but is {result!r:.80}")
     return array.astype(np.float64).ravel()
 
 

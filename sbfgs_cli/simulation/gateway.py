@@ -6,12 +6,13 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
-from sbfgs_cli.core.budget import Budget, Failures
+from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.simulation.box import (
     Answer,
@@ -21,10 +22,11 @@ from sbfgs_cli.simulation.box import (
     Order,
     Outcome,
     any_failed,
-    show_call,
 )
 from sbfgs_cli.simulation.dispatcher import Dispatcher, SerialRunner
 from sbfgs_cli.simulation.reduced import ReducedBox, Revised
+from sbfgs_cli.simulation.reporter import Reporter
+from sbfgs_cli.simulation.tables.earlier import read_earlier
 
 if TYPE_CHECKING:
     from sbfgs_cli.simulation.journal.spare import SpareCalls
@@ -34,15 +36,24 @@ _BYTES_PER_ENTRY = 700  # of Python's objects, beside the numbers
 
 
 class Gateway:
-    def __init__(self, boxes: Sequence[Box], budget: Budget) -> None:
+    def __init__(self, boxes: Sequence[Box], budget: Budget, table: Path | None = None) -> None:
+        """`table` is the file to which the solve will write its runs."""
         self.whole_boxes, self.budget = tuple(boxes), budget  # as they are run and recorded
         self.boxes = list(boxes)  # as the solve sees them, which may be reduced
         self.omitting: set[int] = set()  # the boxes that have ever left out a derivative
         self._dispatcher = Dispatcher(SerialRunner(self.whole_boxes, budget), budget)
         self._spare: SpareCalls | None = None
+        self.reporter = Reporter(self.whole_boxes, budget)
+        self.earlier = {
+            index: read_earlier(box, self.reporter.headings[index], table)
+            for index, box in enumerate(boxes)
+            if box.description.earlier
+        }
         self._cache: dict[Call, Outcome] = {}
         self._cached_bytes = 0
         self._ahead: set[Call] = set()  # the latest round's calls, which the cache must keep
+        self._roundings = {i: own for i, b in enumerate(boxes) if (own := b.description.rounded)}
+        self._latest: dict[int, bytes] = {}  # the arguments of each box's latest call
 
     @contextmanager
     def through(self, dispatcher: Dispatcher, spare: SpareCalls | None) -> Iterator[None]:
@@ -56,19 +67,23 @@ class Gateway:
 
     def answer(self, calls: Sequence[Call], points: Sequence[Hashable] = ()) -> list[Answer]:
         """The calls belong to the current point, unless `points` names another for each."""
+        calls = self._as_run(calls)
         outcomes = self._obtain(calls, points, stops_at_failure=True)
         for call in calls:
             if isinstance(failure := outcomes.get(call), Failure):
-                raise self._error(call, failure)
+                raise self.reporter.error(call, failure)
         return [answer for call in calls if isinstance(answer := outcomes[call], Answer)]
 
     def outcomes(
         self, calls: Sequence[Call], points: Sequence[Hashable]
     ) -> list[Answer | EvaluationError]:
         """Like `answer`, but every call is made, whichever others fail."""
+        calls = self._as_run(calls)
         outcomes = self._obtain(calls, points, stops_at_failure=False)
         return [
-            self._error(call, found) if isinstance(found := outcomes[call], Failure) else found
+            self.reporter.error(call, found)
+            if isinstance(found := outcomes[call], Failure)
+            else found
             for call in calls
         ]
 
@@ -77,6 +92,7 @@ class Gateway:
 
         A point of several stages counts once, so those that are charged are added to `paid`.
         """
+        calls = {point: self._as_run(own) for point, own in calls.items()}
         fresh = {point for point, own in calls.items() if not self._cache.keys() >= set(own)}
         earlier_stages = self._ahead if paid else set()
         self._ahead = earlier_stages.union(*calls.values())
@@ -86,7 +102,8 @@ class Gateway:
 
     def recall(self, calls: Sequence[Call]) -> list[Answer]:
         """Like `answer`, for the values only. A call that has not been made counts as failed."""
-        answers = [found for call in calls if isinstance(found := self._cache.get(call), Answer)]
+        found = map(self._cache.get, self._as_run(calls))
+        answers = [own for own in found if isinstance(own, Answer)]
         if len(answers) < len(calls):
             raise EvaluationError("not every box has run here")
         return answers
@@ -98,6 +115,10 @@ class Gateway:
         the derivatives that its own call asked for, which may be none.
         """
         spare = self._spare.take(box) if self._spare else []
+        if box in self._latest:  # the model's constants among the arguments may have changed since
+            is_constant = np.ones(len(latest := np.frombuffer(self._latest[box])), bool)
+            is_constant[self.whole_boxes[box].pattern.indices] = False
+            spare = [(x, answer) for x, answer in spare if (x == latest)[is_constant].all()]
         if spare and isinstance(reduced := self.boxes[box], ReducedBox):
             return [(x, reduced.reduce(answer)) for x, answer in spare if reduced.holds(answer)]
         return spare
@@ -114,6 +135,15 @@ class Gateway:
         for call, outcome in list(self._cache.items()):
             if call.box == box and call.order > order and isinstance(outcome, Answer):
                 self._remember(replace(call, order=order), outcome)
+
+    def _as_run(self, calls: Sequence[Call]) -> Sequence[Call]:
+        """Arguments that a program's fixed fields round alike make one call."""
+        return [
+            replace(call, arguments=rounded(np.frombuffer(call.arguments)).tobytes())
+            if (rounded := self._roundings.get(call.box))
+            else call
+            for call in calls
+        ]
 
     def _obtain(
         self, calls: Sequence[Call], points: Sequence[Hashable], stops_at_failure: bool
@@ -134,13 +164,14 @@ class Gateway:
         outcomes = {call: self._cache[call] for call in calls if call in self._cache}
         if fresh_points:
             self._dispatcher.count_rounds(fresh_points)
+            listeners = self._dispatcher.listeners
             wanted = [call for call in dict.fromkeys(calls) if call not in outcomes]
             with self.budget.timing("unknown part"):
                 for call, outcome in self._dispatcher.obtain(wanted, stops_at_failure):
-                    outcomes[call] = outcome
+                    outcomes[call] = outcome = self.reporter.report(call, outcome, listeners)
                     self._remember(call, outcome)
-                    self._count(call, outcome)
         if self._spare:
+            self._latest.update((call.box, call.arguments) for call in calls)
             self._spare.note(calls, is_answered=not any_failed(outcomes))
         return outcomes
 
@@ -161,20 +192,6 @@ class Gateway:
         if outgrown:
             raise Revised
         return outcomes
-
-    def _count(self, call: Call, outcome: Outcome) -> None:
-        before = self.budget.failures
-        if isinstance(outcome, Answer):
-            self.budget.failures = replace(before, is_latest=False)
-            return
-        sentence = str(self._error(call, outcome))
-        self.budget.failures = Failures(before.count + 1, sentence, outcome.cause, is_latest=True)
-        for listener in self._dispatcher.listeners:
-            listener.failed(self.budget.failures)
-
-    def _error(self, call: Call, failure: Failure) -> EvaluationError:
-        shown = show_call(self.boxes[call.box], np.frombuffer(call.arguments))
-        return EvaluationError(f"{shown} failed: {failure.cause}")
 
     def _remember(self, call: Call, outcome: Outcome) -> None:
         self._cache[call] = outcome

@@ -14,6 +14,8 @@ STOP_SIGNALS = [
     number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")
 ]
 
+_listening: list[Budget] = []  # of the solves in the main thread
+
 
 @contextmanager
 def counting_signals(budget: Budget) -> Iterator[None]:
@@ -23,11 +25,19 @@ def counting_signals(budget: Budget) -> Iterator[None]:
     """
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
+            _listening.append(budget)
+            stack.callback(_listening.pop)
             for number in STOP_SIGNALS:
                 if callable(handler := signal.getsignal(number)):
                     stack.callback(signal.signal, number, handler)
                     signal.signal(number, partial(_count, budget, handler))
         yield
+
+
+def watch_for_stop() -> Callable[[], bool]:
+    """For a box that waits on a program, which signals do not reach, in whichever thread."""
+    budgets = tuple(_listening)
+    return lambda: any(budget.is_interrupted for budget in budgets)
 
 
 def _count(budget: Budget, handler: Callable[..., Any], *arguments: object) -> None:

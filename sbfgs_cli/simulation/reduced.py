@@ -13,7 +13,8 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats, offsets
 from sbfgs_cli.linalg.sparse import Pattern
-from sbfgs_cli.simulation.box import Answer, Box, Digest, Order
+from sbfgs_cli.simulation.box import Answer, Box, Description, Order
+from sbfgs_cli.simulation.identity import Identity
 
 # Each costs the search its models, so a pattern that keeps growing is given up after so many.
 # On five fits whose entries appear one by one, 2 took 117 points in all, and no limit took 91.
@@ -39,6 +40,10 @@ class ReducedBox:
     def name(self) -> str:
         return self.whole.name
 
+    @property
+    def description(self) -> Description:
+        return self.whole.description
+
     @cached_property
     def pattern(self) -> Pattern:
         whole = self.whole.pattern
@@ -54,8 +59,8 @@ class ReducedBox:
     def position(self, argument: int) -> int:
         return self.whole.position(argument)
 
-    def identity(self, digest: Digest) -> str:
-        return self.whole.identity(digest)
+    def identity(self) -> Identity:
+        return self.whole.identity()
 
     def holds(self, answer: Answer) -> bool:
         """Whether the whole box's answer has no derivative outside this pattern."""

@@ -2,75 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.options import MOST_WORKERS, Options
 from sbfgs_cli.core.result import Listener
-from sbfgs_cli.simulation.box import Answer, Call, Callee, Digest, Order
+from sbfgs_cli.simulation.box import Call, Callee, Outcome
 from sbfgs_cli.simulation.dispatcher import Dispatcher, Runner, SerialRunner
 from sbfgs_cli.simulation.gateway import Gateway
 from sbfgs_cli.simulation.interrupts import counting_signals
 
 if TYPE_CHECKING:
-    from sbfgs_cli.simulation.journal.identity import Identity
     from sbfgs_cli.simulation.journal.records import Journal
 
 # What a .sol and a report may need of the disk.
-_RESERVED_BYTES = 1 << 20
-_RESERVED_BYTES_PER_ROW = 100
+_RESERVED_BYTES, _PER_ROW = 1 << 20, 100
+
+
+@dataclass(frozen=True)
+class Resources:
+    batch: int
+    notes: Sequence[str]
 
 
 @contextmanager
 def opened(
     gateway: Gateway,
     options: Options,
-    model: Callable[[Digest], str],
-    size: int,
-    identity: Identity | None = None,
+    size: int = 0,
+    probes: Sequence[tuple[Call, Outcome]] = (),
     listeners: Sequence[Listener] = (),
-) -> Iterator[int]:
-    """It yields the batch. `model` gives the model's digest.
-
-    `size` counts its variables and constraints. `identity` is given if it had to be taken before
-    the boxes were made.
-    """
-
-    def fits(call: Call, answer: Answer) -> bool:
-        if call.box not in range(len(gateway.whole_boxes)):
-            return False
-        pattern = gateway.whole_boxes[call.box].pattern
-        arrays = zip(Order, (answer.values, answer.gradients, answer.hessians), strict=True)
-        return len(np.frombuffer(call.arguments)) == pattern.shape[1] and all(
-            len(array) == (pattern.lengths ** int(order)).sum()
-            for order, array in arrays
-            if order <= call.order
-        )
-
+) -> Iterator[Resources]:
+    """`size` counts the model's variables and constraints. `probes` are for the journal."""
+    boxes, budget, notes = gateway.whole_boxes, gateway.budget, []
     with ExitStack() as stack:
         journal = spare = None
         if options.journal:
-            from sbfgs_cli.simulation.journal.identity import Identity
             from sbfgs_cli.simulation.journal.opening import open_calls
             from sbfgs_cli.simulation.journal.spare import SpareCalls
 
-            identity = identity or Identity()
-            identity.complete(model, gateway.whole_boxes)
-            reserve = _RESERVED_BYTES + _RESERVED_BYTES_PER_ROW * size
-            journal = stack.enter_context(
-                open_calls(options.journal, identity, fits, gateway.budget, reserve)
-            )
+            path, reserve = options.anchored(options.journal), _RESERVED_BYTES + _PER_ROW * size
+            journal = stack.enter_context(open_calls(path, boxes, budget, reserve))
             spare = SpareCalls(journal)
-        runner = stack.enter_context(staffed(gateway.whole_boxes, gateway.budget, options))
-        batch = _batch(options, runner, journal) if gateway.whole_boxes else 1
-        dispatcher = Dispatcher(runner, gateway.budget, journal, listeners, batch)
+        runner = stack.enter_context(staffed(boxes, budget, options))
+        if journal:
+            with budget.timing("unknown part"):
+                notes = journal.admit(Dispatcher(runner, budget), options.noise, probes)
+        batch = _batch(options, runner, journal) if boxes else 1
+        dispatcher = Dispatcher(runner, budget, journal, listeners, batch)
         stack.enter_context(gateway.through(dispatcher, spare))
-        yield batch
+        yield Resources(batch, notes)
 
 
 def _batch(options: Options, runner: Runner, journal: Journal | None) -> int:

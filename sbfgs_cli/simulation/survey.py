@@ -7,8 +7,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Budget, Stop
@@ -19,18 +21,18 @@ from sbfgs_cli.simulation.adapters.probes import Probe
 from sbfgs_cli.simulation.adapters.vectors import Start, VectorBox, VectorFunction
 from sbfgs_cli.simulation.box import (
     Answer,
+    Box,
     Call,
     Failure,
-    Identifiable,
     Order,
     Outcome,
     show_arguments,
 )
-from sbfgs_cli.simulation.dispatcher import Dispatcher, Runner, SerialRunner
+from sbfgs_cli.simulation.dispatcher import Dispatcher
 from sbfgs_cli.simulation.resources import staffed
 
 if TYPE_CHECKING:
-    from sbfgs_cli.simulation.journal.identity import Identity
+    from sbfgs_cli.simulation.journal.opening import Probes
 
 # While dense Hessians of all outputs have no more entries than this, sparsity is not worth a call.
 _SMALL = 1_000_000
@@ -54,17 +56,18 @@ class Request:
 class Survey:
     def __init__(self, options: Options, budget: Budget) -> None:
         self._options, self._budget = options, budget
-        self.identity: Identity | None = None  # for the solve's journal
+        self._journal: Probes | None = None
+        self.side_runs: list[tuple[Box, Floats, Outcome]] = []  # which the solve never asks for
 
-    def boxes(self, requests: Sequence[Request], others: Sequence[Identifiable]) -> list[VectorBox]:
-        """`others` are the model's other functions, which may share data with these."""
+    @property
+    def withheld(self) -> Sequence[tuple[Call, Outcome]]:
+        """The probes that the journal must still be given, if it proves to be this solve's."""
+        return self._journal.withheld if self._journal else ()
+
+    def boxes(self, requests: Sequence[Request]) -> list[VectorBox]:
         unsure = [request for request in requests if request.needs_probe]
         probed: dict[Request, VectorBox] = {}
         if unsure:
-            if self._options.journal:
-                from sbfgs_cli.simulation.journal.identity import Identity
-
-                self.identity = Identity([*(request.function for request in requests), *others])
             try:
                 with self._budget.timing("unknown part"), self._dispatcher(unsure) as dispatcher:
                     probed = dict(zip(unsure, self._probe(unsure, dispatcher), strict=True))
@@ -85,17 +88,13 @@ class Survey:
         def fits(call: Call, answer: Answer) -> bool:
             return probes[call.box].fits(call, answer)
 
-        path, journal = self._options.journal, None
-        runner: Runner = SerialRunner(probes, budget)
         with ExitStack() as stack:
-            if path and self.identity:
+            if path := self._options.journal:
                 from sbfgs_cli.simulation.journal.opening import open_probes
 
-                journal = stack.enter_context(open_probes(path, self.identity, fits, budget))
-            # Release 0.1.0 knew functions as its probes left them, so those must run here.
-            if journal or not path:
-                runner = stack.enter_context(staffed(probes, budget, self._options))
-            yield Dispatcher(runner, budget, journal)
+                self._journal = stack.enter_context(open_probes(path, fits, budget))
+            runner = stack.enter_context(staffed(probes, budget, self._options))
+            yield Dispatcher(runner, budget, self._journal)
 
     def _probe(self, requests: Sequence[Request], dispatcher: Dispatcher) -> list[VectorBox]:
         """Each round of calls runs side by side."""
@@ -130,9 +129,14 @@ class Survey:
                 Probe.pattern(shape, [answer, second[i]]) if i in second else Pattern.full(shape)
             )
             boxes.append(box := VectorBox(request.function, pattern, is_surveyed=i in second))
-            box.keep(places[i], request.order, Probe.outputs(answer, shape, request.order))
+            # A recorded probe may be that of other code, so it must not stand in for a call.
+            call = Call(i, places[i].tobytes(), request.order)
+            if not (self._journal and call in self._journal.replayed):
+                box.keep(places[i], request.order, _converted(box, answer, request.order))
             if isinstance(failure := at_start[i], Failure):
                 box.keep(request.start.arguments, request.order, failure)
+            if i in second:
+                self.side_runs.append((box, nearby[i], _without_slopes(second[i])))
         return boxes
 
     def _call_beside(
@@ -157,9 +161,20 @@ def _call(
     return {i: outcomes[call] for i, call in calls.items()}
 
 
+def _converted(box: VectorBox, probed: Answer, order: Order) -> Answer:
+    answer = box.answer(Probe.outputs(probed, box.pattern.shape, order))
+    return replace(answer, seconds=probed.seconds, remarks=probed.remarks)
+
+
+def _without_slopes(probed: Outcome) -> Outcome:
+    return replace(probed, gradients=np.zeros(0)) if isinstance(probed, Answer) else probed
+
+
 def _required(request: Request, outcome: Outcome, at_start: Outcome) -> Answer:
     if isinstance(outcome, Answer):
         return outcome
-    cause = (at_start if isinstance(at_start, Failure) else outcome).cause
-    shown = show_arguments(request.function.name, request.start.arguments.tolist())
+    cause, function = at_start if isinstance(at_start, Failure) else outcome, request.function
+    shown = show_arguments(
+        function.name, request.start.arguments.tolist(), function.description.inputs
+    )
     raise Refusal(f"cannot evaluate the model at the starting point: {shown} failed: {cause}")

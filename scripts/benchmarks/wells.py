@@ -6,7 +6,8 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats, Ints
 from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
-from sbfgs_cli.simulation.box import Digest, Order
+from sbfgs_cli.simulation.box import Order
+from sbfgs_cli.simulation.identity import Identity
 
 FLOOR = 0.25
 TARGET = 1.0  # of a squared well
@@ -27,8 +28,8 @@ class Well:
         triangle = hessian[np.tril_indices(len(hessian))] if order == Order.HESSIAN else None
         return Derivatives(value, gradient if order else None, triangle)
 
-    def identity(self, digest: Digest) -> str:
-        return f"{self.name} {self.centre.tolist()}"
+    def identity(self) -> Identity:
+        return Identity(f"{self.name} {self.centre.tolist()}")
 
     def contribution(self, x: Floats) -> tuple[float, Floats, Floats]:
         """What it adds to the objective, with the derivatives by its own variables."""

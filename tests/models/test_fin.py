@@ -2,7 +2,6 @@ import runpy
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 from scipy.optimize import minimize
 
@@ -12,7 +11,7 @@ FOLDER = ROOT / "models" / "fin"
 
 
 def test_the_command_finds_the_design_that_slsqp_finds():
-    report = report_of(FOLDER / "design.nl", "-i", FOLDER / "wrapper.py", "-o", "fin.sol")
+    report = report_of(FOLDER / "design.nl", "-i", FOLDER / "design.py", "-o", "fin.sol")
     assert (report["status"], report["split"]["black_boxes"]) == ("solved", 1)
 
     # The program's own march, without its files and its rounding, from the tip's temperature.
@@ -42,5 +41,7 @@ def test_the_nl_file_is_that_of_its_source(monkeypatch):
 
 
 def test_a_failure_of_the_program_is_a_failed_point():
-    with pytest.raises(ArithmeticError, match="exit status 1: the fin has no volume"):
-        runpy.run_path(str(FOLDER / "wrapper.py"))["run"](np.array([50.0, 0, 1]))
+    failure = (
+        runpy.run_path(str(FOLDER / "design.py"))["fin"].try_run(length=50, root=0, tip=1).failure
+    )
+    assert failure.cause == 'exit status 1; its error stream ends "the fin has no volume"'

@@ -3,7 +3,6 @@ import pyomo.environ as pyo
 import pytest
 
 from sbfgs_cli import Simulation
-from sbfgs_cli.pyomo_plugin import solving
 from sbfgs_cli.pyomo_plugin.translation import SuffixMarks, translate
 from tests.support.periods import (
     LEAST_COST,
@@ -78,13 +77,9 @@ def test_a_chain_in_minimize():
     assert result.unknown_evaluations <= 8
 
 
-def test_a_journal_that_knows_a_chain_written_out_is_resumed(monkeypatch):
-    def solve(count):
-        return solve_model(chain_model(count, LINKS["outputs"]), journal="calls.db")
-
-    with monkeypatch.context() as as_released:
-        as_released.setattr(solving, "translate", lambda *given: translate(*given[:-1], False))
-        first = solve(5)
-    assert solve(5)["replayed_calls"] == first["calls"] > 0
-    with pytest.raises(ValueError, match="written for another model"):
-        solve(4)
+def test_a_journal_serves_a_longer_chain():
+    first, longer = (
+        solve_model(chain_model(count, LINKS["outputs"]), journal="calls.db", max_iter=0)
+        for count in (4, 5)
+    )
+    assert longer["replayed_calls"] == first["calls"] == 4

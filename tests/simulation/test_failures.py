@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 
 from sbfgs_cli import minimize
 from sbfgs_cli.frontends.callables.functions import UserFunction
+from sbfgs_cli.frontends.callables.layout import Layout
 from sbfgs_cli.linalg.sparse import Pattern
 from sbfgs_cli.simulation.adapters.callbacks import Callback
 from sbfgs_cli.simulation.adapters.functions import FunctionBox
@@ -23,7 +24,7 @@ def outcome_of(box):
 
 
 def vector_box(fun, jac):
-    function = UserFunction.of("f", {"fun": fun, "jac": jac}, (), 2)
+    function = UserFunction.of("f", {"fun": fun, "jac": jac}, (), Layout([1, 1]))
     return VectorBox(function, Pattern.full((3, 2)))
 
 

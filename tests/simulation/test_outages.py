@@ -13,11 +13,14 @@ from tests.support.gateways import ask, journalled, root
 
 
 def licensed(x):
-    """The count is in the environment, so that a journal knows the function as the same."""
+    """The count is in the environment, which outlasts a solve."""
     os.environ["LICENCES"] = str(left := int(os.environ["LICENCES"]) - 1)
     if left < 0:
         raise ArithmeticError("no licence")
     return np.cosh(x - 1).sum(), np.sinh(x - 1)
+
+
+licensed.journal_identity = "licensed"
 
 
 @pytest.fixture

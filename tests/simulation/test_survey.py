@@ -42,22 +42,14 @@ def counts():
 
 
 @pytest.mark.parametrize(("n", "probes"), [(2, 1), (WIDE, 2)])
-def test_a_resumed_solve_repeats_no_probe(n, probes):
+def test_a_resumed_solve_repeats_one_run_of_each_function_and_no_probe(n, probes):
     options = JOURNAL | {"max_iter": 0}
     first = minimize(None, np.ones(n), **plant(), options=options)
     assert (len(logged_processes()), counts()) == (probes, (probes + 1, 0))
     again = minimize(None, np.ones(n), **plant(), options=options)
-    assert (logged_processes(), counts()) == ([], (0, probes + 1))
+    assert (len(logged_processes()), counts()) == (1, (2, probes + 1))
     assert (again.fun, again.nfev, again.unknown_evaluations) == (first.fun, first.nfev, probes)
     assert list(again.jac) == list(first.jac)
-
-
-def test_another_journal_is_refused_before_any_probe():
-    minimize(None, [1.0], **plant(), options=JOURNAL | {"max_iter": 0})
-    logged_processes()
-    with pytest.raises(ValueError, match="other code or data"):
-        minimize(None, [1.0], **plant(3.0), options=JOURNAL)
-    assert logged_processes() == []
 
 
 def test_a_function_that_raised_at_its_probe_can_be_mended():
@@ -87,6 +79,8 @@ def test_a_probe_that_fails_on_a_bound_is_not_made_twice():
 
 class Squares(ExternalGreyBoxModel):
     """The equalities x² = 4, with their Hessians."""
+
+    journal_identity = "squares"
 
     def input_names(self):
         return [f"x{i}" for i in range(WIDE)]

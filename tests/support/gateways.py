@@ -8,6 +8,7 @@ import numpy as np
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.frontends.callables.functions import UserFunction
+from sbfgs_cli.frontends.callables.layout import Layout
 from sbfgs_cli.linalg.sparse import Pattern
 from sbfgs_cli.simulation.adapters.vectors import VectorBox
 from sbfgs_cli.simulation.box import Call, Order
@@ -21,13 +22,16 @@ def root(x):
     return np.sqrt(x[0]), 0.5 / np.sqrt(x)
 
 
+root.journal_identity = "root"
+
+
 @contextmanager
 def journalled(*functions, **options):
     """Each function takes one argument, and returns a value and a gradient."""
-    parts = [UserFunction.of("box", {"fun": f, "jac": True}, (), 1) for f in functions]
+    parts = [UserFunction.of("box", {"fun": f, "jac": True}, (), Layout([0.0])) for f in functions]
     gateway = Gateway([VectorBox(part, Pattern.full((1, 1))) for part in parts], Budget())
     gateway.budget.has_point = True
-    with opened(gateway, Options(journal=Path("calls.db"), **options), lambda *_: "model", 1):
+    with opened(gateway, Options(journal=Path("calls.db"), **options)):
         yield gateway
 
 

@@ -1,9 +1,9 @@
 """Callables gathered into a problem: each is a known row, or a box whose outputs enter rows."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,19 +11,24 @@ from sbfgs_cli.algebra.model import Names
 from sbfgs_cli.core.arrays import Bools, Floats, Ints
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import EvaluationError, Refusal
+from sbfgs_cli.core.naming import UnknownName
 from sbfgs_cli.core.options import Options
+from sbfgs_cli.frontends.callables.cheap_residuals import CheapResiduals
 from sbfgs_cli.frontends.callables.functions import UserFunction
 from sbfgs_cli.frontends.callables.known import KnownFunction, KnownRows, caught
+from sbfgs_cli.frontends.callables.layout import Layout
 from sbfgs_cli.frontends.callables.limits import Constraint, read_sides
 from sbfgs_cli.frontends.callables.losses import Loss
+from sbfgs_cli.frontends.callables.residuals import Residuals
 from sbfgs_cli.linalg.fence import Fence
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment
 from sbfgs_cli.problem.builder import Builder, Job, Statement
 from sbfgs_cli.problem.problem import Bounds, Hints
 from sbfgs_cli.problem.unknown_slopes import Differenced
+from sbfgs_cli.simulation.adapters.declaration import read_names
 from sbfgs_cli.simulation.adapters.vectors import Matrix, Start, VectorBox, entries_of
-from sbfgs_cli.simulation.box import Digest, Order
+from sbfgs_cli.simulation.box import Order
 from sbfgs_cli.simulation.survey import Request, Survey
 
 # In place of a row: the output is a residual, or is there for the user's functions.
@@ -32,11 +37,11 @@ _NO_INDICES = np.zeros(0, np.intp)
 
 
 class Gathering:
-    def __init__(self, start: Floats, lower: Floats, upper: Floats, budget: Budget) -> None:
-        self._start, self._lower, self._upper, self._budget = start, lower, upper, budget
+    def __init__(self, layout: Layout, lower: Floats, upper: Floats, budget: Budget) -> None:
+        self._layout, self._start, self._budget = layout, layout.start, budget
+        self._lower, self._upper = lower, upper
         self._simulations: list[UserFunction] = []
-        self.n_outputs = 0  # of those; they follow the variables
-        self.residuals = _NO_INDICES  # among the inputs, once it is built
+        self.residuals = Residuals([])  # once it is built
         self._terms: list[UserFunction] = []  # the objective's unknown ones
         self._residuals: list[UserFunction] = []
         self._known: list[KnownFunction] = []
@@ -47,11 +52,18 @@ class Gathering:
         self.constraints: list[Constraint] = []
         self.constraint_rows: list[slice] = []  # of each constraint, among the duals
 
-    def add_simulation(self, function: UserFunction) -> None:
+    def add_simulation(self, function: UserFunction, renamed: Any) -> None:
+        """Its outputs may be `renamed`, so that it can be used twice."""
         if not function.simulation:
             raise Refusal(f"{function.name} should be a Simulation(fun, outputs=...)")
+        own = function.simulation
+        lengths = own.simulation.lengths or {own.name: own.n_outputs}
+        if renamed is not None:
+            if len(names := read_names(own.name, "outputs", renamed)) != len(lengths):
+                raise Refusal(f"{own.name} has {len(lengths)} outputs, but {len(names)} new names")
+            lengths = dict(zip(names, lengths.values(), strict=True))
         self._simulations.append(function)
-        self.n_outputs += function.simulation.n_outputs
+        self._layout.add_outputs(own.name, lengths)
 
     def add_objective(self, function: UserFunction, hessian: Callable[..., Matrix] | None) -> None:
         def weighted(x: Floats, weights: Floats) -> Matrix:
@@ -75,8 +87,11 @@ class Gathering:
         self.constraints.append(constraint)
 
     def build(self, options: Options, hints: Hints, loss: Loss) -> Job:
+        self._check_names()
+        cheap = {own: self._cheap(own, loss) for own in self._residuals if self._takes_outputs(own)}
+        self._known += [own.term for own in cheap.values()]
         survey = Survey(options, self._budget)
-        self._lay_out(self._make_boxes(survey))
+        self._lay_out(self._make_boxes(survey), cheap)
         n, rows = len(self._start), self._rows(loss)
         lower, upper = map(np.concatenate, zip(*self._sides, strict=True))
         # The rows of other constraints have no entries in this matrix, or only those of outputs.
@@ -88,9 +103,8 @@ class Gathering:
             n_inputs=rows.linear.shape[1],
             start=self._start,
             bounds=Bounds(self._lower, self._upper, lower, upper),
-            names=Names([f"x[{index}]" for index in range(n)], self._row_names),
+            names=Names([*map(self._layout.label, range(n))], self._row_names),
             evaluator="callables",
-            identity=self._identity,
             known_terms=len(self._known),
             hints=hints,
             fence=fence,
@@ -102,7 +116,7 @@ class Gathering:
             for known in self._known
             if not known.function.order
         ]
-        return replace(builder.build(), surveyed=survey.identity, differenced=differenced)
+        return replace(builder.build(), survey=survey, keeps_runs=True, differenced=differenced)
 
     def _check_kept(self, fence: Fence | None, is_inequality: Bools) -> None:
         """As in SciPy, `keep_feasible` needs a start that is feasible, and ignores equalities."""
@@ -120,16 +134,44 @@ class Gathering:
         """Whoever names simulations has said what is costly."""
         return not function.simulation and bool(hessian or self._simulations)
 
+    def _takes_outputs(self, function: UserFunction) -> bool:
+        """And is no simulation itself."""
+        return not function.simulation and bool((function.variables >= self._layout.n).any())
+
+    def _cheap(self, function: UserFunction, loss: Loss) -> CheapResiduals:
+        first = self._first(function)
+        return CheapResiduals(function, loss, first.lower, first.upper)
+
+    def _check_names(self) -> None:
+        """A misspelt name in a cheap function should not cost a run."""
+        functions = [
+            *(own.function for own in self._known),
+            *filter(self._takes_outputs, self._residuals),
+        ]
+        for function in functions if self._layout.names and self._simulations else ():
+            self._trial(function)
+
+    def _trial(self, function: UserFunction) -> Any:
+        """The outputs are not known yet, and the function may reject those that stand in."""
+        try:
+            with np.errstate(all="ignore"):
+                values = function.fun(self._first(function).arguments, *function.args)
+            return values[0] if function.jac is True else values
+        except UnknownName as error:
+            raise UnknownName(f"{function.name}: {error}") from error
+        except Exception:
+            return None
+
     def _make_boxes(self, survey: Survey) -> dict[UserFunction, VectorBox]:
-        known = [part.function for part in self._known]
-        sizes = dict.fromkeys(self._terms, 1) | dict.fromkeys(self._residuals + self._simulations)
+        costly = [own for own in self._residuals if not self._takes_outputs(own)]
+        sizes = dict.fromkeys(self._terms, 1) | dict.fromkeys(costly + self._simulations)
         for constraint in self.constraints:
-            if not isinstance(constraint.body, UserFunction):
+            if not isinstance(body := constraint.body, UserFunction):
                 continue
-            if self._is_cheap(constraint.body, constraint.hessian):
-                known.append(constraint.body)
-            else:
-                sizes[constraint.body] = None
+            if not self._is_cheap(body, constraint.hessian):
+                sizes[body] = None
+            elif self._layout.names and self._simulations:
+                self._trial(body)
         # All uses of a simulation with the same args share a box, and so its runs.
         keys = {f: (f.simulation, len(f.variables)) if f.simulation else f for f in sizes}
         requests: dict[object, Request] = {}
@@ -139,15 +181,26 @@ class Gathering:
             if request.needs_probe and (function.variables >= len(self._start)).any():
                 raise Refusal(f"{function.name} takes outputs, so it should be a small Simulation")
             requests.setdefault(keys[function], request)
-        boxes = dict(zip(requests, survey.boxes([*requests.values()], known), strict=True))
+        boxes = dict(zip(requests, survey.boxes([*requests.values()]), strict=True))
         return {function: boxes[key] for function, key in keys.items()}
 
-    def _lay_out(self, boxes: Mapping[UserFunction, VectorBox]) -> None:
-        kinds = (self._simulations, _OFFERED), (self._terms, 0), (self._residuals, _RESIDUAL)
-        for functions, row in kinds:
+    def _lay_out(
+        self, boxes: Mapping[UserFunction, VectorBox], cheap: Mapping[UserFunction, CheapResiduals]
+    ) -> None:
+        def attach(function: UserFunction, row: int) -> Ints:
+            """It returns the inputs that receive the outputs."""
+            count = boxes[function].pattern.shape[0]
+            self._attach(boxes[function], function, np.full(count, row, np.intp))
+            ends.append(ends[-1] + count)
+            return np.arange(*ends[-2:])
+
+        ends = [self._layout.n]
+        for functions, row in ((self._simulations, _OFFERED), (self._terms, 0)):
             for function in functions:
-                box = boxes[function]
-                self._attach(box, function, np.full(box.pattern.shape[0], row, np.intp))
+                attach(function, row)
+        self.residuals = Residuals(
+            [cheap.get(own) or attach(own, _RESIDUAL) for own in self._residuals]
+        )
         for constraint in self.constraints:
             self._add_rows(constraint, boxes)
 
@@ -155,7 +208,7 @@ class Gathering:
         name, body, first = constraint.name, constraint.body, 1 + len(self._row_names)
         if not isinstance(body, UserFunction):
             size, n = body.shape[0], len(self._start)
-            n += self.n_outputs * (body.shape[1] != n)
+            n = n if body.shape[1] == n else self._layout.width
             places, values = entries_of(body, (size, n), f"the matrix of {name}")
             rows, columns = np.divmod(places[values != 0], n)
             self._linear.append((first + rows, columns, values[values != 0]))
@@ -179,8 +232,9 @@ class Gathering:
             (1 + len(self._row_names), n + len(entered)),
             *map(np.concatenate, zip(entering, *self._linear, strict=True)),
         )
-        self.residuals = results[entered == _RESIDUAL]
-        return KnownRows(linear, self._known, self.residuals, loss, self._widened[1:])
+        return KnownRows(
+            linear, self._known, results[entered == _RESIDUAL], loss, self._widened[1:]
+        )
 
     def _attach(self, box: VectorBox, function: UserFunction, rows: Ints) -> None:
         if len(rows):
@@ -192,7 +246,7 @@ class Gathering:
     @cached_property
     def _widened(self) -> tuple[Floats, Floats, Floats]:
         """The start and the bounds, with 1 for each output, which no run has given yet."""
-        ones = np.ones(self.n_outputs)
+        ones = np.ones(self._layout.width - self._layout.n)
         return (
             np.append(self._start, ones),
             np.append(self._lower, -np.inf * ones),
@@ -203,12 +257,8 @@ class Gathering:
         return Start.among(function.variables, *self._widened)
 
     def _guess_size(self, constraint: Constraint) -> int:
-        """The outputs are not known yet, and the function may reject those that stand in."""
-        function, size = constraint.body, max(np.size(constraint.lower), np.size(constraint.upper))
-        with suppress(Exception), np.errstate(all="ignore"):
-            values = function.fun(self._first(function).arguments, *function.args)
-            size = max(size, np.size(values[0] if function.jac is True else values))
-        return size
+        sides = constraint.lower, constraint.upper
+        return max(map(np.size, (*sides, self._trial(constraint.body))))
 
     def _count_outputs(self, function: UserFunction) -> int:
         start = self._first(function)
@@ -219,13 +269,6 @@ class Gathering:
             except EvaluationError as error:
                 cause = str(error)
         raise Refusal(f"cannot evaluate the model at the starting point: {cause}")
-
-    def _identity(self, digest: Digest) -> str:
-        return digest(
-            (self._lower, self._upper, self._sides, self._linear),
-            [known.function.identity(digest) for known in self._known],
-            [attachment.rows for attachment in self._attachments],
-        )
 
 
 def _as_matrix(hessian: Matrix) -> Matrix:

@@ -7,12 +7,14 @@ import numpy as np
 from sbfgs_cli.core.arrays import Bools, Floats, Ints
 from sbfgs_cli.core.budget import Stop
 from sbfgs_cli.core.errors import EvaluationError
+from sbfgs_cli.core.naming import listed
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.frontends.callables.covariance import estimate_covariance
+from sbfgs_cli.frontends.callables.layout import Layout
 from sbfgs_cli.frontends.callables.losses import Loss
 from sbfgs_cli.frontends.callables.residual_jacobian import residual_jacobian
+from sbfgs_cli.frontends.callables.residuals import Residuals
 from sbfgs_cli.problem.builder import Ending
-from sbfgs_cli.simulation.adapters.simulations import listed
 
 # Beyond these, the dense decomposition would take seconds and gigabytes.
 _MOST_PARAMETERS, _MOST_ENTRIES = 1000, 10_000_000
@@ -23,12 +25,13 @@ _COARSE = 1e-5  # such an error of the Jacobian may hide what better derivatives
 
 class Fit:
     def __init__(
-        self, n: int, residuals: Ints, loss: Loss, noise: float | None, objection: str
+        self, layout: Layout, residuals: Residuals, loss: Loss, noise: float | None, objection: str
     ) -> None:
-        """`residuals` are among the inputs. An `objection` is a reason to give no covariance."""
-        self._indices, self._loss, self._noise, self._objection = residuals, loss, noise, objection
-        self._residuals = np.full(len(residuals), np.nan)
-        self._is_vast = n > _MOST_PARAMETERS or n * len(residuals) > _MOST_ENTRIES
+        """An `objection` is a reason to give no covariance."""
+        self._layout, self._source, n = layout, residuals, layout.n
+        self._loss, self._noise, self._objection = loss, noise, objection
+        self._residuals = np.full(len(residuals.sources), np.nan)
+        self._is_vast = n > _MOST_PARAMETERS or n * len(self._residuals) > _MOST_ENTRIES
         self._covariance = np.full((0, 0) if self._is_vast else (n, n), np.nan)
         self._errors = np.full(n, np.nan)
         self._at_bound, self._unidentifiable = np.zeros(n, bool), np.zeros(n, bool)
@@ -36,7 +39,7 @@ class Fit:
         self._is_coarse = False
 
     def conclude(self, ending: Ending) -> None:
-        self._residuals = ending.point.inputs[self._indices]
+        self._residuals = self._source.at(ending.point.inputs)
         self._notes = []
         try:
             objection = self._objection_to(ending) or self._estimate(ending)
@@ -57,17 +60,22 @@ class Fit:
             ("on a bound, so without a standard error:", self._at_bound),
             (f"{judge}the data do not determine", self._unidentifiable),
         )
-        return [f"{words} {_names(is_chosen)}" for words, is_chosen in notes if is_chosen.any()]
+        return [
+            f"{words} {self._names(is_chosen)}" for words, is_chosen in notes if is_chosen.any()
+        ]
 
     def fields(self) -> dict[str, Any]:
         return {
             "residuals": self._residuals,
             "covariance": None if self._is_vast else self._covariance,
-            "standard_errors": self._errors,
-            "at_bound": np.flatnonzero(self._at_bound),
-            "unidentifiable": np.flatnonzero(self._unidentifiable),
+            "standard_errors": self._layout.of_variables(self._errors),
+            "at_bound": self._layout.of_indices(np.flatnonzero(self._at_bound)),
+            "unidentifiable": self._layout.of_indices(np.flatnonzero(self._unidentifiable)),
             "fit_notes": [*self.caveats, *self._notes],
         }
+
+    def _names(self, is_chosen: Bools) -> str:
+        return listed([*map(self._layout.label, np.flatnonzero(is_chosen).tolist())])
 
     def _objection_to(self, ending: Ending) -> str:
         if not (ending.status.is_success or ending.status == Status.STALLED):
@@ -80,7 +88,7 @@ class Fit:
         """A scale may be far too large, so the residuals must not tell the two apart either."""
         point, bounds = ending.proved, ending.point.problem.bounds
         gaps = np.minimum(point.x - bounds.lower, bounds.upper - point.x)
-        slopes = np.linalg.norm(point.tangents.take_rows(self._indices).to_dense(), axis=0)
+        slopes = np.linalg.norm(self._source.jacobian(point), axis=0)
         is_near = gaps <= _ACTIVE * ending.scales
         harmless = _HARMLESS * np.linalg.norm(self._residuals)
         return is_near & (np.where(is_near, gaps, 0.0) * slopes <= harmless)
@@ -90,7 +98,7 @@ class Fit:
         free = np.flatnonzero(~self._at_bound)
         if not len(free):
             return ""
-        jacobian = residual_jacobian(ending, self._indices, free, self._noise)
+        jacobian = residual_jacobian(ending, self._source, free, self._loss, self._noise)
         rows, active = _active_constraints(ending)
         found = estimate_covariance(self._residuals, jacobian, active[:, free], self._loss)
         self._covariance[np.ix_(free, free)] = found.matrix
@@ -115,7 +123,3 @@ def _active_constraints(ending: Ending) -> tuple[Ints, Floats]:
     gaps = np.minimum(point.constraints - bounds.row_lower, bounds.row_upper - point.constraints)
     rows = np.flatnonzero(gaps <= _ACTIVE * jacobian.absolute_dot(ending.scales)[1:])
     return rows, jacobian.take_rows(1 + rows).to_dense()
-
-
-def _names(is_chosen: Bools) -> str:
-    return listed(tuple(f"x[{index}]" for index in np.flatnonzero(is_chosen)))

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints
 from sbfgs_cli.core.errors import Refusal
-from sbfgs_cli.simulation.adapters.simulations import Simulation, SimulationFunction
+from sbfgs_cli.core.naming import Places, labels_in
+from sbfgs_cli.frontends.callables.layout import ByName, Layout
+from sbfgs_cli.simulation.adapters.declaration import Declaration
+from sbfgs_cli.simulation.adapters.simulations import SimulationFunction
 from sbfgs_cli.simulation.adapters.use_args import UseArgs
 from sbfgs_cli.simulation.adapters.vectors import Outputs
-from sbfgs_cli.simulation.box import Digest, Order, notice_failure
+from sbfgs_cli.simulation.box import Description, Order, notice_failure
+from sbfgs_cli.simulation.identity import Identity
 
 _DIFFERENCES = ("2-point", "3-point", "cs")
 
@@ -26,14 +30,21 @@ class UserFunction:
     args: tuple[Any, ...]
     variables: Ints  # those that it receives
     simulation: SimulationFunction | None = None  # if it is one
+    places: Places = field(default_factory=dict)  # of its arguments' names, if they have any
+    takes_x: bool = False  # just the variables, in their order
 
     @staticmethod
     def of(
-        name: str, given: Any, args: Any, n: int, keys: tuple[str, ...] = (), n_outputs: int = 0
+        name: str,
+        given: Any,
+        args: Any,
+        layout: Layout,
+        keys: tuple[str, ...] = (),
+        sees_outputs: bool = False,
     ) -> UserFunction:
         """From a dictionary that may have these further keys, or from a lone callable.
 
-        It receives n numbers, unless it names others. It may name so many outputs beyond them.
+        Unless it names what it takes, it receives the variables, and the outputs if it sees those.
         """
         given = {"fun": given} if callable(given) else given
         if not isinstance(given, Mapping) or not callable(given.get("fun")):
@@ -41,30 +52,27 @@ class UserFunction:
         allowed = ("fun", "jac", "args", "variables", *keys)
         if strays := [key for key in given if key not in allowed]:
             raise Refusal(f"{name} has the key {strays[0]!r}; its keys are {', '.join(allowed)}")
-        if isinstance(simulation := given["fun"], Simulation):
-            if given.get("jac") not in (None, False, *_DIFFERENCES):
-                raise Refusal(f"{name} is a Simulation, which has its own jac")
-            variables = _indices(name, given.get("variables", simulation.variables), n, n_outputs)
-            use = UseArgs.of(given.get("args"))
-            function = SimulationFunction(simulation, simulation.name, use=use)
-            return UserFunction(
-                function.name, simulation.fun, simulation.jac, function.args, variables, function
-            )
-        jac, args = given.get("jac"), given.get("args", args)
-        jac = bool(jac) if isinstance(jac, np.bool_) else jac
-        if not (callable(jac) or jac is None or isinstance(jac, bool) or str(jac) in _DIFFERENCES):
-            raise Refusal(f"the jac of {name} should be a callable, True or None")
-        return UserFunction(
-            name,
-            given["fun"],
-            jac if callable(jac) else jac is True,
-            args if isinstance(args, tuple) else (args,),
-            _indices(name, given.get("variables"), n, n_outputs),
-        )
+        if isinstance(given["fun"], Declaration):
+            function = _of_simulation(name, given, layout, sees_outputs)
+        else:
+            chosen = layout.choose(name, given.get("variables"), sees_outputs)
+            function = _of_callable(name, given, args, *chosen)
+        return replace(function, takes_x=np.array_equal(function.variables, np.arange(layout.n)))
 
     @property
     def order(self) -> Order:
         return Order.VALUE if self.jac is False else Order.GRADIENT
+
+    @property
+    def description(self) -> Description:
+        own = self.simulation.description if self.simulation else Description()
+        names = labels_in(self.places)
+        inputs = own.inputs or (names if len(names) == len(self.variables) else ())
+        return replace(own, inputs=inputs, takes_x=self.takes_x)
+
+    def taking_its_names(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """For another function of the same argument."""
+        return ByName(function, self.places) if self.places else function
 
     def evaluate(self, arguments: Floats, order: Order) -> Outputs:
         if self.simulation:
@@ -88,23 +96,39 @@ class UserFunction:
             raise TypeError(f"the jac of {self.name} returned None")
         return jacobian
 
-    def identity(self, digest: Digest) -> str:
+    def identity(self) -> Identity:
         if self.simulation:
-            return digest(self.simulation.identity(digest), self.variables)
-        return digest(self.fun, self.jac, self.args, self.variables)
+            return self.simulation.identity()
+        written = self.fun.function if isinstance(self.fun, ByName) else self.fun
+        return Identity.stated_on(written).with_data(self.args, [*self.places])
 
 
-def _indices(name: str, variables: Any, n: int, n_outputs: int) -> Ints:
-    if variables is None:
-        return np.arange(n)
-    try:
-        chosen = variables if isinstance(variables, slice) else np.ravel(variables)
-        # Slices, masks and negative indices are of x alone.
-        if isinstance(chosen, slice) or chosen.dtype.kind not in "iu" or (chosen < 0).any():
-            n_outputs = 0
-        indices = np.arange(n + n_outputs)[chosen]
-    except IndexError as error:
-        raise Refusal(f"the variables of {name} should be indices into x: {error}") from None
-    if not len(indices):
-        raise Refusal(f"{name} has no variables")
-    return indices
+def _of_simulation(
+    name: str, given: Mapping[str, Any], layout: Layout, sees_outputs: bool
+) -> UserFunction:
+    if given.get("jac") not in (None, False, *_DIFFERENCES):
+        raise Refusal(f"{name} is a Simulation, which has its own jac")
+    own: Declaration = given["fun"]
+    wanted = given.get("variables", own.variables)
+    if wanted is None and layout.names and own.inputs:
+        wanted = own.inputs
+    variables, places = layout.choose(own.name if layout.names else name, wanted, sees_outputs)
+    function = SimulationFunction(own, own.name, use=UseArgs.of(given.get("args")))
+    function.check_inputs(len(variables))
+    return UserFunction(own.name, own.fun, own.jac, function.args, variables, function, places)
+
+
+def _of_callable(
+    name: str, given: Mapping[str, Any], args: Any, variables: Ints, places: Places
+) -> UserFunction:
+    fun, jac, args = given["fun"], given.get("jac"), given.get("args", args)
+    jac = bool(jac) if isinstance(jac, np.bool_) else jac
+    if not (callable(jac) or jac is None or isinstance(jac, bool) or str(jac) in _DIFFERENCES):
+        raise Refusal(f"the jac of {name} should be a callable, True or None")
+    if places:
+        fun = ByName(fun, places, "both" if jac is True else "values")
+        jac = ByName(jac, places, "derivatives") if callable(jac) else jac
+    args = args if isinstance(args, tuple) else (args,)
+    return UserFunction(
+        name, fun, jac if callable(jac) else jac is True, args, variables, None, places
+    )

@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.frontends.callables.functions import UserFunction
+from sbfgs_cli.frontends.callables.layout import Layout
 from sbfgs_cli.simulation.adapters.vectors import Matrix
 
 _UPPER_OF_TYPE = {"eq": 0.0, "ineq": np.inf}
@@ -27,7 +28,8 @@ class Constraint:
     is_kept: Any = False  # SciPy's keep_feasible
 
 
-def read_bounds(bounds: Any, n: int) -> tuple[Floats, Floats]:
+def read_bounds(bounds: Any, layout: Layout) -> tuple[Floats, Floats]:
+    bounds, n = layout.per_variable(bounds, "bounds", (None, None)), layout.n
     if bounds is None:
         return read_sides("bounds", -np.inf, np.inf, n)
     if isinstance(bounds, Bounds):
@@ -51,7 +53,7 @@ def read_sides(name: str, lower: Any, upper: Any, size: int) -> tuple[Floats, Fl
     return low, high
 
 
-def read_constraints(constraints: Any, n: int) -> Iterator[Constraint]:
+def read_constraints(constraints: Any, layout: Layout) -> Iterator[Constraint]:
     is_one = isinstance(constraints, Mapping) or not isinstance(constraints, Iterable)
     for index, given in enumerate(
         () if constraints is None else [constraints] if is_one else constraints
@@ -62,13 +64,15 @@ def read_constraints(constraints: Any, n: int) -> Iterator[Constraint]:
         elif np.any(getattr(given, "keep_feasible", False)):
             raise Refusal(f"{name}: keep_feasible is supported only for a LinearConstraint")
         elif isinstance(given, NonlinearConstraint):
-            function = UserFunction.of(name, {"fun": given.fun, "jac": given.jac}, (), n)
+            function = UserFunction.of(
+                name, {"fun": given.fun, "jac": given.jac}, (), layout, sees_outputs=True
+            )
             yield Constraint(
                 name, function, given.lb, given.ub, exact_hessian(given.hess, function)
             )
         elif isinstance(given, Mapping) and str(given.get("type")).lower() in _UPPER_OF_TYPE:
             given = {**given, "args": tuple(given.get("args", ()))}
-            function = UserFunction.of(name, given, (), n, keys=("type",))
+            function = UserFunction.of(name, given, (), layout, ("type",), sees_outputs=True)
             yield Constraint(name, function, 0.0, _UPPER_OF_TYPE[given["type"].lower()])
         else:
             raise Refusal(
@@ -85,4 +89,4 @@ def exact_hessian(hess: Any, function: UserFunction) -> Callable[..., Matrix] | 
         raise Refusal(f"the hess of {function.name} should be a callable or None")
     if function.simulation:
         raise Refusal(f"{function.name} is a Simulation, which takes no hess")
-    return hess
+    return function.taking_its_names(hess)

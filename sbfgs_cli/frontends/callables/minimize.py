@@ -1,7 +1,6 @@
 """`sbfgs_cli.minimize`, the front end for plain callables."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.result import Listener
@@ -17,6 +15,7 @@ from sbfgs_cli.core.status import Status
 from sbfgs_cli.frontends.callables.building import Gathering
 from sbfgs_cli.frontends.callables.fits import Fit
 from sbfgs_cli.frontends.callables.functions import UserFunction
+from sbfgs_cli.frontends.callables.layout import Layout, read_scales
 from sbfgs_cli.frontends.callables.limits import exact_hessian, read_bounds, read_constraints
 from sbfgs_cli.frontends.callables.losses import Loss
 from sbfgs_cli.frontends.callables.scipy_forms import (
@@ -31,14 +30,14 @@ from sbfgs_cli.frontends.in_process import solve_in_process
 from sbfgs_cli.output.log import Log
 from sbfgs_cli.problem.builder import Ending
 from sbfgs_cli.problem.problem import Hints
-from sbfgs_cli.simulation.adapters.simulations import Simulation
+from sbfgs_cli.simulation.adapters.declaration import Declaration
 
 Part = Callable[..., Any] | Mapping[str, Any]
 
 
 def minimize(
     fun: Callable[..., Any] | None,
-    x0: ArrayLike,
+    x0: ArrayLike | Mapping[str, float],
     args: Any = (),
     method: str | None = None,
     jac: Callable[..., Any] | bool | str | None = None,
@@ -56,7 +55,7 @@ def minimize(
     loss: str | Callable[..., Any] = "linear",
     f_scale: float = 1.0,
     covariance: bool = True,
-    x_scale: ArrayLike | None = None,
+    x_scale: ArrayLike | Mapping[str, float] | None = None,
     **keywords: Any,
 ) -> OptimizeResult:
     """Minimise fun(x) + Σ unknown(x) + ½ Σ ‖residuals(x)‖², with few calls of what is unknown.
@@ -66,6 +65,9 @@ def minimize(
 
     Parameters
     ----------
+    x0
+        The start. If it is a dictionary, everything goes by its names: the functions' argument,
+        their derivatives, `bounds`, `x_scale`, `variables` and the result.
     fun, jac, hess, hessp
         The known part, which is taken to be cheap. Without `hess`, `hessp` or `simulations`, `fun`
         is one more unknown function. `fun` may be None.
@@ -78,6 +80,7 @@ def minimize(
         `variables`: indices, such that `fun` and `jac` receive `x[variables]`.
     residuals
         Likewise for vector functions, whose `jac` is dense or sparse. J'J is used exactly.
+        One that takes the simulations' outputs is cheap; with names, it sees them by default.
         The result has `residuals`, `covariance` and `standard_errors`.
     loss, f_scale
         A robust loss of the residuals, as in `scipy.optimize.least_squares`.
@@ -89,7 +92,7 @@ def minimize(
     x_scale
         The size of a large change in each variable. By default sbfgs finds that out.
     method, options, **keywords
-        The command's keywords, such as `max_evals`, `workers` and `journal`.
+        The command's keywords, such as `max_evals`, `workers`, `runs` and `journal`.
 
     Raises
     ------
@@ -97,39 +100,43 @@ def minimize(
         For bad input, and where the start cannot be evaluated.
     """
     settings = read_options(method, tol, {**(options or {}), **keywords})
-    start, fit_loss = _read_start(x0), Loss.of(loss, f_scale)
-    n = len(start)
-    lower, upper = read_bounds(bounds, n)
-    parts = Gathering(start, lower, upper, Budget(settings.max_evals, settings.max_time))
+    layout, fit_loss = Layout(x0), Loss.of(loss, f_scale)
+    lower, upper = read_bounds(bounds, layout)
+    parts = Gathering(layout, lower, upper, Budget(settings.max_evals, settings.max_time))
     for name, given in _named("simulations", simulations):
-        parts.add_simulation(UserFunction.of(name, given, (), n, n_outputs=parts.n_outputs))
-    width = n + parts.n_outputs
+        renamed = given.get("outputs") if isinstance(given, Mapping) else None
+        parts.add_simulation(UserFunction.of(name, given, (), layout, ("outputs",)), renamed)
+    has_outputs = layout.width > layout.n
     if fun is not None:
-        function = UserFunction.of("fun", with_jac(fun, jac), args, width)
+        function = UserFunction.of("fun", with_jac(fun, jac), args, layout, sees_outputs=True)
         hessian = exact_hessian(with_products(hess, hessp), function)
-        if hessian and width == n and is_vast(hessian, function, np.clip(start, lower, upper)):
-            hessian = None
-        parts.add_objective(function, hessian)
+        start = np.clip(layout.start, lower, upper)
+        is_formed = hessian and (has_outputs or not is_vast(hessian, function, start))
+        parts.add_objective(function, hessian if is_formed else None)
     for name, given in _named("unknown", unknown):
-        parts.add_unknown(UserFunction.of(name, given, args, n, n_outputs=parts.n_outputs))
+        parts.add_unknown(UserFunction.of(name, given, args, layout))
     for name, given in _named("residuals", residuals):
-        parts.add_residuals(UserFunction.of(name, given, args, n, n_outputs=parts.n_outputs))
-    for constraint in read_constraints(constraints, width):
+        is_plain = not isinstance(
+            given.get("fun") if isinstance(given, Mapping) else given, Declaration
+        )
+        sees_outputs = bool(layout.names) and is_plain
+        parts.add_residuals(UserFunction.of(name, given, args, layout, sees_outputs=sees_outputs))
+    for constraint in read_constraints(constraints, layout):
         parts.add_constraint(constraint)
     if fun is None and not (unknown or residuals or parts.constraints):
         raise Refusal("there is nothing to minimise: give fun, unknown or residuals")
     if fit_loss.rho and not residuals:
         raise Refusal("loss applies to residuals, and there are none")
 
-    listeners: list[Listener] = [Log()] if settings.outlev else []
-    listeners += [Callback(callback)] if callback else []
-    job = parts.build(settings, Hints(variable_scales=_read_scales(x_scale, n)), fit_loss)
-    outputs = np.full(parts.n_outputs, np.nan)
+    listeners: list[Listener] = [Log(names=layout.names)] if settings.outlev else []
+    listeners += [Callback(callback, layout)] if callback else []
+    job = parts.build(settings, Hints(variable_scales=read_scales(x_scale, layout)), fit_loss)
+    z = np.full(layout.width, np.nan)
     objection = _objection_to_covariance(covariance, fun is not None or bool(unknown))
-    fit = Fit(n, parts.residuals, fit_loss, settings.noise, objection) if residuals else None
+    fit = Fit(layout, parts.residuals, fit_loss, settings.noise, objection) if residuals else None
 
     def conclude(ending: Ending) -> None:
-        outputs[:] = ending.point.inputs[n:width]
+        z[:] = ending.point.inputs[: layout.width]
         if fit:
             fit.conclude(ending)
 
@@ -138,8 +145,8 @@ def minimize(
         raise Refusal(result.message)
     return scipy_result(
         result,
-        x=result.x,
-        jac=result.gradient,
+        x=layout.of_variables(result.x),
+        jac=layout.of_variables(result.gradient),
         success=result.status.is_success,
         status=result.status.code,
         message="; ".join([result.message, *(fit.caveats if fit else ())]),
@@ -147,8 +154,9 @@ def minimize(
         nit=result.iterations,
         rounds=result.rounds,
         duals=[result.duals[rows] for rows in parts.constraint_rows],
-        bound_duals=result.lower_duals + result.upper_duals,
-        **({"outputs": outputs} if parts.n_outputs else {}),
+        bound_duals=layout.of_variables(result.lower_duals + result.upper_duals),
+        runs=result.runs,
+        **({"outputs": layout.of_outputs(z)} if has_outputs else {}),
         **(fit.fields() if fit else {}),
     )
 
@@ -159,28 +167,9 @@ def _objection_to_covariance(is_wanted: bool, has_other_terms: bool) -> str:
     return "the objective has terms beside the residuals" if has_other_terms else ""
 
 
-def _read_start(x0: ArrayLike) -> Floats:
-    start = np.atleast_1d(x0)
-    if start.ndim != 1 or not start.size or start.dtype.kind not in "fiub":
-        raise Refusal("x0 should be a vector of real numbers")
-    if not np.isfinite(start).all():
-        raise Refusal("x0 should be finite")
-    return start.astype(np.float64)
-
-
-def _read_scales(x_scale: ArrayLike | None, n: int) -> Floats | None:
-    if x_scale is None:
-        return None
-    with suppress(TypeError, ValueError):
-        scales = np.broadcast_to(np.asarray(x_scale, np.float64), n).copy()
-        if (np.isfinite(scales) & (scales > 0)).all():
-            return scales
-    raise Refusal(f"x_scale should be one positive number, or {n}")
-
-
 def _named(name: str, parts: Part | Sequence[Part]) -> list[tuple[str, Part]]:
     if isinstance(parts, tuple) and any(
-        callable(p) and not isinstance(p, Simulation) for p in parts
+        callable(p) and not isinstance(p, Declaration) for p in parts
     ):
         # (u, gradient) would be minimised as two functions.
         raise Refusal(f"give {name} as {{'fun': ..., 'jac': ...}}, or as a list of functions")

@@ -9,6 +9,8 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats, Ints, offsets
 from sbfgs_cli.differences.checks import JacobianCheck
+from sbfgs_cli.frontends.callables.losses import Loss
+from sbfgs_cli.frontends.callables.residuals import Residuals
 from sbfgs_cli.problem.builder import Ending
 from sbfgs_cli.problem.call_elements import CallElements
 from sbfgs_cli.problem.problem import Problem
@@ -33,17 +35,17 @@ class _Source:
 
 
 def residual_jacobian(
-    ending: Ending, residuals: Ints, free: Ints, stated_noise: float | None
+    ending: Ending, residuals: Residuals, free: Ints, loss: Loss, stated_noise: float | None
 ) -> ResidualJacobian:
-    """`residuals` are among the inputs. It may raise `EvaluationError`, or `Stop`."""
+    """It may raise `EvaluationError`, or `Stop`."""
     point = ending.proved
-    matrix = point.tangents.take_rows(residuals).to_dense()[:, free]
-    sources = _sources(point.problem, residuals)
+    matrix, sources = residuals.jacobian(point)[:, free], _sources(point.problem, residuals.sources)
     if all(source.elements.boxes[source.number].order for source in sources) or not len(free):
         lengths = np.linalg.norm(matrix, axis=0)
         error = max(_GIVEN_ERROR, stated_noise or 0.0)
         return ResidualJacobian(matrix, np.where(lengths > 0, lengths, 1.0), error)
     bounds, x, scales = point.problem.bounds, point.x, ending.scales[free]
+    by_sources = residuals.by_sources(point.inputs)
 
     def changes(steps: Floats) -> tuple[Floats, Floats]:
         inputs = np.tile(point.inputs, (len(steps), 1))
@@ -53,20 +55,24 @@ def residual_jacobian(
         for elements in {id(s.elements): s.elements for s in sources}.values():
             own = [source for source in sources if source.elements is elements]
             values = elements.values_of([source.number for source in own], inputs)
-            inputs[:, np.concatenate([s.results for s in own])] = list(map(np.concatenate, values))
+            results = np.concatenate([source.results for source in own])
+            for row, found in zip(inputs, values, strict=True):
+                row[results] = np.concatenate(found)
         moves = inputs - point.inputs
-        return moves[:, free] / scales, moves[:, residuals]
+        return moves[:, free] / scales, moves[:, residuals.sources] @ by_sources.T
 
     below, above = ((side - x)[free] / scales for side in (bounds.lower, bounds.upper))
-    check = JacobianCheck(changes, below, above, _noise(ending, len(residuals)))
+    check = JacobianCheck(
+        changes, below, above, _noise(ending, loss.at(residuals.at(ending.point.inputs))[1])
+    )
     matrix, error = check.refined(matrix * scales)
     return ResidualJacobian(matrix / scales, (np.linalg.norm(matrix, 2) or 1.0) / scales, error)
 
 
-def _noise(ending: Ending, n_residuals: int) -> float:
-    """In the norm of the residuals, from that of the objective."""
-    length = float(np.linalg.norm(np.concatenate(ending.point.objective_adjoints.elements)))
-    return ending.noise * n_residuals**0.5 / (2 * length) if length else 0.0
+def _noise(ending: Ending, weights: Floats) -> float:
+    """In the norm of the residuals, from that of the objective, where they have these weights."""
+    length = float(np.linalg.norm(weights))
+    return ending.noise * len(weights) ** 0.5 / (2 * length) if length else 0.0
 
 
 def _sources(problem: Problem, residuals: Ints) -> list[_Source]:

@@ -13,11 +13,14 @@ from scipy.sparse.linalg import LinearOperator
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import EvaluationError, Refusal
+from sbfgs_cli.core.naming import listed
 from sbfgs_cli.core.options import Options
 from sbfgs_cli.core.result import Iteration, Listener, Result
+from sbfgs_cli.core.table import RunTable
 from sbfgs_cli.differences.hessian_products import is_affordable
 from sbfgs_cli.frontends.callables.functions import UserFunction
 from sbfgs_cli.frontends.callables.known import caught
+from sbfgs_cli.frontends.callables.layout import Layout
 from sbfgs_cli.simulation.box import real_array
 
 _SCIPY_OPTIONS = {
@@ -36,11 +39,21 @@ _NEEDS_ALGEBRA = (
 )
 
 
+class _Result(OptimizeResult):
+    def __repr__(self) -> str:
+        """The table of runs would hide all else."""
+        shown = OptimizeResult()
+        shown.update(self)
+        if isinstance(table := self.get("runs"), RunTable):
+            shown["runs"] = f"{len(table.runs)} rows of {listed([*table])}"
+        return repr(shown)
+
+
 class Callback(Listener):
     """As in SciPy, its parameters say whether it wants a result, only x, or both."""
 
-    def __init__(self, callback: Callable[..., Any]) -> None:
-        self._callback = callback
+    def __init__(self, callback: Callable[..., Any], layout: Layout) -> None:
+        self._callback, self._layout = callback, layout
         try:
             parameters = [*inspect.signature(callback).parameters.values()]
         except (TypeError, ValueError):
@@ -52,12 +65,13 @@ class Callback(Listener):
     def iterated(self, iteration: Iteration, x: Floats) -> None:
         if not iteration.number:
             return
-        so_far = scipy_result(iteration, x=x.copy(), nit=iteration.number)
+        shown = self._layout.of_variables(x)
+        so_far = scipy_result(iteration, x=shown.copy(), nit=iteration.number)
         if self._wants_result:
             self._callback(intermediate_result=so_far)
         elif not self._wants_both:
-            self._callback(x.copy())
-        elif self._callback(x.copy(), so_far):  # the form of trust-constr
+            self._callback(shown.copy())
+        elif self._callback(shown.copy(), so_far):  # the form of trust-constr
             raise StopIteration
 
 
@@ -69,7 +83,7 @@ def scipy_result(record: Iteration | Result, **fields: Any) -> OptimizeResult:
         "optimality": record.optimality,
         "maxcv": record.infeasibility,
     }
-    result = OptimizeResult()
+    result = _Result()
     result.update(fields | measures)
     return result
 

@@ -14,7 +14,8 @@ import numpy as np
 from sbfgs_cli.core.arrays import Bools
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
-from sbfgs_cli.simulation.box import Digest, Order, notice_failure, real_array
+from sbfgs_cli.simulation.box import Order, notice_failure, real_array
+from sbfgs_cli.simulation.identity import Identity
 
 
 class Held:
@@ -81,9 +82,9 @@ class Callback:
             hessian if order >= Order.HESSIAN else None,
         )
 
-    def identity(self, digest: Digest) -> str:
+    def identity(self) -> Identity:
         held = [c.value for c in self.constants.values() if isinstance(c, Held)]
-        return digest(self.function, self.gradient, self.hessian, self.fgh, *held)
+        return Identity.stated_on(self.function, self.fgh).with_data(*held)
 
     def _call(self, arguments: list[Any], fixed: list[bool], order: Order) -> tuple[Any, Any, Any]:
         if self.fgh:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.linalg.sparse import Pattern
-from sbfgs_cli.simulation.box import Answer, Digest, Identifiable, Order
+from sbfgs_cli.simulation.box import Answer, Description, Identifiable, Order
+from sbfgs_cli.simulation.identity import Identity
 
 Arguments = Sequence[float | str]
 
@@ -46,6 +47,7 @@ class FunctionBox:
     def __init__(self, function: ScalarFunction, strings: dict[int, str], varying: Bools) -> None:
         self._function, self._strings, self._varying = function, strings, varying
         self.name, self.order = function.name, function.order
+        self.description = Description(use=", ".join(map(repr, strings.values())))
         columns = np.flatnonzero(varying)
         self.pattern = Pattern((1, len(varying)), np.array([0, len(columns)]), columns)
 
@@ -70,5 +72,6 @@ class FunctionBox:
         count = len(self._varying) + len(self._strings)
         return [place for place in range(count) if place not in self._strings][argument]
 
-    def identity(self, digest: Digest) -> str:
-        return f"{self._function.identity(digest)} {self._strings} {self.pattern.indices.tolist()}"
+    def identity(self) -> Identity:
+        own, form = self._function.identity(), f"{self._strings} {self.pattern.indices.tolist()}"
+        return replace(own, code=own.code and f"{own.code} {form}")

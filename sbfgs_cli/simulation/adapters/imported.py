@@ -15,12 +15,14 @@ import numpy as np
 from sbfgs_cli.core.arrays import Bools
 from sbfgs_cli.core.errors import Mishap, Refusal
 from sbfgs_cli.core.files import digest_of_file
+from sbfgs_cli.core.naming import listed
 from sbfgs_cli.simulation.adapters.funcadd import ArgList, Library
 from sbfgs_cli.simulation.adapters.functions import Arguments, Derivatives
 from sbfgs_cli.simulation.adapters.python_library import functions_in
-from sbfgs_cli.simulation.adapters.simulations import Output, listed
+from sbfgs_cli.simulation.adapters.simulations import Output
 from sbfgs_cli.simulation.adapters.stdio import flush_c_output
-from sbfgs_cli.simulation.box import OMITTED, Digest, Order
+from sbfgs_cli.simulation.box import OMITTED, Order
+from sbfgs_cli.simulation.identity import Identity
 
 _TAKES_STRINGS, _NOT_REAL_VALUED = 1, 2 | 4
 _PYTHON_CALLBACK = "pyomo_socket_server"
@@ -95,10 +97,10 @@ class ImportedFunction:
             finally:
                 self._require_same_code(library)
 
-    def identity(self, digest: Digest) -> str:
+    def identity(self) -> Identity:
         if digest_of_file(Path(self.path)) != self.digest:
             raise Refusal(f"{self.path} has changed since this process loaded it; start a new one")
-        return f"{self.name} {self.digest}"
+        return Identity(f"{self.name} {self.digest}", may_be_stated=False)
 
     def _require_same_code(self, library: Library) -> None:
         if library.digest != self.digest or library.is_overwritten():

@@ -31,6 +31,7 @@ class Probe:
             _listed(jacobians, (height, width), f"the derivatives of {name}"),
             _listed(list(outputs.hessians), (width, width), f"the Hessian of {name}"),
             outputs.products,
+            remarks=outputs.remarks,
         )
 
     def fits(self, call: Call, answer: Answer) -> bool:

@@ -13,7 +13,8 @@ from typing import Any
 
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import Mishap, Refusal
-from sbfgs_cli.simulation.adapters.simulations import Output, Simulation, SimulationFunction
+from sbfgs_cli.simulation.adapters.declaration import Declaration
+from sbfgs_cli.simulation.adapters.simulations import Output, SimulationFunction
 from sbfgs_cli.simulation.adapters.vectors import Outputs
 from sbfgs_cli.simulation.box import Order, failure_of
 
@@ -57,13 +58,15 @@ def _function_named(path: str, source: bytes, name: str) -> SimulationFunction:
 @cache
 def _functions(path: str, source: bytes) -> dict[str, Output]:
     functions: dict[str, Output] = {}
-    seen: dict[Simulation, SimulationFunction] = {}  # one may have two variables
+    seen: dict[Declaration, SimulationFunction] = {}  # one may have two variables
     for variable, value in vars(_run(path, source)).items():
-        if not isinstance(value, Simulation):
+        if not isinstance(value, Declaration):
             continue
         function = seen.setdefault(value, _LibraryFunction(value, variable, path, source))
         for index, label in enumerate(value.outputs):
             name = variable if value.outputs == (0,) else f"{variable}_{label}"
+            if value.lengths and label not in value.lengths:  # a column's number, as in flow[3]
+                name = "_".join(name[:-1].rsplit("[", 1))
             if functions.setdefault(name, Output(function, index)).function != function:
                 raise Refusal(f"{path}: two simulations give a function named {name}")
     return functions

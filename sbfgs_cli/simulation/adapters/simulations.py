@@ -1,87 +1,37 @@
-"""`Simulation`: a Python function that runs once and gives several outputs, as one box."""
+"""A simulation as one box, whose results are checked."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.core.errors import Refusal
+from sbfgs_cli.core.naming import in_order, listed, suggestion
 from sbfgs_cli.linalg.sparse import Pattern, Shape
+from sbfgs_cli.simulation.adapters.declaration import Declaration
+from sbfgs_cli.simulation.adapters.results import Remarked, as_numbers, by_labels
 from sbfgs_cli.simulation.adapters.use_args import UseArgs
 from sbfgs_cli.simulation.adapters.vectors import Matrix, Outputs, VectorBox
-from sbfgs_cli.simulation.box import Digest, Order, failure_of, notice_failure, real_array
-
-_SHOWN = 6  # names of outputs in a message
-
-
-class Simulation:
-    """A costly function with several outputs, which runs once for each distinct point.
-
-    Give it to `minimize` in `simulations`, apply it to Pyomo expressions, or put it in a file for
-    `sbfgs -i`. docs/wrapping.md has an example of each.
-
-    Parameters
-    ----------
-    fun
-        `fun(inputs, *args)` takes a NumPy array. It returns the outputs, as a sequence or as a
-        dictionary by their names. Where it fails, it returns NaN or raises `ArithmeticError`.
-    jac
-        True if `fun` returns the outputs and then their gradients; or a callable like `fun` that
-        returns the gradients; or None. They are a row for each output, or a dictionary of rows.
-    outputs
-        The outputs' names, or how many there are.
-    variables
-        For `minimize`: indices, such that `fun` receives `x[variables]`.
-    args
-        Further arguments of `fun` and `jac`. Each use may give others in their place.
-    name
-        What messages call it; by default, the name of `fun`.
-    """
-
-    def __init__(
-        self,
-        fun: Callable[..., Any],
-        jac: Callable[..., Any] | bool | None = None,
-        outputs: Iterable[str] | int = 1,
-        *,
-        variables: Any = None,
-        args: Any = (),
-        name: str | None = None,
-    ) -> None:
-        if not callable(fun):
-            raise Refusal(f"the first argument of Simulation should be a callable: {fun!r:.60}")
-        own = getattr(fun, "__name__", "")
-        self.name = name or (own if own.isidentifier() else "simulation")
-        if not (callable(jac) or jac is None or isinstance(jac, bool)):
-            raise Refusal(f"the jac of {self.name} should be a callable, True or None")
-        self.fun, self.jac, self.variables = fun, jac if callable(jac) else bool(jac), variables
-        self.args = args if isinstance(args, tuple) else (args,)
-        self.outputs = _read_outputs(self.name, outputs)
-
-    def __call__(self, *arguments: Any, args: Any = ()) -> Any:
-        """The outputs as Pyomo expressions, by name or by position.
-
-        `args` are data for this use alone, such as its period, in place of the simulation's own.
-        """
-        from sbfgs_cli.pyomo_plugin.applications import Application
-
-        return Application(SimulationFunction(self, self.name, use=UseArgs.of(args)), arguments)
-
-    def __repr__(self) -> str:
-        return f"Simulation({self.name}, outputs: {listed(self.outputs)})"
+from sbfgs_cli.simulation.box import (
+    Description,
+    FailedRun,
+    Order,
+    failure_of,
+    notice_failure,
+    real_array,
+)
+from sbfgs_cli.simulation.identity import Identity
 
 
 @dataclass(frozen=True)
 class SimulationFunction:
     """A simulation as a vector function, whose results are checked. Equal ones share runs."""
 
-    simulation: Simulation
+    simulation: Declaration
     name: str
     use: UseArgs | None = field(default=None, kw_only=True)
 
@@ -103,19 +53,29 @@ class SimulationFunction:
         except Exception as error:
             # The inputs alone would not tell which of many uses has failed.
             if self.use and (failure := failure_of(error)):
-                raise ArithmeticError(f"{failure.cause}, with {self.use}") from error
+                raise FailedRun(
+                    replace(failure, cause=f"{failure.cause}, with {self.use}")
+                ) from error
             raise
 
-    def identity(self, digest: Digest) -> str:
-        simulation = self.simulation
-        if not hasattr(simulation, "journal_identity"):
-            return digest(simulation.fun, simulation.jac, self.args, simulation.outputs)
-        return digest(simulation, self.args) if self.use else digest(simulation)
+    @property
+    def description(self) -> Description:
+        own, use = self.simulation, str(self.use or "")
+        outputs = tuple(map(str, own.outputs)) if own.lengths else ()
+        return Description(
+            own.inputs, outputs, use=use, earlier=own.earlier, rounded=own._rounding()
+        )
+
+    def identity(self) -> Identity:
+        return self.simulation._identity().with_data(self.args)
+
+    def check_inputs(self, count: int) -> None:
+        if (names := self.simulation.inputs) and count != len(names):
+            raise Refusal(f"{self.name} has the inputs {listed(names)}, but is given {count}")
 
     def _outputs(self, arguments: Floats, order: Order) -> Outputs:
         simulation, gradients = self.simulation, None
-        # Each callable gets a copy, which it is free to overwrite.
-        result = simulation.fun(arguments.copy(), *self.args)
+        result = simulation._call(simulation.fun, arguments, self.args)
         if simulation.jac is True:
             is_pair = isinstance(result, tuple | list) and len(result) == 2
             if not is_pair or (self.n_outputs > 1 and all(map(np.isscalar, result))):
@@ -124,16 +84,16 @@ class SimulationFunction:
             result, gradients = result
         values = self._values(result)
         if not (order and self.order):
-            return Outputs(values)
+            return Outputs(values, remarks=result.remarks if isinstance(result, Remarked) else ())
         if callable(simulation.jac):
-            gradients = simulation.jac(arguments.copy(), *self.args)
+            gradients = simulation._call(simulation.jac, arguments, self.args)
         shape = self.n_outputs, len(arguments)
         outputs = Outputs(values, gradients).formed(shape, self.name)
         return replace(outputs, jacobian=self._jacobian(outputs.jacobian, shape))
 
     def _values(self, result: Any) -> Floats:
-        ordered, count = self._in_order(result, "outputs"), self.n_outputs
-        if (numbers := _numbers(ordered)) is None or numbers.size != count:
+        ordered, count = self._flat(result), self.n_outputs
+        if (numbers := as_numbers(ordered)) is None or numbers.size != count:
             notice_failure(ordered, "its value")
             is_pair = (
                 self.simulation.jac is False and isinstance(result, tuple) and len(result) == 2
@@ -146,8 +106,8 @@ class SimulationFunction:
         return values
 
     def _jacobian(self, gradients: Any, shape: Shape) -> Matrix:
-        ordered = self._in_order(gradients, "gradients")
-        matrix = ordered if hasattr(ordered, "tocoo") else _numbers(ordered)
+        ordered = self._rows(gradients)
+        matrix = ordered if hasattr(ordered, "tocoo") else as_numbers(ordered)
         if matrix is not None and matrix.shape == shape:
             return matrix
         if isinstance(matrix, np.ndarray) and 1 in shape and matrix.size == max(shape):
@@ -161,18 +121,58 @@ class SimulationFunction:
         raise TypeError(f"{self._subject} should return {wanted}, not {matrix.shape}")
 
     def _in_order(self, result: Any, what: str) -> Any:
-        """A dictionary may hold more than the outputs."""
-        if not isinstance(result, Mapping):
-            return result
-        if missing := [name for name in self.simulation.outputs if name not in result]:
+        """A labelled result may hold more than the outputs. Without them, it goes by position."""
+        names = [*(self.simulation.lengths or self.simulation.outputs)]
+        if (parts := by_labels(result, names)) is not None:
+            return parts
+        if isinstance(result, Mapping):
+            missing = next(name for name in names if name not in result)
+            hint = suggestion(missing, result.keys() - set(names), "keys")
+            close = f"; {hint}" * hint.endswith("?")
             raise TypeError(
-                f"{self._subject} returned a dictionary of {what} without {missing[0]!r}; "
-                f"its keys are {listed(tuple(result))}"
+                f"{self._subject} returned a dictionary of {what} without {missing!r}; "
+                f"its keys are {listed(tuple(result))}{close}"
             )
-        return [result[name] for name in self.simulation.outputs]
+        return result
+
+    def _flat(self, result: Any) -> Any:
+        """In one list, if it has a part for each name."""
+        parts, lengths = self._in_order(result, "outputs"), self.simulation.lengths
+        if parts is result and len(lengths) == self.n_outputs:
+            return result
+        if not (isinstance(parts, list | tuple) and lengths and len(parts) == len(lengths)):
+            return parts
+        if any(own is None for own in map(as_numbers, parts)):
+            return parts
+        for (name, length), part in zip(lengths.items(), parts, strict=True):
+            if (size := np.size(part)) != length:
+                notice_failure(part, f"output {name}")
+                raise TypeError(
+                    f"{self._subject} returned {size} number(s) for {name!r}, not {length}; "
+                    f"declare a column by its length, as in outputs={{{name!r}: {size}}}"
+                )
+        return np.concatenate([np.ravel(as_numbers(part)) for part in parts])
+
+    def _rows(self, gradients: Any) -> Any:
+        """The gradients of an output, or of a column of them, may go by the inputs' names."""
+        rows, inputs = self._in_order(gradients, "gradients"), self.simulation.inputs
+        if isinstance(rows, list | tuple) and inputs:
+            rows = list(map(self._by_inputs, rows))
+        has_columns = 0 < len(self.simulation.lengths) < self.n_outputs
+        return np.vstack(rows) if has_columns and isinstance(rows, list | tuple) else rows
+
+    def _by_inputs(self, row: Any) -> Any:
+        inputs = self.simulation.inputs
+        if isinstance(row, Mapping):
+            row = in_order(row, inputs, f"the inputs of {self.name}", 0.0)
+        elif (found := by_labels(row, inputs)) is None:
+            return row
+        else:
+            row = found
+        return np.transpose(np.broadcast_arrays(*row))
 
     def _misfit(self, wanted: str, result: Any, hint: str = "") -> TypeError:
-        numbers = _numbers(result)
+        numbers = as_numbers(result)
         given = f"{result!r:.80}" if numbers is None else f"{numbers.size} number(s)"
         return TypeError(f"{self._subject} should return {wanted}, not {given}{hint}")
 
@@ -192,10 +192,8 @@ class Output:
         """For all the outputs. `varying` says by which arguments derivatives are needed."""
         if has_strings:
             raise Refusal(f"simulation {self.function.name} takes numbers, but is given a string")
+        self.function.check_inputs(len(varying))
         return SimulationBox(self.function, varying)
-
-    def identity(self, digest: Digest) -> str:
-        return self.function.identity(digest)
 
 
 class SimulationBox(VectorBox):
@@ -222,6 +220,10 @@ class _Restricted:
     def order(self) -> Order:
         return self.function.order
 
+    @property
+    def description(self) -> Description:
+        return self.function.description
+
     def evaluate(self, arguments: Floats, order: Order) -> Outputs:
         outputs = self.function.evaluate(arguments, order)
         if (jacobian := outputs.jacobian) is None:
@@ -232,33 +234,5 @@ class _Restricted:
         stored.data[~self.varying[stored.col]] = 0
         return replace(outputs, jacobian=stored)
 
-    def identity(self, digest: Digest) -> str:
-        return self.function.identity(digest)
-
-
-def listed(names: tuple[object, ...]) -> str:
-    shown = ", ".join(map(str, names[:_SHOWN]))
-    return shown if len(names) <= _SHOWN else f"{shown}, ... ({len(names)} in all)"
-
-
-def _read_outputs(name: str, outputs: Any) -> tuple[str | int, ...]:
-    """Outputs without names go by their positions."""
-    if isinstance(outputs, Integral) and not isinstance(outputs, bool) and int(outputs) > 0:
-        return tuple(range(outputs))
-    is_several = isinstance(outputs, Iterable) and not isinstance(outputs, str)
-    names = tuple(outputs) if is_several else (outputs,)
-    is_unordered = isinstance(outputs, set | frozenset)
-    if is_unordered or not names or not all(isinstance(one, str) and one for one in names):
-        raise Refusal(f"the outputs of {name} should be a list of names, or a positive count")
-    if repeated := [one for one, count in Counter(names).items() if count > 1]:
-        raise Refusal(f"{name} has two outputs named {repeated[0]!r}")
-    return tuple(map(str, names))
-
-
-def _numbers(result: Any) -> Any:
-    """As an array, if it is one of numbers."""
-    try:
-        array = np.ma.filled(result, np.nan) if hasattr(result, "mask") else np.asarray(result)
-    except (TypeError, ValueError):  # a ragged list
-        return None
-    return array if array.dtype.kind in "fiubc" else None
+    def identity(self) -> Identity:
+        return self.function.identity()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,7 +16,8 @@ from sbfgs_cli.simulation.adapters.operators import is_operator, read_operator
 from sbfgs_cli.simulation.box import (
     OMITTED,
     Answer,
-    Digest,
+    Description,
+    FailedRun,
     Failure,
     Identifiable,
     Order,
@@ -23,6 +25,7 @@ from sbfgs_cli.simulation.box import (
     notice_failure,
     real_array,
 )
+from sbfgs_cli.simulation.identity import Identity
 
 Matrix = Any  # an array, or one of SciPy's sparse matrices
 
@@ -35,6 +38,7 @@ class Outputs:
     jacobian: Matrix | None = None
     hessians: Iterable[Matrix] = ()  # the lower triangle for each output
     products: int = 0  # those that the Jacobian took, if it came as an operator
+    remarks: tuple[str, ...] = ()
 
     def formed(self, shape: Shape, name: str) -> Outputs:
         """With a matrix in place of an operator."""
@@ -51,6 +55,9 @@ class VectorFunction(Identifiable, Protocol):
     @property
     def order(self) -> Order: ...
 
+    @property
+    def description(self) -> Description: ...
+
     def evaluate(self, arguments: Floats, order: Order) -> Outputs: ...
 
 
@@ -63,19 +70,22 @@ class VectorBox:
         self.name, self.order = function.name, function.order
         self._kept: dict[tuple[bytes, Order], Outcome] = {}
 
+    @cached_property
+    def description(self) -> Description:
+        return self._function.description
+
     def __call__(self, arguments: Floats, order: Order) -> Answer:
         kept = self._kept.get((arguments.tobytes(), order))
         if isinstance(kept, Failure):
-            raise ArithmeticError(kept.cause)
+            raise FailedRun(kept)
         if kept:
             return kept
         outputs = self._function.evaluate(arguments, order)
         # Derivatives may come unasked, and reading an operator is costly.
-        return self._answer(outputs if order else Outputs(outputs.values))
+        return self.answer(outputs if order else Outputs(outputs.values, remarks=outputs.remarks))
 
-    def keep(self, arguments: Floats, order: Order, result: Outputs | Failure) -> None:
+    def keep(self, arguments: Floats, order: Order, outcome: Outcome) -> None:
         """Spare the solve a call that was already made."""
-        outcome = result if isinstance(result, Failure) else self._answer(result)
         self._kept[arguments.tobytes(), order] = outcome
 
     def written(self, arguments: Floats) -> list[float]:
@@ -84,10 +94,11 @@ class VectorBox:
     def position(self, argument: int) -> int:
         return argument
 
-    def identity(self, digest: Digest) -> str:
-        return digest(self._function.identity(digest), self.pattern.indptr, self.pattern.indices)
+    def identity(self) -> Identity:
+        places = (self.pattern.indptr, self.pattern.indices) if self.order else ()
+        return self._function.identity().with_data(self.pattern.shape, *places)
 
-    def _answer(self, outputs: Outputs) -> Answer:
+    def answer(self, outputs: Outputs) -> Answer:
         pattern = self.pattern
         outputs = outputs.formed(pattern.shape, self.name)
         values = real_array(outputs.values, pattern.shape[0], f"the value of {self.name}")
@@ -97,7 +108,7 @@ class VectorBox:
             for row, hessian in enumerate(outputs.hessians)
         ]
         answer = Answer.of_marked(values, gradients, np.concatenate([np.zeros(0), *blocks]))
-        return replace(answer, products=outputs.products)
+        return replace(answer, products=outputs.products, remarks=outputs.remarks)
 
     def _on_pattern(self, jacobian: Matrix) -> Floats:
         pattern, width = self.pattern, self.pattern.shape[1]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sbfgs_cli.core.budget import Budget
-from sbfgs_cli.core.errors import Mishap, OtherModel, Refusal
+from sbfgs_cli.core.errors import Mishap, Refusal
 from sbfgs_cli.core.terminal import printable, say
 from sbfgs_cli.simulation.journal.checksums import add_all_checksums
 from sbfgs_cli.simulation.journal.locks import LockWaiter, is_busy
@@ -27,12 +27,13 @@ _CALLS = """(
     )"""
 _TABLES = {
     "identities": "(model TEXT, boxes TEXT, PRIMARY KEY (model, boxes))",
+    "owners": "(box INTEGER PRIMARY KEY, code TEXT, data TEXT)",
     "calls": _CALLS,
     "probes": _CALLS,
     "checksums": "(checksum INTEGER PRIMARY KEY)",
     "settings": "(name TEXT PRIMARY KEY, value INTEGER)",
 }
-_OPTIONAL = ("probes", "checksums", "settings")  # earlier releases lack them
+_OPTIONAL = ("owners", "probes", "checksums", "settings")  # earlier releases lack them
 
 
 class Database:
@@ -73,6 +74,14 @@ class Database:
                 self.run("COMMIT")
         finally:
             self._connection.rollback()
+
+    @contextmanager
+    def looking(self) -> Iterator[None]:
+        """The file as `prepare` would leave it. Nothing is changed."""
+        with self.transaction():
+            self.prepare()
+            yield
+            self.run("ROLLBACK")
 
     def prepare(self) -> None:
         """Set up an empty file, and refuse any other that is not a sound journal."""
@@ -159,8 +168,7 @@ def explaining(path: Path, action: str) -> Iterator[None]:
         yield
     except (*ERRORS, Refusal) as error:
         cause = printable(" ".join(str(error).split()))
-        kind = OtherModel if isinstance(error, OtherModel) else Mishap
-        raise kind(f"{path}: cannot {action} the journal: {cause}") from None
+        raise Mishap(f"{path}: cannot {action} the journal: {cause}") from None
 
 
 def _words(statements: Sequence[object]) -> list[str]:

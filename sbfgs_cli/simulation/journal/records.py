@@ -30,12 +30,9 @@ _DAMAGED = "a record is damaged"
 
 
 class Journal:
-    def __init__(
-        self, database: Database, table: str, fits: Fits, claim: Callable[[], None]
-    ) -> None:
-        """`claim` is called before each write, to make the file this solve's."""
-        self._database, self._table, self._fits, self._claim = database, table, fits, claim
-        self._has_warned = False
+    def __init__(self, database: Database, table: str, fits: Fits) -> None:
+        self._database, self._table, self._fits = database, table, fits
+        self.has_warned = False
 
     def get(self, call: Call) -> Outcome | None:
         """None also for a failure after which its box never worked, which may be an outage."""
@@ -63,12 +60,20 @@ class Journal:
             self._database.run(insertion, *record)
             add_checksum(self._database.run, record)
 
-        self._claim()
         try:
             self._database.write(insert)
         except ERRORS as error:
             reason = f"cannot write the journal {self._database.path}: {error}"
             raise Stop(Status.ABORTED, reason) from None
+
+    def success(self, box: int, is_last: bool) -> tuple[Call, Answer] | None:
+        """The box's first or last call that worked."""
+        query = f"SELECT rowid, derivatives FROM {self._table} WHERE box = ? AND failure IS NULL"
+        for row, order in sorted(self._database.run(query, box), reverse=is_last):
+            [record] = self._database.run(f"SELECT * FROM {self._table} WHERE rowid = ?", row)
+            if (found := self._checked(record)) and isinstance(found[1], Answer):
+                return Call(box, found[0].tobytes(), Order(order)), found[1]
+        return None
 
     def setting(self, name: str, choose: Callable[[], int]) -> int:
         """A count that is chosen once, so that a resumed solve retraces its steps."""
@@ -107,8 +112,8 @@ class Journal:
         decoded = self._decoded(*record)
         if is_intact(self._database.run, record):
             return decoded
-        if not self._has_warned:
-            self._has_warned = True
+        if not self.has_warned:
+            self.has_warned = True
             path = self._database.path
             say(f"sbfgs: the journal {path} has altered records, which are not used", sys.stderr)
         return None

@@ -1,15 +1,37 @@
-"""Ending a worker together with every process that stems from it.
+"""Ending a worker, or a program, together with every process that stems from it.
 
 A process group would not do: `timeout`, shells and MPI launchers start groups of their own.
 """
 
 import os
+import subprocess
 import sys
 import time
 from contextlib import suppress
 from typing import Any
 
+CALL_TIMEOUT = "SBFGS_CALL_TIMEOUT"  # in a worker's environment
+# HUP, INT, KILL and TERM come from a user, a batch system or a lack of memory, not from a crash.
+SENT_FROM_OUTSIDE = (1, 2, 9, 15)
+
 _POLL_SECONDS = 0.1
+
+
+def start_python(module: str, call: str, **settings: Any) -> "subprocess.Popen[bytes]":
+    """In a session of its own, the process misses Ctrl-C and the loss of the terminal."""
+    program = (
+        "import sys; sys.path[:] = sys.argv[1:]; "
+        f"from {__package__} import {module}; {module}.{call}"
+    )
+    command = [sys.executable, "-c", program, *map(str, sys.path)]
+    return subprocess.Popen(command, start_new_session=True, **settings)
+
+
+def start_guard(worker: int, mark: str) -> "subprocess.Popen[bytes] | None":
+    if sys.platform == "win32":  # where a process does not notice the loss of its parent
+        return None
+    call = f"guard({os.getpid()}, {worker}, {mark!r})"
+    return start_python("family", call, stdin=subprocess.DEVNULL)
 
 
 def end_family(worker: int, mark: str) -> None:

@@ -4,23 +4,27 @@ The standard pools cannot do that: one death breaks them whole, and nobody knows
 They also run the user's script again in each worker, or fork a process that has threads.
 """
 
+import math
 import os
 import pickle
 import subprocess
-import sys
 import threading
 import uuid
 from contextlib import suppress
 from typing import Any
 
 from sbfgs_cli.simulation.box import Call, Failure
-from sbfgs_cli.simulation.workers.family import end_family
+from sbfgs_cli.simulation.workers.family import (
+    CALL_TIMEOUT,
+    SENT_FROM_OUTSIDE,
+    end_family,
+    start_guard,
+    start_python,
+)
 from sbfgs_cli.simulation.workers.replies import Reply
 
 _ATTEMPTS = 2
 _SECONDS_TO_EXIT = 5.0  # for a library's exit hooks
-# HUP, INT, KILL and TERM come from a user, a batch system or a lack of memory, not from a crash.
-_SENT_FROM_OUTSIDE = (1, 2, 9, 15)
 
 
 class ProcessPool:
@@ -66,7 +70,8 @@ class ProcessPool:
             for dead in [process for process in self._idle if process.has_ended]:
                 self._idle.remove(dead)
                 dead.reap()
-            process = self._idle.pop() if self._idle and not must_be_new else _Process(self._packed)
+            is_new = must_be_new or not self._idle
+            process = _Process(self._packed, self._timeout) if is_new else self._idle.pop()
             self._busy.add(process)
             return process
 
@@ -88,21 +93,18 @@ class _Lost(Exception):
 
 
 class _Process:
-    def __init__(self, packed: bytes) -> None:
+    def __init__(self, packed: bytes, timeout: float | None) -> None:
         self.is_killed = False
         self._unsent: bytes | None = packed
         self._mark = f"SBFGS_WORKER_{uuid.uuid4().hex.upper()}"
-        self._child = _start(
+        self._child = start_python(
             "child",
             f"serve({self._mark!r})",
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | {self._mark: "1"},
+            env=os.environ | {self._mark: "1", CALL_TIMEOUT: str(timeout or math.inf)},
         )
-        self._guard = None
-        if sys.platform != "win32":  # where a process does not notice the loss of its parent
-            guard = f"guard({os.getpid()}, {self._child.pid}, {self._mark!r})"
-            self._guard = _start("family", guard, stdin=subprocess.DEVNULL)
+        self._guard = start_guard(self._child.pid, self._mark)
         self._watcher = threading.Thread(target=self._watch, daemon=True)
         self._watcher.start()
 
@@ -168,18 +170,8 @@ class _Process:
             self._await_end()
             status = self._child.returncode
             cause = f"its worker ended with {_describe(status)}"
-            raise _Lost(cause, is_lasting=-status not in _SENT_FROM_OUTSIDE) from None
+            raise _Lost(cause, is_lasting=-status not in SENT_FROM_OUTSIDE) from None
 
 
 def _describe(status: int) -> str:
     return f"exit status {status}" if status >= 0 else f"signal {-status}"
-
-
-def _start(module: str, call: str, **settings: Any) -> "subprocess.Popen[bytes]":
-    """In a session of its own, the process misses Ctrl-C and the loss of the terminal."""
-    program = (
-        "import sys; sys.path[:] = sys.argv[1:]; "
-        f"from {__package__} import {module}; {module}.{call}"
-    )
-    command = [sys.executable, "-c", program, *map(str, sys.path)]
-    return subprocess.Popen(command, start_new_session=True, **settings)

@@ -9,10 +9,13 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from types import FunctionType
 from typing import IO, Any
 
 import cloudpickle
+
+_CACHED = type(lru_cache(int))
 
 
 class ScriptPickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -27,7 +30,14 @@ class ScriptPickler(cloudpickle.Pickler):  # type: ignore[misc]
             name = thing.__qualname__
             if vars(sys.modules["__main__"]).get(name) is thing:
                 self.names[name] = thing
+        if type(thing) is _CACHED and thing.__module__ == "__main__":  # it would go by name
+            return _cached, (thing.__wrapped__, thing.cache_parameters())
         return super().reducer_override(thing)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    """Each worker fills its own cache."""
+    return lru_cache(**parameters)(function)
 
 
 def place_of_script() -> dict[str, Any]:

@@ -15,7 +15,7 @@ from types import CodeType, ModuleType
 
 from sbfgs_cli.core.errors import Mishap
 from sbfgs_cli.core.files import digest_of_file
-from sbfgs_cli.simulation.journal.origins import Origin, origin_of
+from sbfgs_cli.simulation.workers.origins import is_users
 
 
 class Sources:
@@ -30,8 +30,7 @@ class Sources:
             loader = vars(module).get("__loader__")
             if type(loader) not in (SourceFileLoader, ExtensionFileLoader):
                 continue
-            if origin_of(vars(module)) == Origin.USER:
-                path = Path(loader.path)  # type: ignore[union-attr]
+            if is_users(name, path := Path(loader.path)):  # type: ignore[union-attr]
                 with suppress(OSError):
                     if type(loader) is SourceFileLoader:
                         self._texts[name] = path, path.read_bytes()

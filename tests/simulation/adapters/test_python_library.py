@@ -57,7 +57,7 @@ def test_amplfunc_and_the_journal(sbfgs_process):
         return sbfgs_process(*arguments, AMPLFUNC=Path("plant.py").resolve())
 
     first, second = (report_of("plant", "journal=runs.db", run=run) for _ in range(2))
-    assert (second["calls"], second["replayed_calls"]) == (0, first["calls"])
+    assert (second["calls"], second["replayed_calls"]) == (1, first["calls"])
     model(PLANT.replace("2 * math", "3 * math"))
     assert "other code or data" in run("plant", "journal=runs.db").refusal
 

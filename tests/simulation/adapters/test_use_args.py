@@ -47,7 +47,7 @@ def test_each_use_has_its_own_data(solve, workers, least_cost):
 @each_door
 def test_a_journal_knows_the_data_of_each_use(solve):
     first, again = (solve(journal="calls.db", max_iter=2) for _ in range(2))
-    assert (again["calls"], again["replayed_calls"]) == (0, first["calls"])
+    assert (again["calls"], again["replayed_calls"]) == (len(set(WINDS)), first["calls"])
     assert again["objective"] == first["objective"]
     with pytest.raises(ValueError, match="other code or data"):
         solve([0.0, 0.4, -0.2, 0.4], journal="calls.db")

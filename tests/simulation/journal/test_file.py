@@ -1,5 +1,4 @@
 import os
-import re
 import shutil
 import signal
 import sqlite3
@@ -66,13 +65,11 @@ def test_a_failure_at_the_start_is_not_recorded():
 @pytest.mark.parametrize(
     ("change", "complaint"),
     [
-        ("model", "written for another model"),
         ("library", "written for another library"),
         ("PRAGMA user_version = 2", "it has format 2"),
         ("PRAGMA application_id = 1", "another program's database"),
         ("UPDATE calls SET slopes = x''", "a record is damaged"),
         ("UPDATE calls SET outputs = x'000000000000f87f'", "a record is damaged"),
-        ("DELETE FROM identities", "does not say whose calls"),
         (
             "CREATE TRIGGER t AFTER INSERT ON calls BEGIN SELECT 1; END",
             "calls is missing or altered",
@@ -87,7 +84,7 @@ def test_a_journal_that_does_not_fit_is_refused_and_left_alone(sbfgs, change, co
     elif " " in change:
         alter(change)
     before = Path("calls.db").read_bytes()
-    model = write(bowl(x) + x ** (4 if change == "model" else 2), [0])
+    model = write(bowl(x) + x**2, [0])
     functions = library(5.0) if change == "library" else library()
     assert complaint in sbfgs(model, "-i", functions, "journal=calls.db").refusal
     assert Path("calls.db").read_bytes() == before
@@ -124,7 +121,7 @@ def test_a_callback_may_count_its_calls_but_not_change_its_data():
 
     solve_afresh(max_evals=3)
     assert solve_afresh().solver.replayed_calls == 3
-    assert len(calls) == len(set(calls)) > 3
+    assert len(calls) - 1 == len(set(calls)) > 3
     data["centre"] = 4.0
     with pytest.raises(ValueError, match="other code or data"):
         solve_afresh()
@@ -149,13 +146,13 @@ assert sbfgs_cli.minimize(simulate, [0.0, 1.0], jac=True, options={"journal": "c
 """
 
 
-def test_after_a_kill_only_the_call_in_flight_is_repeated():
+def test_after_a_kill_only_the_call_in_flight_and_the_check_are_repeated():
     Path("script.py").write_text(SCRIPT)
     statuses = [subprocess.run([sys.executable, "script.py"]).returncode for _ in range(2)]
     begun = Path("begun.log").read_text().splitlines()
     assert statuses == [-9, 0]
-    assert begun[3] == begun[4]
-    assert len(set(begun)) == len(begun) - 1
+    assert begun[2:4] == begun[4:6]
+    assert len(set(begun)) == len(begun) - 2
 
 
 def replays(*functions, **options):
@@ -163,35 +160,6 @@ def replays(*functions, **options):
         with suppress(EvaluationError):
             ask(gateway, (0, 4))
         return gateway.budget.replayed_calls
-
-
-def token_in(refusal):
-    return re.search("journal_identity = '(.*)'", str(refusal.value))[1]
-
-
-def test_what_cannot_be_read_must_be_vouched_for():
-    def simulate(x):
-        return root(x) if steps else None
-
-    steps = (step for step in range(3))
-    assert replays(simulate) == 0
-    with pytest.raises(ValueError, match="uses a generator, whose content sbfgs cannot") as refusal:
-        replays(simulate)
-    simulate.journal_identity = token_in(refusal)
-    assert replays(simulate) == replays(simulate) == 1
-
-
-def test_vouching_serves_for_one_change_only():
-    def edited(x):
-        return root(+x)
-
-    replays(root, root)
-    with pytest.raises(ValueError, match="other code or data") as refusal:
-        replays(edited, root)
-    edited.journal_identity = token_in(refusal)
-    assert replays(edited, root) == 1
-    with pytest.raises(ValueError, match="other code or data"):
-        replays(edited, lambda x: root(2 * x))
 
 
 def test_a_library_that_is_rebuilt_after_loading_is_refused(sbfgs):

@@ -1,7 +1,6 @@
 """Journals of earlier releases. No test here depends on the points after the first samples."""
 
 import json
-import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -20,10 +19,6 @@ from tests.simulation.journal.released.models import (
     scalar,
 )
 
-pytestmark = pytest.mark.skipif(
-    not (os.environ.get("CI") or all(folder_of(release).is_dir() for release in RELEASES)),
-    reason="written under another Python",
-)
 each_journal = pytest.mark.parametrize(
     ("release", "model"),
     [(release, model) for release, models in RELEASES.items() for model in models],
@@ -57,11 +52,12 @@ def test_every_call_is_replayed(release, model, monkeypatch):
         return answer(gateway, *request)
 
     monkeypatch.setattr(Gateway, "answer", answer_all_first)
-    # da759ed did not record the two calls that find a sparsity, so they are made once more.
-    for probes in (2, 2, 0) if (release, model) == ("da759ed", residuals) else (0, 0):
+    # Each function repeats one run. da759ed did not record the two calls that find a sparsity.
+    checks = len({box for box, *_ in rows})
+    for probes in (2, 0) if (release, model) == ("da759ed", residuals) else (0, 0):
         replayed.clear()
         start(model, well := OWNERS[model](3.0))
-        assert well.calls == probes
+        assert probes <= well.calls <= probes + checks
         assert len(replayed) == len(rows) >= 2
         for found, row in zip(replayed, rows, strict=True):
             if cause := row[3]:
@@ -90,4 +86,4 @@ def test_a_recorded_time_out_is_tried_again():
     cause = "it took longer than call_timeout=1, at the second attempt too"
     query(f"UPDATE calls SET failure = '{cause}' WHERE rowid = 1")
     report = start(scalar, Well(3.0))
-    assert (report["calls"], report["replayed_calls"]) == (1, 1)
+    assert (report["failed_calls"], report["calls"], report["replayed_calls"]) == (0, 2 + 1, 1)

@@ -25,6 +25,7 @@ def simulate(x):
             os.kill(os.getpid(), signal.SIGKILL)
     return np.cosh(x - 2).sum() + x[0] * x[1] / 4
 
+simulate.journal_identity = "v1"
 result = sbfgs_cli.minimize(simulate, [0.5, 1.0, 3.0], options={"journal": "calls.db"})
 assert result.success
 """
@@ -34,6 +35,9 @@ def valley(x):
     with open("calls.log", "a") as log:
         print(x.tolist(), file=log)
     return 1 + rosen(x)
+
+
+valley.journal_identity = "valley"
 
 
 def solve(start, has_gradients, **options):

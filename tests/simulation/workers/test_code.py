@@ -105,3 +105,21 @@ if __name__ == "__main__":
 def test_a_box_may_hand_the_scripts_functions_and_classes_to_a_pool():
     Path("script.py").write_text(SCRIPT)
     assert subprocess.check_output([sys.executable, "script.py"], timeout=120) == b"18.0\n"
+
+
+CACHED = """
+import functools, threading
+from sbfgs_cli import minimize
+
+@functools.cache
+def load():
+    return threading.Lock(), 5.0
+
+load()
+print(minimize(None, [1.0], residuals=lambda x: x - load()[1], workers=1).x.round(3))
+"""
+
+
+def test_a_script_may_keep_its_simulator_in_a_cache():
+    Path("script.py").write_text(CACHED)
+    assert subprocess.check_output([sys.executable, "script.py"], text=True) == "[5.]\n"

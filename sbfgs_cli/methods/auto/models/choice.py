@@ -51,12 +51,12 @@ def choose_models(
         sizes, runs = stage.sizes[elements], partial(progress.runs.samples, call)
         own, inputs = first.part(elements, coordinates), np.arange(len(first.step))[coordinates]
         model: Kriged
+        earlier = progress.runs.earlier.pop(call, None)
         if call.is_wide:
-            model = LeastChange(own, runs)
+            model = LeastChange(own, runs, earlier)
         else:
-            model = Kriging(
-                call.has_gradients, own, poles.part(inputs[: sizes[0]]), runs, len(calls)
-            )
+            own_poles = poles.part(inputs[: sizes[0]])
+            model = Kriging(call.has_gradients, own, own_poles, runs, len(calls), earlier)
         layout = Layout(sizes, np.zeros(len(sizes), bool))
         noise = NoiseLevels(layout, options.noise) if call.has_gradients else None
         return Part(elements, coordinates, selection, model, None, noise, model)

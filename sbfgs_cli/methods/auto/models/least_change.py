@@ -34,11 +34,16 @@ class LeastChange:
     has_gradients = False
     beyond_jump: Set[bytes] = frozenset()
 
-    def __init__(self, first: Observation, runs: Callable[[], Sequence[BoxSample]]) -> None:
+    def __init__(
+        self,
+        first: Observation,
+        runs: Callable[[], Sequence[BoxSample]],
+        earlier: Sequence[BoxSample] | None = None,
+    ) -> None:
         """`runs` gives all runs of the call so far, in order."""
         m = len(first.jet.values)
         self._d = d = len(first.step) // m
-        self._samples = Samples(runs, first, d, has_gradients=False, n_first=2 * d + 1)
+        self._samples = Samples(runs, first, d, False, 2 * d + 1, earlier)
         self._jacobian, self._weights = first.jet.gradients.reshape(m, d), first.weights
         is_curved = not self._samples.is_pooled and m * d * d <= P.MOST_CURVATURES
         self._hessians = np.zeros((m, d, d)) if is_curved else None

@@ -20,12 +20,13 @@ class Samples:
         n_inputs: int,
         has_gradients: bool,
         n_first: int,
+        earlier: Sequence[BoxSample] | None,
     ) -> None:
         """`runs` gives all runs so far, in order. The start has `n_first`, with those around it."""
         self._runs, self._d, self._has_gradients = runs, n_inputs, has_gradients
         self.centre = self.of(first)
-        self._held, self._taken = [self.centre], 0
-        if len(stencil := runs()) <= n_first:
+        self._held, self._taken = [*(earlier or ())[::-1], self.centre], 0
+        if earlier is None and len(stencil := runs()) <= n_first:
             self._held += [self._within(own, first.scales[:n_inputs]) for own in stencil]
             self._taken = len(stencil)
         # Residuals matter by their size in a common unit.

@@ -1,7 +1,6 @@
 """Models for the journals beside this file, in a folder for each release that wrote some.
 
-With a release installed, `python models.py RELEASE` writes its journals again. A journal knows its
-functions by their bytecode, so these must not be edited, and each version of Python has its own.
+With a release installed, `python models.py RELEASE` writes its journals again.
 """
 
 import sys
@@ -16,7 +15,7 @@ from sbfgs_cli import minimize
 
 
 def folder_of(release):
-    return Path(__file__).parent / release / sys.implementation.cache_tag
+    return Path(__file__).parent / release / "cpython-311"
 
 
 class Well:

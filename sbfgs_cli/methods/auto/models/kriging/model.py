@@ -40,12 +40,13 @@ class Kriging:
         poles: Poles,
         runs: Callable[[], Sequence[BoxSample]],
         n_boxes: int = 1,
+        earlier: Sequence[BoxSample] | None = None,
     ) -> None:
         """`runs` gives all runs of the call so far, in order."""
         self._effort = int(np.clip(P.ALL_FIT_CALLS // n_boxes, P.LEAST_FIT_CALLS, P.FIT_CALLS))
         self._poles, self._d = poles, len(poles.origin)
         self.has_gradients = has_gradients
-        self._samples = Samples(runs, first, self._d, has_gradients, self._d + 1)
+        self._samples = Samples(runs, first, self._d, has_gradients, self._d + 1, earlier)
         self._jacobian = first.jet.gradients.reshape(-1, self._d)
         self._posterior: Posterior | None = None
         self._knows_noise = False

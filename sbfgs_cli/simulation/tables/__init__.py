@@ -1,0 +1,1 @@
+"""Runs as tables: those that a solve makes, and those that the user already has."""
