@@ -148,6 +148,8 @@ def _run(job: Job, progress: Progress, method: str) -> Outcome | _Restart:
             progress.rejoin(start)
         else:
             _examine(job.gateway, start, progress.options)
+            for note in job.first_notes():
+                progress.note(note)
             progress.record(start)
         first = start
         outcome = _search(progress, start, method)

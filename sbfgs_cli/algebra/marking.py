@@ -100,7 +100,6 @@ class _Marker:
             "function": len(model.functions),
             "term": len(terms),
         }
-        self._indexes = {kind: NameIndex(names) for kind, names in self.names.items()}
 
     def add(self, is_unknown: bool, reason: str, source: int) -> int:
         self.marks.append(Mark(is_unknown, reason))
@@ -109,7 +108,9 @@ class _Marker:
 
     def apply_rules(self, rules: Sequence[Rule]) -> dict[str, Ints]:
         marked, first = self._unmarked(), len(self.marks)
-        selections = [self._select(rule) for rule in rules]
+        selectors = [rule.selector for rule in rules]
+        indexes = {kind: NameIndex(names, selectors) for kind, names in self.names.items()}
+        selections = [self._select(rule, indexes) for rule in rules]
         self.marks += rules
         self.sources += [_FILE] * len(rules)
         # In reverse, so that the earlier rule stays.
@@ -157,7 +158,7 @@ class _Marker:
     def _unmarked(self) -> dict[str, Ints]:
         return {kind: np.full(count, _NONE, np.int32) for kind, count in self.counts.items()}
 
-    def _select(self, rule: Rule) -> tuple[str, Ints | slice]:
+    def _select(self, rule: Rule, indexes: dict[str, NameIndex]) -> tuple[str, Ints | slice]:
         count = self.counts[rule.kind]
         if rule.selector == "*" and count:
             return rule.kind, slice(count)
@@ -166,11 +167,14 @@ class _Marker:
         # A term's name is that of the defined variable or named expression that holds it.
         kind = "definition" if rule.kind == "term" else rule.kind
         names = self.names[kind]
-        if len(chosen := self._indexes[kind].matching(rule.selector)):
+        if len(chosen := indexes[kind].matching(rule.selector)):
             return kind, chosen
         if not count:
             raise rule.unmatched(f"{rule.kind}s do not occur in this model")
+        if len(indexes[kind].matching(indexed := f"{rule.selector}[*]")):
+            raise rule.unmatched(f"did you mean {indexed}?")
         if close := get_close_matches(rule.selector, names[:2000], 1):
             raise rule.unmatched(f"did you mean {close[0]}?")
-        missing = "" if names else "the model has no such names (no .row or .col file); "
+        files = " (no .row or .col file)" * (rule.kind != "term" or not self.names["objective"])
+        missing = "" if names else f"the model has no names for {rule.kind}s{files}; "
         raise rule.unmatched(f"{missing}--inspect lists the numbers and names")

@@ -5,6 +5,9 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from sbfgs_cli.core.arrays import Ints
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.files import read_lines
 
@@ -25,15 +28,18 @@ class Rule(NamedTuple):
     def reason(self) -> str:
         return f"{self.place} ({self.kind} {self.selector})"
 
-    def numbers(self, count: int) -> slice | None:
+    def numbers(self, count: int) -> Ints | slice | None:
         """The indices, from 0, that it selects among so many. None if it selects by name."""
-        if not (match := _RANGE.fullmatch(self.selector)):
-            return None
-        first, last = int(match[1]), int(match[2] or match[1])
-        if not 1 <= first <= last <= count:
+        spans = []
+        for part in self.selector.split(","):
+            if not (match := _RANGE.fullmatch(part.strip())):
+                return None
+            spans.append((int(match[1]), int(match[2] or match[1])))
+        if not all(1 <= first <= last <= count for first, last in spans):
             there_are = f"are numbered 1 to {count}" if count else "do not occur in this model"
             raise self.unmatched(f"{self.kind}s {there_are}")
-        return slice(first - 1, last)
+        slices = [slice(first - 1, last) for first, last in spans]
+        return slices[0] if len(slices) == 1 else np.r_[*slices]
 
     def unmatched(self, hint: str) -> Refusal:
         return Refusal(f"{self.place}: '{self.kind} {self.selector}' matches nothing: {hint}")

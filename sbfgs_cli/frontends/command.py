@@ -89,7 +89,7 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
-        command.main(prog_name="sbfgs", standalone_mode=False)
+        command.main([*map(_as_setting, sys.argv[1:])], prog_name="sbfgs", standalone_mode=False)
     except click.UsageError as error:
         say(f"sbfgs: {error.format_message()}", sys.stderr)
         say("usage: sbfgs [flags] stub[.nl] [-AMPL] [keyword=value ...]; see --help", sys.stderr)
@@ -100,6 +100,13 @@ def main() -> None:
         sys.exit(_fail("out of memory"))
     except click.Abort:
         sys.exit(_fail("interrupted before there was a point to write"))
+
+
+def _as_setting(word: str) -> str:
+    """A flag that is a switch takes no value in Click, so --switch=0 becomes switch=0."""
+    flag, equals, value = word.partition("=")
+    keyword = KEYWORDS.get(flag[2:].replace("-", "_")) if flag.startswith("--") and equals else None
+    return f"{keyword.name}={value}" if keyword and keyword.kind is SWITCH else word
 
 
 def _fail(message: str) -> int:
@@ -142,7 +149,7 @@ def _read_options(words: Sequence[str], flags: dict[str, Any]) -> tuple[Options,
     except Refusal as refusal:
         raise Refusal(f"$sbfgs_options: {refusal}") from None
     settings += [("wantsol", "1")] * flags["write_sol"]
-    settings += [(name, flags[name]) for name in KEYWORDS if flags[name]]
+    settings += [(name, flags[name]) for name in KEYWORDS if flags[name] is not None]
     settings += [setting for word in words for setting in parse_word(word)]
 
     given: list[tuple[str, str]] = []

@@ -56,6 +56,7 @@ class Job:
     survey: Survey | None = None  # which has made the boxes' first calls
     keeps_runs: bool = False  # for the result
     differenced: Sequence[Differenced] = ()
+    first_notes: Callable[[], Sequence[str]] = list  # on what the start has shown
     # A front end's last look at the point, if there is one, while boxes can still be called.
     conclude: Callable[[Ending], None] = lambda _: None
 

@@ -5,7 +5,7 @@ Those calls go to workers and into the journal like any other, though the model 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -44,6 +44,7 @@ class Request:
     order: Order  # what the solve will ask for
     start: Start
     n_outputs: int | None  # None if it is not known
+    on_start: Callable[[Floats], None] = lambda _: None  # it is told the values that a probe finds
 
     def is_small(self, n_outputs: int) -> bool:
         return n_outputs * self.start.size**2 <= _SMALL
@@ -124,6 +125,7 @@ class Survey:
 
         boxes = []
         for i, (request, answer) in enumerate(zip(requests, answers, strict=True)):
+            request.on_start(answer.values)
             shape = len(answer.values), request.start.size
             pattern = (
                 Probe.pattern(shape, [answer, second[i]]) if i in second else Pattern.full(shape)

@@ -88,7 +88,7 @@ def test_a_definition_that_is_added_too_often_is_one_term(rules, monkeypatch):
     assert_allclose(solved(shared_sum(20), rules).x, [1, 0], atol=1e-5)
 
 
-def test_a_selector_looks_only_at_the_names_that_share_its_ends():
+def test_a_selector_looks_only_at_the_names_that_have_its_pieces():
     class Counting(list):
         looks = 0
 
@@ -97,7 +97,8 @@ def test_a_selector_looks_only_at_the_names_that_share_its_ends():
             return super().__getitem__(index)
 
     names = Counting(f"x[{i},{j}]" for i in range(30) for j in range(30))
-    index = NameIndex(names)
+    index = NameIndex(names, ["*[17,*"])
     assert index.matching("x[7,*]").tolist() == list(range(210, 240))
     assert index.matching("X[*,7]").tolist() == list(range(7, 900, 30))
-    assert names.looks == 60
+    assert index.matching("*[17,*").tolist() == list(range(510, 540))
+    assert names.looks == 90

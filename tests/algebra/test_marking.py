@@ -142,6 +142,7 @@ def test_a_function_is_unknown_unless_it_is_itself_marked(rules, is_unknown):
         ("term 0", "terms are numbered 1 to 6"),
         ("term 3-2", "terms are numbered 1 to 6"),
         ("objective cost[c]", "did you mean cost["),
+        ("objective cost", "did you mean cost[*]?"),
         ("variable q*", "--inspect lists the numbers and names"),
         ("constraint limit", "no .row or .col file"),
     ],

@@ -52,5 +52,12 @@ def test_a_bad_line_is_named(line, cause):
 @given(st.text("ab[*", min_size=1, max_size=5), st.lists(st.text("ab[", max_size=5), max_size=8))
 def test_only_the_star_is_special_in_a_selector(selector, names):
     pattern = re.compile(".*".join(map(re.escape, selector.split("*"))))
-    chosen = NameIndex(names).matching(selector)
+    chosen = NameIndex(names, [selector]).matching(selector)
     assert chosen.tolist() == [i for i, name in enumerate(names) if pattern.fullmatch(name)]
+
+
+@pytest.mark.parametrize(("selector", "indices"), [("2,3", [1, 2]), ("5 , 1-2,2", [4, 0, 1, 1])])
+def test_a_list_of_numbers(selector, indices):
+    assert Rule("term", selector, True, "").numbers(5).tolist() == indices
+    with pytest.raises(Refusal, match="numbered 1 to 2"):
+        Rule("term", selector, True, "").numbers(2)

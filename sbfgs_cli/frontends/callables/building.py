@@ -19,7 +19,8 @@ from sbfgs_cli.frontends.callables.known import KnownFunction, KnownRows, caught
 from sbfgs_cli.frontends.callables.layout import Layout
 from sbfgs_cli.frontends.callables.limits import Constraint, read_sides
 from sbfgs_cli.frontends.callables.losses import Loss
-from sbfgs_cli.frontends.callables.residuals import Residuals
+from sbfgs_cli.frontends.callables.residual_function import ResidualFunction
+from sbfgs_cli.frontends.callables.residuals import BoxResiduals, Residuals
 from sbfgs_cli.linalg.fence import Fence
 from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.problem.attachments import Attachment
@@ -43,7 +44,7 @@ class Gathering:
         self._simulations: list[UserFunction] = []
         self.residuals = Residuals([])  # once it is built
         self._terms: list[UserFunction] = []  # the objective's unknown ones
-        self._residuals: list[UserFunction] = []
+        self._residuals: list[ResidualFunction] = []
         self._known: list[KnownFunction] = []
         self._attachments: list[Attachment] = []
         self._linear: list[tuple[Ints, Ints, Floats]] = []
@@ -80,7 +81,7 @@ class Gathering:
             raise Refusal(f"{function.name} has {count} outputs, so give it in `simulations`")
         self._terms.append(function)
 
-    def add_residuals(self, function: UserFunction) -> None:
+    def add_residuals(self, function: ResidualFunction) -> None:
         self._residuals.append(function)
 
     def add_constraint(self, constraint: Constraint) -> None:
@@ -138,7 +139,7 @@ class Gathering:
         """And is no simulation itself."""
         return not function.simulation and bool((function.variables >= self._layout.n).any())
 
-    def _cheap(self, function: UserFunction, loss: Loss) -> CheapResiduals:
+    def _cheap(self, function: ResidualFunction, loss: Loss) -> CheapResiduals:
         first = self._first(function)
         return CheapResiduals(function, loss, first.lower, first.upper)
 
@@ -172,12 +173,13 @@ class Gathering:
                 sizes[body] = None
             elif self._layout.names and self._simulations:
                 self._trial(body)
-        # All uses of a simulation with the same args share a box, and so its runs.
-        keys = {f: (f.simulation, len(f.variables)) if f.simulation else f for f in sizes}
+        keys = {f: f.sharing_key for f in sizes}
         requests: dict[object, Request] = {}
         for function, size in sizes.items():
             size = function.simulation.n_outputs if function.simulation else size
             request = Request(function, function.order, self._first(function), size)
+            if isinstance(function, ResidualFunction):
+                request = function.settling(request)
             if request.needs_probe and (function.variables >= len(self._start)).any():
                 raise Refusal(f"{function.name} takes outputs, so it should be a small Simulation")
             requests.setdefault(keys[function], request)
@@ -185,7 +187,9 @@ class Gathering:
         return {function: boxes[key] for function, key in keys.items()}
 
     def _lay_out(
-        self, boxes: Mapping[UserFunction, VectorBox], cheap: Mapping[UserFunction, CheapResiduals]
+        self,
+        boxes: Mapping[UserFunction, VectorBox],
+        cheap: Mapping[ResidualFunction, CheapResiduals],
     ) -> None:
         def attach(function: UserFunction, row: int) -> Ints:
             """It returns the inputs that receive the outputs."""
@@ -199,7 +203,7 @@ class Gathering:
             for function in functions:
                 attach(function, row)
         self.residuals = Residuals(
-            [cheap.get(own) or attach(own, _RESIDUAL) for own in self._residuals]
+            [cheap.get(own) or BoxResiduals(own, attach(own, _RESIDUAL)) for own in self._residuals]
         )
         for constraint in self.constraints:
             self._add_rows(constraint, boxes)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from sbfgs_cli.differences.cheap import CheapDifferences
 from sbfgs_cli.frontends.callables.functions import UserFunction
 from sbfgs_cli.frontends.callables.known import KnownFunction
 from sbfgs_cli.frontends.callables.losses import Loss
+from sbfgs_cli.frontends.callables.residual_function import ResidualFunction
 from sbfgs_cli.simulation.adapters.vectors import entries_of
 from sbfgs_cli.simulation.box import Order, failure_of, real_array
 
@@ -21,16 +21,19 @@ _AGREEMENT = 1e-8  # of the change that it predicts
 
 
 class CheapResiduals:
-    def __init__(self, function: UserFunction, loss: Loss, lower: Floats, upper: Floats) -> None:
+    def __init__(
+        self, function: ResidualFunction, loss: Loss, lower: Floats, upper: Floats
+    ) -> None:
         """The bounds are those of the function's own arguments."""
         self.function, self._loss, self._lower, self._upper = function, loss, lower, upper
+        self.sources = function.variables
         self._differences = CheapDifferences(function.name, lower, upper)
         self._last: Any = None  # the Jacobian that was differenced last
 
     @property
     def term(self) -> KnownFunction:
         """Its Hessian is that of Gauss and Newton, which is exact for outputs less data."""
-        total = replace(self.function, fun=self._total, jac=self._gradient, args=())
+        total = UserFunction(self.function.name, self._total, self._gradient, (), self.sources)
         return KnownFunction(total, self._hessian, range(1))
 
     def values(self, z: Floats) -> Floats:

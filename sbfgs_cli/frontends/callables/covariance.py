@@ -24,10 +24,11 @@ class Covariance:
 
 
 def estimate_covariance(
-    residuals: Floats, jacobian: ResidualJacobian, active: Floats, loss: Loss
+    residuals: Floats, jacobian: ResidualJacobian, active: Floats, loss: Loss, is_absolute: bool
 ) -> Covariance:
     """s² (J'J)⁻¹, within the null space of the `active` constraints' gradients.
 
+    Where the residuals are in units of their known errors, `is_absolute` sets s to 1.
     A parameter is unidentifiable if it has a part in a direction along which the residuals change
     by no more than the Jacobian's error.
     """
@@ -52,7 +53,7 @@ def estimate_covariance(
         # What a further step would remove is the solver's tolerance, and not the data's scatter.
         left = left[: len(residuals), is_seen]
         residuals = residuals - left @ (left.T @ residuals)
-    variance = _variance(residuals, rank, loss)
+    variance = _variance(residuals, rank, loss, is_absolute)
     matrix = variance * (root @ root.T)
     matrix[is_unidentifiable, :] = matrix[:, is_unidentifiable] = np.nan
     matrix[is_unidentifiable, is_unidentifiable] = np.inf
@@ -62,8 +63,10 @@ def estimate_covariance(
     return Covariance(matrix, is_unidentifiable, is_held, freedom, not np.isnan(variance))
 
 
-def _variance(residuals: Floats, rank: int, loss: Loss) -> float:
+def _variance(residuals: Floats, rank: int, loss: Loss, is_absolute: bool) -> float:
     """Huber's estimate for robust regression. For least squares it is Σ r² / (m - rank)."""
+    if is_absolute:
+        return 1.0
     _, first, second = loss.at(residuals)
     count, mean = len(residuals), float(second.mean())
     if count <= rank or mean <= 0:

@@ -1,5 +1,6 @@
 """What the result says of a fit: its residuals, its covariance, and where that does not hold."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from sbfgs_cli.frontends.callables.layout import Layout
 from sbfgs_cli.frontends.callables.losses import Loss
 from sbfgs_cli.frontends.callables.residual_jacobian import residual_jacobian
 from sbfgs_cli.frontends.callables.residuals import Residuals
+from sbfgs_cli.frontends.callables.summary import correlation_lines, parameter_lines
 from sbfgs_cli.problem.builder import Ending
 
 # Beyond these, the dense decomposition would take seconds and gigabytes.
@@ -23,13 +25,18 @@ _HARMLESS = 1e-3  # of the residuals: so small a change on the way to a bound is
 _COARSE = 1e-5  # such an error of the Jacobian may hide what better derivatives would show
 
 
+@dataclass(frozen=True)
+class Settings:
+    loss: Loss
+    noise: float | None
+    is_absolute: bool  # the residuals are divided by their known errors
+    objection: str  # a reason to give no covariance
+
+
 class Fit:
-    def __init__(
-        self, layout: Layout, residuals: Residuals, loss: Loss, noise: float | None, objection: str
-    ) -> None:
-        """An `objection` is a reason to give no covariance."""
-        self._layout, self._source, n = layout, residuals, layout.n
-        self._loss, self._noise, self._objection = loss, noise, objection
+    def __init__(self, layout: Layout, residuals: Residuals, settings: Settings) -> None:
+        self._layout, self._source, self._settings, n = layout, residuals, settings, layout.n
+        self._freedom: int | None = None
         self._residuals = np.full(len(residuals.sources), np.nan)
         self._is_vast = n > _MOST_PARAMETERS or n * len(self._residuals) > _MOST_ENTRIES
         self._covariance = np.full((0, 0) if self._is_vast else (n, n), np.nan)
@@ -64,7 +71,26 @@ class Fit:
             f"{words} {self._names(is_chosen)}" for words, is_chosen in notes if is_chosen.any()
         ]
 
-    def fields(self) -> dict[str, Any]:
+    def gap_notes(self) -> list[str]:
+        count, every = self._source.is_gap.sum(), len(self._source.is_gap)
+        return [f"{count} of {every} residuals are NaN at the start, and are left out."] * bool(
+            count
+        )
+
+    def summary(self, x: Floats) -> str:
+        names, residuals = [*map(self._layout.label, range(len(x)))], self._residuals
+        lines = [
+            f"{len(residuals)} residuals, with a sum of squares of {residuals @ residuals:.7g}"
+        ]
+        lines[0] += f" and {self._freedom} degrees of freedom" * (self._freedom is not None)
+        remarks = np.select(
+            [self._at_bound, self._unidentifiable], ["on a bound", "not determined"], ""
+        )
+        lines += parameter_lines(names, x, self._errors, remarks.tolist())
+        lines += [] if self._is_vast else correlation_lines(names, self._covariance, self._errors)
+        return "\n".join([*lines, *(f"Note: {note}." for note in self._notes)])
+
+    def fields(self, x: Floats) -> dict[str, Any]:
         return {
             "residuals": self._residuals,
             "covariance": None if self._is_vast else self._covariance,
@@ -72,6 +98,7 @@ class Fit:
             "at_bound": self._layout.of_indices(np.flatnonzero(self._at_bound)),
             "unidentifiable": self._layout.of_indices(np.flatnonzero(self._unidentifiable)),
             "fit_notes": [*self.caveats, *self._notes],
+            "summary": self.summary(x),
         }
 
     def _names(self, is_chosen: Bools) -> str:
@@ -82,7 +109,7 @@ class Fit:
             return "the fit has not converged"
         if self._is_vast:
             return "the Jacobian is too large to be decomposed"
-        return self._objection
+        return self._settings.objection
 
     def _is_on_a_bound(self, ending: Ending) -> Bools:
         """A scale may be far too large, so the residuals must not tell the two apart either."""
@@ -98,9 +125,13 @@ class Fit:
         free = np.flatnonzero(~self._at_bound)
         if not len(free):
             return ""
-        jacobian = residual_jacobian(ending, self._source, free, self._loss, self._noise)
+        jacobian = residual_jacobian(
+            ending, self._source, free, self._settings.loss, self._settings.noise
+        )
         rows, active = _active_constraints(ending)
-        found = estimate_covariance(self._residuals, jacobian, active[:, free], self._loss)
+        loss, is_absolute = self._settings.loss, self._settings.is_absolute
+        found = estimate_covariance(self._residuals, jacobian, active[:, free], loss, is_absolute)
+        self._freedom = found.degrees_of_freedom
         self._covariance[np.ix_(free, free)] = found.matrix
         self._errors = np.sqrt(np.diag(self._covariance))
         self._unidentifiable[free] = found.is_unidentifiable
@@ -109,7 +140,7 @@ class Fit:
         if len(rows):
             names = listed(tuple(map(ending.point.problem.names.constraint, rows.tolist())))
             self._notes.append(f"the covariance takes these to hold as equalities: {names}")
-        if found.degrees_of_freedom <= 0:
+        if found.degrees_of_freedom <= 0 and not is_absolute:
             return "there are no more residuals than parameters"
         return "" if found.has_variance else "the loss is flat at most residuals; raise f_scale"
 

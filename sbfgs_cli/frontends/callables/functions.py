@@ -70,6 +70,11 @@ class UserFunction:
         inputs = own.inputs or (names if len(names) == len(self.variables) else ())
         return replace(own, inputs=inputs, takes_x=self.takes_x)
 
+    @property
+    def sharing_key(self) -> object:
+        """All uses of a simulation with the same args share a box, and so its runs."""
+        return (self.simulation, len(self.variables)) if self.simulation else self
+
     def taking_its_names(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """For another function of the same argument."""
         return ByName(function, self.places) if self.places else function
@@ -83,12 +88,16 @@ class UserFunction:
         if self.jac is True and isinstance(result, tuple | list) and len(result) == 2:
             result, derivatives = result
         # A simulation that has failed may give no derivatives, or crash if it is asked for them.
-        notice_failure(result, "its value")
+        result = self.checked(result)
         if self.jac is True and derivatives is None:
             raise TypeError(f"with jac=True, {self.name} should return its value and derivatives")
         return Outputs(
             result, self.jacobian(arguments) if order and callable(self.jac) else derivatives
         )
+
+    def checked(self, result: Any) -> Any:
+        notice_failure(result, "its value")
+        return result
 
     def jacobian(self, arguments: Floats) -> Any:
         assert callable(self.jac)

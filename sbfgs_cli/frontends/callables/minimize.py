@@ -12,12 +12,14 @@ from sbfgs_cli.core.budget import Budget
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.core.result import Listener
 from sbfgs_cli.core.status import Status
+from sbfgs_cli.core.terminal import say
 from sbfgs_cli.frontends.callables.building import Gathering
-from sbfgs_cli.frontends.callables.fits import Fit
+from sbfgs_cli.frontends.callables.fits import Fit, Settings
 from sbfgs_cli.frontends.callables.functions import UserFunction
 from sbfgs_cli.frontends.callables.layout import Layout, read_scales
 from sbfgs_cli.frontends.callables.limits import exact_hessian, read_bounds, read_constraints
 from sbfgs_cli.frontends.callables.losses import Loss
+from sbfgs_cli.frontends.callables.residual_function import ResidualFunction
 from sbfgs_cli.frontends.callables.scipy_forms import (
     Callback,
     is_vast,
@@ -55,6 +57,8 @@ def minimize(
     loss: str | Callable[..., Any] = "linear",
     f_scale: float = 1.0,
     covariance: bool = True,
+    absolute_sigma: bool = False,
+    nan_policy: str = "raise",
     x_scale: ArrayLike | Mapping[str, float] | None = None,
     **keywords: Any,
 ) -> OptimizeResult:
@@ -81,11 +85,17 @@ def minimize(
     residuals
         Likewise for vector functions, whose `jac` is dense or sparse. J'J is used exactly.
         One that takes the simulations' outputs is cheap; with names, it sees them by default.
-        The result has `residuals`, `covariance` and `standard_errors`.
+        The result has `residuals`, `covariance`, `standard_errors` and a `summary` to print.
+        Both parts of complex residuals count.
     loss, f_scale
         A robust loss of the residuals, as in `scipy.optimize.least_squares`.
     covariance
         False saves the calls that the covariance costs where residuals have no `jac`.
+    absolute_sigma
+        True if the residuals are already divided by their known errors. As in `curve_fit`, the
+        covariance is then not rescaled by their scatter.
+    nan_policy
+        "omit" leaves out the residuals that are NaN or masked at the start, as gaps in the data.
     constraints
         A `NonlinearConstraint` with a callable `hess` is known, as a linear one is. Without
         `simulations`, others are not.
@@ -101,6 +111,10 @@ def minimize(
     """
     settings = read_options(method, tol, {**(options or {}), **keywords})
     layout, fit_loss = Layout(x0), Loss.of(loss, f_scale)
+    _check_fit(bool(residuals), fit_loss, absolute_sigma, nan_policy)
+    notes: list[str] = []
+    if fun is None:
+        residuals, notes = _with_jac(residuals, jac, hess or hessp)
     lower, upper = read_bounds(bounds, layout)
     parts = Gathering(layout, lower, upper, Budget(settings.max_evals, settings.max_time))
     for name, given in _named("simulations", simulations):
@@ -116,33 +130,38 @@ def minimize(
     for name, given in _named("unknown", unknown):
         parts.add_unknown(UserFunction.of(name, given, args, layout))
     for name, given in _named("residuals", residuals):
-        is_plain = not isinstance(
-            given.get("fun") if isinstance(given, Mapping) else given, Declaration
-        )
-        sees_outputs = bool(layout.names) and is_plain
-        parts.add_residuals(UserFunction.of(name, given, args, layout, sees_outputs=sees_outputs))
+        sees_outputs = bool(layout.names) and not _is_simulation(given)
+        function = UserFunction.of(name, given, args, layout, sees_outputs=sees_outputs)
+        parts.add_residuals(ResidualFunction.around(function, nan_policy == "omit"))
     for constraint in read_constraints(constraints, layout):
         parts.add_constraint(constraint)
     if fun is None and not (unknown or residuals or parts.constraints):
         raise Refusal("there is nothing to minimise: give fun, unknown or residuals")
-    if fit_loss.rho and not residuals:
-        raise Refusal("loss applies to residuals, and there are none")
 
     listeners: list[Listener] = [Log(names=layout.names)] if settings.outlev else []
     listeners += [Callback(callback, layout)] if callback else []
     job = parts.build(settings, Hints(variable_scales=read_scales(x_scale, layout)), fit_loss)
     z = np.full(layout.width, np.nan)
     objection = _objection_to_covariance(covariance, fun is not None or bool(unknown))
-    fit = Fit(layout, parts.residuals, fit_loss, settings.noise, objection) if residuals else None
+    fit = (
+        Fit(layout, parts.residuals, Settings(fit_loss, settings.noise, absolute_sigma, objection))
+        if residuals
+        else None
+    )
+    job = replace(job, first_notes=fit.gap_notes) if fit else job
 
     def conclude(ending: Ending) -> None:
         z[:] = ending.point.inputs[: layout.width]
         if fit:
             fit.conclude(ending)
 
-    result = solve_in_process(replace(job, conclude=conclude), settings, listeners, "minimize")
+    result = solve_in_process(
+        replace(job, conclude=conclude, notes=[*job.notes, *notes]), settings, listeners, "minimize"
+    )
     if result.status == Status.EVALUATION_ERROR:
         raise Refusal(result.message)
+    for line in ["", *fit.summary(result.x).splitlines()] if fit and settings.outlev else ():
+        say(line)
     return scipy_result(
         result,
         x=layout.of_variables(result.x),
@@ -157,8 +176,33 @@ def minimize(
         bound_duals=layout.of_variables(result.lower_duals + result.upper_duals),
         runs=result.runs,
         **({"outputs": layout.of_outputs(z)} if has_outputs else {}),
-        **(fit.fields() if fit else {}),
+        **(fit.fields(result.x) if fit else {}),
     )
+
+
+def _check_fit(has_residuals: bool, loss: Loss, absolute_sigma: bool, nan_policy: str) -> None:
+    if nan_policy not in ("raise", "omit", None):
+        raise Refusal(f"nan_policy should be 'raise' or 'omit': {nan_policy!r:.60}")
+    given = {"loss": loss.rho, "absolute_sigma": absolute_sigma, "nan_policy": nan_policy == "omit"}
+    if not has_residuals and (used := [name for name, value in given.items() if value]):
+        raise Refusal(f"{used[0]} applies to residuals, and there are none")
+
+
+def _with_jac(residuals: Any, jac: Any, hess: Any) -> tuple[Any, list[str]]:
+    """Without `fun`, a `jac` is that of the residuals, as in `least_squares`. Else it is noted."""
+    notes = ["Warning: hess is not used, since fun is None."] * callable(hess)
+    if not (callable(jac) or jac is True):
+        return residuals, notes
+    [given] = residuals if isinstance(residuals, list) and len(residuals) == 1 else [residuals]
+    given = {"fun": given} if callable(given) else given
+    if isinstance(given, Mapping) and not (given.get("jac") or _is_simulation(given)):
+        return {**given, "jac": jac}, notes
+    advice = "give each function its own, as {'fun': ..., 'jac': ...}"
+    return residuals, [*notes, f"Warning: jac is not used, since fun is None; {advice}."]
+
+
+def _is_simulation(part: Part) -> bool:
+    return isinstance(part.get("fun") if isinstance(part, Mapping) else part, Declaration)
 
 
 def _objection_to_covariance(is_wanted: bool, has_other_terms: bool) -> str:

@@ -41,11 +41,12 @@ _NEEDS_ALGEBRA = (
 
 class _Result(OptimizeResult):
     def __repr__(self) -> str:
-        """The table of runs would hide all else."""
+        """The table of runs would hide all else, and a fit's summary would repeat it."""
         shown = OptimizeResult()
         shown.update(self)
         if isinstance(table := self.get("runs"), RunTable):
             shown["runs"] = f"{len(table.runs)} rows of {listed([*table])}"
+        shown.pop("summary", None)
         return repr(shown)
 
 

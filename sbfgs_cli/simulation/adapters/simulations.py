@@ -34,6 +34,7 @@ class SimulationFunction:
     simulation: Declaration
     name: str
     use: UseArgs | None = field(default=None, kw_only=True)
+    keeps_nan: bool = field(default=False, kw_only=True)  # for a caller that may take it for a gap
 
     @property
     def args(self) -> tuple[Any, ...]:
@@ -101,7 +102,7 @@ class SimulationFunction:
             hint = "; if those are outputs and gradients, give jac=True" * is_pair
             raise self._misfit(f"{count} output{'s' * (count > 1)}", result, hint)
         values = real_array(numbers, count, "an output")
-        if len(bad := np.flatnonzero(~np.isfinite(values))):
+        if len(bad := np.flatnonzero(np.isinf(values) if self.keeps_nan else ~np.isfinite(values))):
             raise ArithmeticError(f"output {self.simulation.outputs[bad[0]]} is {values[bad[0]]}")
         return values
 

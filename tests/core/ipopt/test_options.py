@@ -142,6 +142,19 @@ def test_an_options_file_overrides_the_other_settings():
     assert options.output_file == Path("a b#.log")
 
 
+@pytest.mark.parametrize("equals", ["=", " = ", "= ", "\t="])
+def test_an_options_file_may_have_equals_signs(equals):
+    Path("my.opt").write_text(f'max_iter{equals}2 output_file{equals}"a b"\nreport c=d.json\n')
+    options = Options.parse({"option_file_name": "my.opt"})
+    assert (options.max_iter, options.output_file) == (2, Path("a b"))
+    assert options.report == Path("c=d.json")
+
+
+def test_a_flag_takes_what_its_keyword_takes(sbfgs):
+    words = "--check-gradients=1", "--max-iter=", "check_gradients=?", "max_iter=?"
+    assert sbfgs(*words).stdout.splitlines()[:2] == ["check_gradients=1", "max_iter=None"]
+
+
 def test_the_first_of_two_values_in_a_file_holds():
     Path("my.opt").write_text("maxit 2\nmax_iter 3\noption_file_name other.opt\n")
     options = Options.parse({"option_file_name": "my.opt"})
