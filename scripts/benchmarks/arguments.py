@@ -12,7 +12,7 @@ import click
 
 from sbfgs_cli.core.errors import Refusal
 from scripts.benchmarks.problems import classify, find_files, stem_of
-from scripts.benchmarks.records import Records
+from scripts.benchmarks.records import Records, Run
 from scripts.benchmarks.runner import Runner
 
 _ROOT = Path(__file__).parents[2]
@@ -66,16 +66,22 @@ def takes_problems(command: Command) -> Command:
     return select
 
 
-def takes_runner(command: Command) -> Command:
-    @takes_folder
-    @takes_cap(10)
-    @takes_jobs
-    @click.option("--redo", multiple=True, metavar="SOLVER", help="Repeat this solver's runs.")
-    @click.option("--recorded", is_flag=True, help="Run nothing: report what is recorded.")
-    @wraps(command)
-    def build(
-        out: Path, jobs: int, cap: float, redo: Sequence[str], recorded: bool, **others: Any
-    ) -> None:
-        command(runner=Runner(Records(out), jobs, cap, redo, recorded), **others)
+def takes_runner(cap: float) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        @takes_folder
+        @takes_cap(cap)
+        @takes_jobs
+        @click.option(
+            "--redo", multiple=True, metavar="SOLVER", help="Repeat this solver's runs, or `all`."
+        )
+        @click.option("--recorded", is_flag=True, help="Run nothing: report what is recorded.")
+        @wraps(command)
+        def build(
+            out: Path, jobs: int, cap: float, redo: Sequence[str], recorded: bool, **others: Any
+        ) -> None:
+            records = Records(out / "runs.csv", Run)
+            command(runner=Runner(records, jobs, cap, redo, recorded), **others)
 
-    return build
+        return build
+
+    return decorate

@@ -20,6 +20,7 @@ from scripts.benchmarks.runner import Runner
 from scripts.benchmarks.scale.command import scale
 from scripts.benchmarks.simulations.command import simulations
 from scripts.benchmarks.solvers import SOLVERS, find_solver
+from scripts.benchmarks.split_runs import results_of, run_splits
 from scripts.benchmarks.splits import SPLITS
 from scripts.benchmarks.tables import by_problem, show, summarise
 from scripts.benchmarks.values.command import values
@@ -48,7 +49,7 @@ def main() -> None:
 
 @benchmark.command()
 @takes_problems
-@takes_runner
+@takes_runner(cap=10)
 @click.option("--split", "chosen", multiple=True, type=click.Choice(SPLITS), help="[default: all]")
 @click.option(
     "--solver",
@@ -71,10 +72,10 @@ def splits(
 ) -> None:
     """Count evaluations on each split. Recorded runs are not repeated."""
     solvers, wanted = list(map(find_solver, names)), [SPLITS[name] for name in chosen or SPLITS]
-    runner.run(problems, wanted, solvers)
+    run_splits(runner, problems, wanted, solvers)
     for kind in Kind:
         for split in wanted:
-            if results := runner.results(of_kind(problems, kind), split, solvers):
+            if results := results_of(runner, of_kind(problems, kind), split, solvers):
                 title = f"{kind.capitalize()}, {split.name}"
                 show(f"### {title}", *summarise(results, baseline))
                 if details:
@@ -86,11 +87,11 @@ def splits(
 
 @benchmark.command("paper")
 @takes_problems
-@takes_runner
+@takes_runner(cap=10)
 @click.option(
     "--table",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="The paper's Table 2, as docs/benchmarks.md describes.",
+    help="The paper's Table 2, as docs/benchmarking.md describes.",
 )
 @click.option(
     "--split", "chosen", multiple=True, type=click.Choice(_PAPER_SPLITS), default=_PAPER_SPLITS
@@ -101,8 +102,8 @@ def reproduce(
     """Repeat the paper's experiments, and test its conclusions."""
     published = paper.read_table(table) if table else {}
     problems, solvers = of_kind(problems, Kind.UNCONSTRAINED), list(map(find_solver, paper.METHODS))
-    runner.run(problems, [SPLITS[name] for name in chosen], solvers)
-    by_split = {name: runner.results(problems, SPLITS[name], solvers) for name in chosen}
+    run_splits(runner, problems, [SPLITS[name] for name in chosen], solvers)
+    by_split = {name: results_of(runner, problems, SPLITS[name], solvers) for name in chosen}
     if published and paper.TABULATED_SPLIT in by_split:
         comparison = paper.compare_with_table(by_split[paper.TABULATED_SPLIT], published)
         show("### Table 2", *comparison)
@@ -114,14 +115,14 @@ def reproduce(
 
 @benchmark.command()
 @takes_problems
-@takes_runner
+@takes_runner(cap=10)
 def cheap(problems: Sequence[Problem], runner: Runner) -> None:
     """Time method=auto against sbfgs-p on marked algebra. Both always run afresh."""
     names = ("auto", "sbfgs-p")
     solvers, wanted = list(map(find_solver, names)), [SPLITS[name] for name in _MARKED_SPLITS]
-    replace(runner, redo=names).run(problems, wanted, solvers)
+    run_splits(replace(runner, redo=names), problems, wanted, solvers)
     for split in wanted:
-        if results := runner.results(problems, split, solvers):
+        if results := results_of(runner, problems, split, solvers):
             show(f"### {split.name}", *summarise(results, baseline="sbfgs-p"))
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from sbfgs_cli.core.errors import Refusal
-from scripts.benchmarks.judge import TOLERANCE, Answer
+from scripts.benchmarks.optimality import TOLERANCE, Answer
 
 HOW_TO_INSTALL = "install it with `micromamba create -p DIR -c conda-forge ipopt`"
 

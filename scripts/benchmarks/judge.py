@@ -1,67 +1,31 @@
-"""Whether a solver's answer is a solution, whatever the solver says."""
+"""From a solver's claim, and what is true of the point that it returns, to the run's verdict.
 
-from dataclasses import dataclass
+Each suite says what is true in its own way: by the conditions of optimality where derivatives are
+exact, by the peers' minima on simulations, and by the known minimum of a rough one.
+"""
 
-import numpy as np
+from dataclasses import dataclass, replace
 
-from sbfgs_cli.core.arrays import Floats
-from scripts.benchmarks.whole import Whole
+from scripts.benchmarks.records import Run
 
-TOLERANCE = 1e-6  # at which every solver is asked to stop
-KKT_TOLERANCE = 1e-4  # solvers measure constrained optimality in different ways
-
-
-@dataclass(frozen=True, eq=False)
-class Answer:
-    """With AMPL's signs: gradient = Jacobian' duals + bound_duals."""
-
-    x: Floats
-    duals: Floats
-    bound_duals: Floats
-    status: str
-    claims_success: bool
-    evaluations: int
-    iterations: int
-    seconds: float | None = None  # of the CPU, if another process did the work
+SUCCESS, NO_CLAIM = 0, 410  # the codes for a solver that has none of its own
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Truth:
     objective: float
-    error: float
+    error: float  # in the suite's own measure
     is_solved: bool
+    is_near: bool = False  # not solved, yet near enough to a minimum to bear out a claim
 
 
-def judge(whole: Whole, answer: Answer) -> Verdict:
-    if len(whole.constraint_lower):
-        error, tolerance = _kkt_error(whole, answer), KKT_TOLERANCE
-    else:
-        error, tolerance = stationarity(whole, answer.x, whole.gradient(answer.x)), TOLERANCE
-    objective = whole.sense * whole.objective(answer.x)
-    return Verdict(objective, error, bool(error <= tolerance and np.isfinite(objective)))
-
-
-def stationarity(whole: Whole, x: Floats, gradient: Floats) -> float:
-    """The 2-norm of the projected gradient, which is large outside the bounds too."""
-    return float(np.linalg.norm(np.clip(gradient, x - whole.upper, x - whole.lower)))
-
-
-def _kkt_error(whole: Whole, answer: Answer) -> float:
-    x, duals, bound_duals = answer.x, whole.sense * answer.duals, whole.sense * answer.bound_duals
-    rows, columns = whole.jacobianstructure()
-    balance = np.bincount(columns, whole.jacobian(x) * duals[rows], len(x)) + bound_duals
-    errors = [
-        np.linalg.norm(whole.gradient(x) - balance),
-        _range_error(x, bound_duals, whole.lower, whole.upper),
-        _range_error(whole.constraints(x), duals, whole.constraint_lower, whole.constraint_upper),
-    ]
-    return float(np.max(errors))
-
-
-def _range_error(values: Floats, duals: Floats, lower: Floats, upper: Floats) -> float:
-    """The worst violation, or multiplier that has no active bound on its side."""
-    violations = np.maximum(lower - values, values - upper)
-    slacks, sizes = np.abs(values - np.where(duals > 0, lower, upper)), np.abs(duals)
-    # The product, except that a factor above 1 does not magnify the other.
-    gaps = np.minimum(slacks, sizes) * np.minimum(np.maximum(slacks, sizes), 1)
-    return float(np.maximum(violations, gaps).max())
+def judged(run: Run, code: int, truth: Truth) -> Run:
+    """Even "stalled near a solution", which is code 100, is a claim. But it is no success."""
+    return replace(
+        run,
+        objective=truth.objective,
+        error=truth.error,
+        is_solved=truth.is_solved,
+        is_false=code < 200 and not (truth.is_solved or truth.is_near),
+        is_missed=truth.is_solved and code >= 100,
+    )

@@ -9,7 +9,7 @@ import pounce
 import scipy.optimize
 
 from sbfgs_cli.core.arrays import Floats
-from scripts.benchmarks.judge import TOLERANCE, Answer, stationarity
+from scripts.benchmarks.optimality import TOLERANCE, Answer, stationarity
 from scripts.benchmarks.whole import Whole
 
 MAX_ITERATIONS = 3000  # as for method=auto

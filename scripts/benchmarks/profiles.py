@@ -8,7 +8,6 @@ import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
 from scripts.benchmarks.runner import Results
-from scripts.benchmarks.solvers import SOLVERS
 
 _WIDEST = 32  # the largest ratio shown
 _COLUMNS = 2
@@ -33,7 +32,7 @@ def draw_profiles(path: Path, panels: Mapping[str, Results], measure: str = "eva
     columns = min(len(panels), _COLUMNS)
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(4.2 * columns + 1.8, 3.2 * rows), layout="constrained")
-    solvers = list(dict.fromkeys([*SOLVERS, *(name for runs in panels.values() for name in runs)]))
+    solvers = list(dict.fromkeys(name for runs in panels.values() for name in runs))
     lines = {}
     for place, (title, results) in enumerate(panels.items(), start=1):
         axes = figure.add_subplot(rows, columns, place)
@@ -46,7 +45,7 @@ def draw_profiles(path: Path, panels: Mapping[str, Results], measure: str = "eva
                 where="post",
                 color=f"C{solvers.index(solver)}",
                 linestyle="--" if solver.startswith(("scipy", "pounce")) else "-",
-                linewidth=2.4 if solver == "auto" else 1.4,
+                linewidth=2.4 if solver in ("auto", "sbfgs") else 1.4,
             )
         ticks = 2 ** np.arange(int(math.log2(_WIDEST)) + 1)
         axes.set_xscale("log")

@@ -13,7 +13,7 @@ from sbfgs_cli.problem.assembly import assemble
 from sbfgs_cli.solve import solve
 from scripts.benchmarks.forking import seconds_left
 from scripts.benchmarks.ipopt import HOW_TO_INSTALL, Ipopt
-from scripts.benchmarks.judge import TOLERANCE, Answer
+from scripts.benchmarks.optimality import TOLERANCE, Answer
 from scripts.benchmarks.peers import run_pounce, run_scipy
 from scripts.benchmarks.problems import Kind, Problem
 from scripts.benchmarks.splits import KNOWN, Split

@@ -64,7 +64,9 @@ def summarise(results: Results, baseline: str | None = None) -> Iterator[str]:
 
 def by_problem(results: Results) -> str:
     """Evaluations, in brackets where the problem was not solved."""
-    problems = {name: run.variables for runs in results.values() for name, run in runs.items()}
+    problems = {}
+    for run in (run for runs in results.values() for run in runs.values()):
+        problems[run.problem] = run.variables or problems.get(run.problem, "")
 
     def cost(run: Run | None) -> object:
         if run is None:
@@ -85,7 +87,7 @@ def _figures(runs: Runs, baseline: Runs) -> list[object]:
     memory = [size for size in memory if not math.isnan(size)]  # unknown for another process
     return [
         f"{n_solved(runs)} of {len(runs)}",
-        sum(map(_is_false_success, runs.values())),
+        sum(run.is_false for run in runs.values()),
         len(_both_solved(runs, baseline)),
         *(ratio(runs, baseline, measure) for measure in ("evaluations", "iterations", "seconds")),
         *(round(typical(memory)) if memory else math.nan for typical in (statistics.median, max)),
@@ -100,8 +102,7 @@ def _findings(runs: Runs, baseline: Runs) -> dict[str, list[str]]:
             if run.status.startswith(CRASHED)
         ],
         "claims a success that the judge rejects": [
-            f"{run.problem} (error {run.error:.1e})"
-            for run in filter(_is_false_success, runs.values())
+            f"{run.problem} (error {run.error:.1e})" for run in runs.values() if run.is_false
         ],
         "ends at another objective than the baseline": [
             f"{run.problem} ({run.objective:.5g} against {other.objective:.5g})"
@@ -109,10 +110,6 @@ def _findings(runs: Runs, baseline: Runs) -> dict[str, list[str]]:
             if abs(run.objective - other.objective) > _SAME_MINIMUM * max(1, abs(other.objective))
         ],
     }
-
-
-def _is_false_success(run: Run) -> bool:
-    return run.claims_success and not run.is_solved
 
 
 def _both_solved(runs: Runs, others: Runs) -> list[tuple[Run, Run]]:

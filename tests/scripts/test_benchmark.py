@@ -12,7 +12,7 @@ from tests.support.command import ROOT
 
 pytest.importorskip("pounce")
 
-from scripts.benchmarks.judge import judge
+from scripts.benchmarks.optimality import truth_of
 from scripts.benchmarks.problems import Kind, classify
 from scripts.benchmarks.solvers import Instance, find_solver
 from scripts.benchmarks.splits import KNOWN, SPLITS
@@ -23,7 +23,7 @@ MODELS = ROOT / "models" / "benchmark"
 def solved(name, solver, split=KNOWN, wells=()):
     instance = Instance(classify(MODELS / f"{name}.nl"), split, wells)
     answer = find_solver(solver).prepare(instance)()
-    assert judge(instance.whole, answer).is_solved
+    assert truth_of(instance.whole, answer).is_solved
     return instance.whole, answer
 
 
@@ -31,13 +31,13 @@ def solved(name, solver, split=KNOWN, wells=()):
 @pytest.mark.parametrize("shift", [1e-3, -1e-3, np.nan])
 def test_the_judge_rejects_a_wrong_point(name, shift):
     whole, answer = solved(name, "pounce-exact")
-    assert not judge(whole, replace(answer, x=answer.x + shift)).is_solved
+    assert not truth_of(whole, replace(answer, x=answer.x + shift)).is_solved
 
 
 def test_the_judge_rejects_multipliers_that_balance_but_have_no_active_bound():
     whole, answer = solved("hs71", "pounce-exact")
     balanced = replace(answer, duals=0 * answer.duals, bound_duals=whole.gradient(answer.x))
-    assert not judge(whole, balanced).is_solved
+    assert not truth_of(whole, balanced).is_solved
 
 
 @pytest.mark.parametrize(

@@ -9,12 +9,13 @@ from click.testing import CliRunner
 
 pytest.importorskip("pounce")
 
-from scripts.benchmarks.forking import Lost
+from scripts.benchmarks.judge import judged
+from scripts.benchmarks.records import Run
 from scripts.benchmarks.rough import report
 from scripts.benchmarks.rough.bowls import Bowl
 from scripts.benchmarks.rough.catalogue import Task
 from scripts.benchmarks.rough.command import rough
-from scripts.benchmarks.rough.judge import Run, measure
+from scripts.benchmarks.rough.measuring import Job, measure, truth_of
 from scripts.benchmarks.rough.simulators.statement import Design
 from scripts.benchmarks.rough.solvers import SOLVERS, Ending
 
@@ -51,6 +52,11 @@ def test_each_kind_spoils_the_bottom_of_the_bowl_in_its_own_way():
     assert at_bottom("sampled") == pytest.approx((4.989297, 0))
 
 
+def figures_of(solver):
+    run = measure(ramp(), Job(Task("ramp"), solver))
+    return run.status, run.error, run.cost, run.evaluations
+
+
 def test_the_returned_point_is_judged_and_failed_calls_count(monkeypatch):
     def wander(trial):
         for x in (3.0, -1.0, 0.5, 1.0, 2.0):
@@ -58,7 +64,7 @@ def test_the_returned_point_is_judged_and_failed_calls_count(monkeypatch):
         return Ending(np.array([2.0]), 0)
 
     monkeypatch.setitem(SOLVERS, "wander", wander)
-    assert measure(ramp(), "wander") == Run(1, 0, gap=0.5, margin=1e-3, first_good=4, calls=5)
+    assert figures_of("wander") == ("0", 0.5, 4, 5)
 
 
 def test_at_the_budget_the_best_point_stands(monkeypatch):
@@ -67,16 +73,16 @@ def test_at_the_budget_the_best_point_stands(monkeypatch):
             trial.for_peers(np.array([x]))
 
     monkeypatch.setitem(SOLVERS, "persist", persist)
-    assert measure(ramp(), "persist") == Run(1, 401, gap=0, margin=1e-3, first_good=2, calls=80)
+    assert figures_of("persist") == ("401", 0, 2, 80)
 
 
 def test_the_table_tells_successes_from_claims_and_crashes():
     endings = [(1, 0.01), (100, 0.01), (401, 0.01), (0, 0.02), (0, 0.04), (100, 0.04), (410, 0.04)]
-    runs = [Run(2, code, gap, margin=0.01, first_good=6, calls=30) for code, gap in endings]
-    runs.append(Lost("exit 1"))
-    results = {(Task("wall", 2, seed), "sbfgs"): run for seed, run in enumerate(runs)}
-    assert report.by_kind(results).endswith("| wall, `sbfgs` | 3 of 8 | 1 | 2 | 2.0 | 10.0 |")
-    assert report.crashes(results) == "- `sbfgs` crashed on wall, n=2, seed 7: exit 1."
+    blank = Run("wall", "", "sbfgs", 2, evaluations=30, cost=6)
+    runs = [judged(blank, code, truth_of(gap, margin=0.01)) for code, gap in endings]
+    runs.append(Run("wall", "n=2, seed 7", "sbfgs", status="crashed: exit 1"))
+    assert report.by_kind(runs).endswith("| wall, `sbfgs` | 3 of 8 | 1 | 2 | 2.0 | 10.0 |")
+    assert report.crashes(runs) == "- `sbfgs` on wall, n=2, seed 7: crashed: exit 1."
 
 
 def test_the_command_says_how_to_install_what_it_leaves_out(monkeypatch):
@@ -84,7 +90,7 @@ def test_the_command_says_how_to_install_what_it_leaves_out(monkeypatch):
         monkeypatch.setitem(sys.modules, module, None)
     monkeypatch.setenv("PATH", "")
     words = ["--only=rounded", "--only=*_*", "--solver=nomad", "--solver=nelder-mead", "--seed=0"]
-    result = CliRunner().invoke(rough, [*words, "--jobs=1"])
+    result = CliRunner().invoke(rough, [*words, "--jobs=1", "--out=."])
     assert result.exit_code == 0
     assert result.output.count("is left out") == 4
     assert "`PyNomad` cannot be imported. Run `pip install -e '.[bench-rough]'`." in result.output

@@ -17,10 +17,9 @@ from scripts.benchmarks.simulations import catalogue, nist
 from scripts.benchmarks.simulations.boxes import NOISE, Over
 from scripts.benchmarks.simulations.command import simulations
 from scripts.benchmarks.simulations.conditions import Regime, Task, Units
-from scripts.benchmarks.simulations.judge import find_target, is_minimum
-from scripts.benchmarks.simulations.measuring import measure
+from scripts.benchmarks.simulations.measuring import SBFGS, Job, measure
 from scripts.benchmarks.simulations.peers import run_peer
-from scripts.benchmarks.simulations.records import SBFGS, Target
+from scripts.benchmarks.simulations.targets import Target, find_target, is_minimum
 from scripts.benchmarks.simulations.trial import Trial
 
 # The calls that sbfgs is allowed: until its first good point, and until it stops.
@@ -65,11 +64,11 @@ def target_of(name):
 @pytest.mark.parametrize(("name", "regime", "units", "status", "cost", "points"), ALLOWED)
 def test_sbfgs_solves_within_the_allowed_calls(name, regime, units, status, cost, points):
     task, (minimum, margin) = Task(name, Regime(regime)), MINIMA[name]
-    run = measure(catalogue.load(name), task, Units(units), SBFGS, target_of(name))
+    run = measure(catalogue.load(name), Job(task, Units(units), SBFGS), target_of(name))
     assert run.objective == pytest.approx(minimum, abs=margin)
     assert int(run.status) <= status  # with stresses in pascals, `tol` may be out of reach
     assert 0 < run.cost <= cost
-    assert run.points <= points
+    assert run.evaluations <= points
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -131,8 +130,8 @@ def test_the_judge_tells_a_minimum_from_the_start(name):
 )
 def test_a_peer_pays_only_until_its_first_good_point(name, regime, peer, cost):
     task = Task(name, Regime(regime))
-    run = measure(catalogue.load(name), task, Units.EXPERT, peer, target_of(name))
-    assert run.points == run.cost == pytest.approx(cost, rel=0.25)
+    run = measure(catalogue.load(name), Job(task, Units.EXPERT, peer), target_of(name))
+    assert run.evaluations == run.cost == pytest.approx(cost, rel=0.25)
 
 
 def test_a_file_in_nists_format_is_judged_by_its_certified_digits(tmp_path):

@@ -24,9 +24,6 @@ class Task(NamedTuple):
     def is_bowl(self) -> bool:
         return self.name in MARGINS
 
-    def __str__(self) -> str:
-        return f"{self.name}, n={self.n}, seed {self.seed}" if self.is_bowl else self.name
-
     def build(self) -> Problem:
         return Bowl(*self) if self.is_bowl else SIMULATORS[self.name].problem()
 

@@ -5,16 +5,14 @@ from fnmatch import fnmatch
 
 import click
 
-from scripts.benchmarks.arguments import takes_cap, takes_jobs
-from scripts.benchmarks.forking import Lost, run_forked
+from scripts.benchmarks.arguments import takes_runner
 from scripts.benchmarks.requirements import Package, Program
 from scripts.benchmarks.rough import report
-from scripts.benchmarks.rough.catalogue import SETS, SIMULATORS, Task, tasks_of
-from scripts.benchmarks.rough.judge import Run, measure
+from scripts.benchmarks.rough.catalogue import SETS, SIMULATORS, tasks_of
+from scripts.benchmarks.rough.measuring import Job, measure
 from scripts.benchmarks.rough.solvers import NEEDS, SOLVERS
+from scripts.benchmarks.runner import Runner
 from scripts.benchmarks.tables import show
-
-Job = tuple[Task, str]  # with the solver
 
 
 @click.command()
@@ -32,18 +30,16 @@ Job = tuple[Task, str]  # with the solver
     help="Of the bowls.",
 )
 @click.option("--details", is_flag=True, help="Also list each bowl.")
-@takes_jobs
-@takes_cap(600)
+@takes_runner(cap=600)
 def rough(
     sets: Sequence[str],
     only: Sequence[str],
     solvers: Sequence[str],
     seeds: Sequence[int],
     details: bool,
-    jobs: int,
-    cap: float,
+    runner: Runner,
 ) -> None:
-    """Solve simulations that fail, jump, round or sample. Every run is made afresh."""
+    """Solve simulations that fail, jump, round or sample. Recorded runs are not repeated."""
     names = [name for case_set in sets for name in SETS[case_set]]
     names = [name for name in names if any(fnmatch(name, glob) for glob in only or ["*"])]
     if not names:
@@ -51,15 +47,17 @@ def rough(
     names = _installed(names, {name: module.NEEDS for name, module in SIMULATORS.items()})
     solvers = _installed(solvers, NEEDS)
     tasks = [task for name in names for task in tasks_of(name, seeds)]
-    results = _run([(task, solver) for task in tasks for solver in solvers], jobs, cap)
+    jobs = [Job(task, solver) for task in tasks for solver in solvers]
+    runner.run(runner.due(jobs), lambda job: measure(job.task.build(), job))
 
-    if bowls := {job: run for job, run in results.items() if job[0].is_bowl}:
+    runs = list(filter(None, map(runner.recorded, jobs)))
+    if bowls := [run for run in runs if run.problem not in SIMULATORS]:
         show("### Bowls, with calls over n + 1", report.by_kind(bowls))
         if details:
             show("### Each bowl", report.by_task(bowls))
-    if simulators := {job: run for job, run in results.items() if job not in bowls}:
+    if simulators := [run for run in runs if run.problem in SIMULATORS]:
         show("### Simulators", report.by_task(simulators))
-    show(report.crashes(results))
+    show(report.crashes(runs))
 
 
 def _installed(names: Sequence[str], needs: Mapping[str, Package | Program]) -> list[str]:
@@ -71,18 +69,3 @@ def _installed(names: Sequence[str], needs: Mapping[str, Package | Program]) -> 
         else:
             kept.append(name)
     return kept
-
-
-def _run(jobs: Sequence[Job], processes: int, cap: float) -> report.Results:
-    """In the order of the jobs, whichever ends first."""
-    ended = {}
-    for number, (job, run) in enumerate(run_forked(_measure, jobs, processes, cap), 1):
-        ended[job] = run
-        outcome = run.reason if isinstance(run, Lost) else f"gap {run.gap:.1e}, code {run.code}"
-        click.echo(f"{number}/{len(jobs)} {job[0]}, {job[1]}: {outcome}", err=True)
-    return {job: ended[job] for job in jobs}
-
-
-def _measure(job: Job) -> Run:
-    task, solver = job
-    return measure(task.build(), solver)

@@ -14,7 +14,7 @@ import pounce
 
 from scripts.benchmarks.evaluators import asl_library
 from scripts.benchmarks.forking import Lost, run_forked
-from scripts.benchmarks.judge import TOLERANCE
+from scripts.benchmarks.optimality import TOLERANCE
 from scripts.benchmarks.peers import POUNCE_TESTS
 from scripts.benchmarks.scale.models import Files
 from scripts.benchmarks.whole import Whole

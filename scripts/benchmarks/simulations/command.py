@@ -7,18 +7,16 @@ from typing import NamedTuple
 
 import click
 
-from scripts.benchmarks.arguments import takes_jobs
+from scripts.benchmarks.arguments import takes_runner
+from scripts.benchmarks.runner import ALL, Runner
 from scripts.benchmarks.simulations import report
 from scripts.benchmarks.simulations.catalogue import SETS, Problem, load, names_in, tasks_of
 from scripts.benchmarks.simulations.conditions import Family, Regime, Task, Units
+from scripts.benchmarks.simulations.measuring import SBFGS, Job, run_jobs
 from scripts.benchmarks.simulations.nist import read_folder
-from scripts.benchmarks.simulations.peers import PEERS, is_installed, suited
-from scripts.benchmarks.simulations.records import SBFGS
-from scripts.benchmarks.simulations.runner import ALL, Job, Runner
-from scripts.benchmarks.simulations.trial import Trial
+from scripts.benchmarks.simulations.peers import is_installed, suited
+from scripts.benchmarks.simulations.trial import OWN_SECONDS, Trial
 from scripts.benchmarks.tables import show
-
-_ROOT = Path(__file__).parents[3]
 
 
 class Plan(NamedTuple):
@@ -29,7 +27,7 @@ class Plan(NamedTuple):
     @property
     def peer_jobs(self) -> list[Job]:
         """Peers always get the expert's units."""
-        return [(self.task, Units.EXPERT, peer) for peer in self.peers]
+        return [Job(self.task, Units.EXPERT, peer) for peer in self.peers]
 
 
 @click.command()
@@ -68,25 +66,11 @@ class Plan(NamedTuple):
     default=[Units.NATURAL.value],
     help="Those that sbfgs gets. Peers get the expert's.",
 )
-@click.option(
-    "--redo",
-    multiple=True,
-    type=click.Choice([SBFGS, *PEERS, ALL]),
-    metavar="SOLVER",
-    help="Repeat this solver's runs. `all` repeats the targets too.",
-)
 @click.option("--peers-only", is_flag=True, help="Do not run sbfgs.")
-@click.option("--recorded", is_flag=True, help="Run nothing: report what is recorded.")
-@takes_jobs
 @click.option("--details", is_flag=True, help="Also list each task's costs.")
 @click.option("--profiles", is_flag=True, help="Draw performance profiles.")
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, resolve_path=True, path_type=Path),
-    default=_ROOT / "build" / "simulations",
-    show_default="build/simulations",
-    help="Folder for runs.csv, targets.csv and pictures.",
-)
+# The cap ends a solver that hangs between simulations, where no budget is checked.
+@takes_runner(cap=3 * OWN_SECONDS)
 def simulations(
     sets: Sequence[str],
     nist: Path | None,
@@ -94,13 +78,10 @@ def simulations(
     families: Sequence[str],
     regimes: Sequence[str],
     unit_names: Sequence[str],
-    redo: Sequence[str],
     peers_only: bool,
-    recorded: bool,
-    jobs: int,
     details: bool,
     profiles: bool,
-    out: Path,
+    runner: Runner,
 ) -> None:
     """Count calls of numerical simulations. Recorded runs are not repeated."""
     problems = {problem.name: problem for problem in _select(sets, nist, only)}
@@ -113,14 +94,13 @@ def simulations(
     ]
     if not plans:
         raise click.ClickException("no case fits these filters")
-    runner, all_units = Runner(out, problems), list(map(Units, dict.fromkeys(unit_names)))
+    out, all_units = runner.records.folder, list(map(Units, dict.fromkeys(unit_names)))
     peer_jobs = [job for plan in plans for job in plan.peer_jobs]
     missing = [peer for peer in sorted({peer for *_, peer in peer_jobs}) if not is_installed(peer)]
-    if not recorded:
-        wanted = [(task, units, peer) for task, units, peer in peer_jobs if peer not in missing]
-        if not peers_only:
-            wanted += [(plan.task, units, SBFGS) for units in all_units for plan in plans]
-        runner.run(wanted, redo, jobs)
+    wanted = [job for job in peer_jobs if job.solver not in missing]
+    if not peers_only:
+        wanted += [Job(plan.task, units, SBFGS) for units in all_units for plan in plans]
+    run_jobs(runner, problems, wanted)
 
     if missing:
         show(f"Not installed, so not run: {', '.join(missing)}. The extra `bench` has them.")
@@ -163,5 +143,5 @@ def _comparisons(
     for plan in plans:
         usual, *others = map(runner.recorded, plan.peer_jobs)
         if usual:
-            sbfgs = runner.recorded((plan.task, units, SBFGS))
+            sbfgs = runner.recorded(Job(plan.task, units, SBFGS))
             yield report.Comparison(plan.task, plan.family, sbfgs, [usual, *filter(None, others)])

@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from scripts.benchmarks.profiles import draw_profiles
-from scripts.benchmarks.records import CRASHED
+from scripts.benchmarks.records import CRASHED, Run
 from scripts.benchmarks.simulations.catalogue import set_of
 from scripts.benchmarks.simulations.conditions import Family, Task
-from scripts.benchmarks.simulations.records import Run
 from scripts.benchmarks.tables import geometric_mean, markdown
 
 
@@ -64,7 +63,7 @@ def by_task(comparisons: Sequence[Comparison]) -> str:
         peers = [c.usual.cost or "–", c.best.cost or "–", c.best.solver if c.best.cost else ""]
         if not (run := c.sbfgs):
             return [*c.task, "", *peers, "", "", ""]
-        return [*c.task, run.cost or "–", *peers, run.points, run.status, _ms_a_point(run)]
+        return [*c.task, run.cost or "–", *peers, run.evaluations, run.status, _ms_a_point(run)]
 
     header = ["Case", "Regime", "Start", "Cost", "Usual", "Best", "Best peer"]
     return markdown([*header, "Points", "Status", "ms"], map(cells, comparisons))
@@ -88,11 +87,11 @@ def findings(comparisons: Sequence[Comparison]) -> str:
 
 
 def draw(path: Path, comparisons: Sequence[Comparison]) -> None:
-    """A panel for each regime and family, over all sets. sbfgs goes by its method's name."""
+    """A panel for each regime and family, over all sets."""
     groups = _grouped(comparisons, lambda c: f"{c.task.regime}, {c.family}")
     panels = {
         title: {
-            "auto": {str(c.task): c.sbfgs for c in group},
+            "sbfgs": {str(c.task): c.sbfgs for c in group},
             "usual peer": {str(c.task): c.usual for c in group},
             "best peer": {str(c.task): c.best for c in group},
         }
@@ -116,14 +115,14 @@ def _grouped(
 
 def _figures(group: Sequence[Comparison]) -> list[object]:
     runs = [c.sbfgs for c in group]
-    times = [_ms_a_point(run) for run in runs if run.points] or [math.nan]
+    times = [_ms_a_point(run) for run in runs if run.evaluations] or [math.nan]
     return [
         f"{sum(run.is_solved for run in runs)} of {len(runs)}",
         sum(c.usual.is_solved for c in group),
         sum(c.best.is_solved for c in group),
         _cost_ratio((c.sbfgs, c.usual) for c in group),
         _cost_ratio((c.sbfgs, c.best) for c in group),
-        geometric_mean(run.points / run.cost for run in runs if run.is_solved),
+        geometric_mean(run.evaluations / run.cost for run in runs if run.is_solved),
         sum(run.is_false for run in runs),
         sum(run.is_missed for run in runs),
         statistics.median(times),
@@ -137,4 +136,4 @@ def _cost_ratio(pairs: Iterable[tuple[Run, Run]]) -> float:
 
 
 def _ms_a_point(run: Run) -> float:
-    return 1e3 * run.own_seconds / run.points if run.points else math.nan
+    return 1e3 * run.seconds / run.evaluations if run.evaluations else math.nan

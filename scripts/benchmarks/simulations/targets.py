@@ -1,6 +1,7 @@
-"""What counts as solved, and as a false success. The peers decide both, never sbfgs itself."""
+"""Which points are good, and which are other minima. The peers decide both, never sbfgs itself."""
 
 import functools
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,13 +10,26 @@ from scripts.benchmarks.simulations.cases.numerics import Array
 from scripts.benchmarks.simulations.catalogue import Problem
 from scripts.benchmarks.simulations.conditions import Regime, Units
 from scripts.benchmarks.simulations.peers import is_installed, run_peer, suited
-from scripts.benchmarks.simulations.records import Target
 from scripts.benchmarks.simulations.trial import Trial
 
 _LIKELIHOOD_MARGIN = 1e-3
 _SHARE_OF_GAIN = 1e-4  # the margin of a design
 _NEARLY_EQUAL = 1e-2  # of the gain: local minima this close to the lowest count too
 _FALSE_MARGINS = 10  # a success is false if a peer gains more than this many margins from it
+
+
+@dataclass(frozen=True)
+class Target:
+    """A feasible point is good if its objective is at most `value`."""
+
+    case: str
+    start: int
+    value: float
+    margin: float  # by which the value lies above the minimum
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.case, self.start
 
 
 def find_target(problem: Problem, start: int) -> Target:
