@@ -248,6 +248,9 @@ def _result(job: Job, progress: Progress, setup: Setup, outcome: Outcome) -> Res
 
 def _reason(outcome: Outcome, failures: Failures) -> str:
     """A solve that ends on a failed call, and without a solution, may have ended because of it."""
+    if failures.replayed and outcome.proof and outcome.proof.evidence.source == "edge":
+        caution = "its failures were replayed from the journal, so use a new one if you mended them"
+        return "; ".join(filter(None, [outcome.reason, caution]))
     is_suspect = failures.is_latest and not outcome.status.is_near_solution
     if not is_suspect or failures.cause in outcome.reason:
         return outcome.reason

@@ -28,6 +28,7 @@ class Failures:
     cause: str = ""
     is_latest: bool = False  # no call has worked since
     folder: str = ""  # that the last one has left
+    replayed: int = 0
 
 
 class Load:

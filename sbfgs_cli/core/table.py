@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sbfgs_cli.core.arrays import Floats
+from sbfgs_cli.core.naming import UnknownName, suggestion
 
 SIMULATION = "simulation"  # the column that tells several boxes apart
 WIDEST = 10_000  # inputs, or outputs; a spreadsheet has about 16,000 columns
@@ -22,6 +23,7 @@ class Heading:
     name: str
     inputs: Sequence[str]
     outputs: Sequence[str]
+    has_args: bool = False  # of this use, which its name shows
 
     @property
     def columns(self) -> list[str]:
@@ -49,8 +51,8 @@ class Columns:
         self._places = {
             own: np.array([places[n] for n in own.columns], np.intp) for own in headings
         }
-        self._has_several = len(headings) > 1
-        ours = ["seconds", "failure", "folder", *[SIMULATION] * self._has_several]
+        self._has_owners = len(headings) > 1 or any(own.has_args for own in headings)
+        ours = ["seconds", "failure", "folder", *[SIMULATION] * self._has_owners]
         self.names = [*self.numbers, *(name + "_" * (name in places) for name in ours)]
 
     def numbers_of(self, run: Run) -> Floats:
@@ -60,7 +62,7 @@ class Columns:
         return row
 
     def rest_of(self, run: Run) -> list[Any]:
-        return [run.seconds, run.failure, run.folder, *[run.heading.name] * self._has_several]
+        return [run.seconds, run.failure, run.folder, *[run.heading.name] * self._has_owners]
 
 
 class RunTable(dict[str, Any]):
@@ -68,6 +70,12 @@ class RunTable(dict[str, Any]):
 
     columns: Columns
     runs: Sequence[Run]
+
+    def __missing__(self, name: str) -> Floats:
+        """An output that is a column of numbers gives a row of them for each run."""
+        if members := [own for own in self if own.startswith(f"{name}[")]:
+            return np.column_stack([self[own] for own in members])
+        raise UnknownName(f"the runs have no column {name!r}; {suggestion(name, self, 'columns')}")
 
     @staticmethod
     def of(columns: Columns, runs: Sequence[Run]) -> RunTable:

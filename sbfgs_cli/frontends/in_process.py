@@ -38,7 +38,7 @@ class _Warnings(Listener):
 
 
 def _depth_of_user() -> int:
-    """The `stacklevel` of the first caller outside this package."""
+    """The `stacklevel` of whoever has called this package."""
     frames = [Path(frame.filename) for frame in reversed(traceback.extract_stack()[:-1])]
-    outside = (not path.is_relative_to(Path(__file__).parents[1]) for path in frames)
-    return next((depth for depth, is_outside in enumerate(outside, 1) if is_outside), 1)
+    package = Path(__file__).parents[1]
+    return 1 + max(depth for depth, path in enumerate(frames, 1) if path.is_relative_to(package))

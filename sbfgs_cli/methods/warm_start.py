@@ -93,11 +93,11 @@ def _checked(progress: Progress, call: TabulatedCall, start: Iterate) -> float |
         objection = f"{show_call(box, arguments)} {objection}"
     else:
         count = f"{len(table.runs)} earlier run{'s' * (len(table.runs) > 1)}"
-        progress.note(f"{table.origin} has {count} of {box.name}. One was repeated, and agrees.")
+        progress.note(f"{table.origin} has {count} of {box.name}. One was checked, and agrees.")
         return found.error
     progress.note(
         f"Warning: {table.origin} disagrees with the simulation, and is not used: {objection}. "
-        "If that is noise, state it by the keyword `noise`."
+        "Remove runs that are out of date, or state a noise by the keyword `noise`."
     )
     return None
 

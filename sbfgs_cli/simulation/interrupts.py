@@ -34,9 +34,11 @@ def counting_signals(budget: Budget) -> Iterator[None]:
         yield
 
 
-def watch_for_stop() -> Callable[[], bool]:
+def watch_for_stop(is_by_time: bool = False) -> Callable[[], bool]:
     """For a box that waits on a program, which signals do not reach, in whichever thread."""
     budgets = tuple(_listening)
+    if is_by_time:
+        return lambda: any(budget.seconds >= budget.max_time for budget in budgets)
     return lambda: any(budget.is_interrupted for budget in budgets)
 
 

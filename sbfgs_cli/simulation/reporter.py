@@ -68,7 +68,8 @@ class Reporter:
 
     def _count(self, call: Call, failure: Failure, listeners: Sequence[Listener]) -> None:
         count, sentence = self._budget.failures.count + 1, str(self.error(call, failure))
-        failures = Failures(count, sentence, failure.cause, is_latest=True, folder=failure.folder)
+        replayed = self._budget.failures.replayed + math.isnan(failure.seconds)
+        failures = Failures(count, sentence, failure.cause, True, failure.folder, replayed)
         self._budget.failures = failures
         for listener in listeners:
             listener.failed(failures)

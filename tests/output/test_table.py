@@ -136,3 +136,11 @@ def test_files_belong_where_the_solve_began(tmp_path):
     files = {"report": "r.json", "runs": "r.csv", "journal": "r.db", "output_file": "r.log"}
     assert minimize(None, [3.0], residuals=run, options=files).success
     assert {path.name for path in tmp_path.iterdir()} == {*files.values()}
+
+
+def test_a_column_of_outputs_goes_by_its_name_too():
+    flows = Simulation(lambda x: x * [1, 2], outputs={"flow": 2})
+    runs = minimize(lambda v: v["flow"][0], {"x": 3}, simulations=flows, max_evals=1).runs
+    assert runs["flow"].tolist() == [[3, 6]]
+    with pytest.raises(KeyError, match="did you mean 'seconds'"):
+        runs["second"]

@@ -13,13 +13,13 @@ _ROUNDING = 1e-9  # of a result: another processor or library may change it by s
 _CANCELLED = 1e-13  # of the first recorded result, for one that has since fallen to 0
 _DEVIATIONS = 6.0  # times the stated noise, which both runs have
 _RANGES = 4.0  # times the range of the repeats
-_STRAYS = 0.1  # the share of many noisy results that may lie further off
+_STRAYS, _FARTHEST = 0.1, 40.0  # the share of noisy results that may lie further off, in ranges
 _MOST_REPEATS = 5  # an unchanged noisy function is then refused about once in a thousand times
 
 
 @dataclass(eq=False)
 class Repeat:
-    """One run. It is made more than once only to learn a noise that the user has not stated."""
+    """One run. It is made more than once only if it disagrees, to learn the noise."""
 
     call: Call
     recorded: Answer
@@ -31,7 +31,7 @@ class Repeat:
     def is_settled(self) -> bool:
         if not self.outcomes:
             return False
-        if not self.objection or isinstance(self.outcomes[-1], Failure) or self.noise is not None:
+        if not self.objection or isinstance(self.outcomes[-1], Failure) or self.noise == 0:
             return True
         is_repeatable = len(self.outcomes) > 1 and not np.ptp(self._results, axis=0).any()
         return is_repeatable or len(self.outcomes) == _MOST_REPEATS
@@ -45,8 +45,12 @@ class Repeat:
         spread, misses = np.ptp(results, axis=0), np.abs(results.mean(axis=0) - recorded)
         allowed = _RANGES * spread + _DEVIATIONS * (self.noise or 0.0) * np.abs(recorded)
         allowed += _ROUNDING * np.abs(recorded) + _CANCELLED * np.abs(self._numbers(self.first))
-        n_noisy = len(recorded) if self.noise else np.count_nonzero(spread)
-        if (is_off := misses > allowed).sum() <= _STRAYS * n_noisy:
+        is_off = misses > allowed
+        # Among many noisy results, a few repeats lie close together by chance.
+        is_stray = is_off & (misses <= _FARTHEST * spread)
+        if is_stray.sum() <= _STRAYS * np.count_nonzero(spread):
+            is_off &= ~is_stray
+        if not is_off.any():
             return ""
         at = int(is_off.argmax())
         what = "gives" if at < len(self.recorded.values) else "has the derivative"

@@ -25,7 +25,7 @@ from sbfgs_cli.simulation.journal.evidence import Repeat
 from sbfgs_cli.simulation.journal.owners import Owners, digests_of_files
 from sbfgs_cli.simulation.journal.records import Fits, Journal
 
-_OTHER_FORM = "has other inputs or outputs"
+_OTHER_FORM = "has other inputs or outputs, or derivatives by other inputs"
 
 
 class Calls(Journal):
@@ -78,9 +78,11 @@ class Calls(Journal):
         unchecked.has_warned = True  # the solve says so when it needs such a record
         for index, box in enumerate(self._boxes):
             last, first = (unchecked.success(index, is_last) for is_last in (True, False))
-            if last and first and not self._owners.is_certain(index):
-                if not self._fits(*last) or not self._fits(*first):
-                    raise self._owners.refusal(index, _OTHER_FORM)
+            if not (last and first):
+                continue
+            if not (self._fits(*last) and self._fits(*first)):
+                raise self._owners.refusal(index, _OTHER_FORM, may_vouch=False)
+            if not self._owners.is_certain(index):
                 call = replace(last[0], order=min(last[0].order, box.order))
                 doubts.append((call, last[1], first[1]))
         return doubts
@@ -90,7 +92,8 @@ class Calls(Journal):
             return list(dispatcher.obtain(calls, stops_at_failure=False))
         except Misfit as misfit:  # the box's size came from the journal too
             with explaining(self._database.path, "use"):
-                raise self._owners.refusal(calls[0].box, f"{_OTHER_FORM} ({misfit})") from None
+                finding = f"has other outputs ({misfit})"
+                raise self._owners.refusal(calls[0].box, finding, may_vouch=False) from None
         except Stop as stop:
             raise (Refusal(stop.reason) if stop.reason else KeyboardInterrupt()) from None
 

@@ -67,20 +67,24 @@ class Owners:
             raise self.refusal(box, "has changed since")
         return current == recorded and all(current)
 
-    def refusal(self, box: int, finding: str) -> Refusal:
+    def refusal(self, box: int, finding: str, may_vouch: bool = True) -> Refusal:
         vouching = f"; if no result can differ, set {STATED} = '{self._token(box)}' on it"
         return Refusal(
             "it was written for another library, or other code or data: "
             f"{self.boxes[box].name} {finding}; name a new file, or delete this one"
             + vouching
-            * self.identities[box].may_be_stated
+            * (may_vouch and self.identities[box].may_be_stated)
         )
 
     def record(self, database: Database) -> None:
         database.run(_FORGET_PASSING_FAILURES)
         stored = set(database.run("SELECT box, code, data FROM owners"))
-        for row in {(box, *owner) for box, owner in enumerate(self.current)} - stored:
-            database.run("INSERT OR REPLACE INTO owners VALUES (?, ?, ?)", *row)
+        for box, owner in enumerate(self.current):
+            if (box, *owner) not in stored:
+                database.run("INSERT OR REPLACE INTO owners VALUES (?, ?, ?)", box, *owner)
+            # What has changed may well be the cause of the failures.
+            if (before := self.recorded.get(box)) and before.code and before != owner:
+                database.run("DELETE FROM calls WHERE box = ? AND failure IS NOT NULL", box)
 
     def _token(self, box: int) -> str:
         """It vouches for one change, in one journal."""

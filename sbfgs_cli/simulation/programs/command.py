@@ -13,7 +13,7 @@ from typing import Any
 from sbfgs_cli.core.errors import Refusal
 from sbfgs_cli.simulation.programs.templates import Template
 
-_SCRIPTS = (".py", ".sh", ".jl", ".m", ".R", ".pl")
+_SCRIPTS = (".py", ".sh", ".jl", ".m", ".R", ".pl", ".js", ".tcl")
 
 
 @dataclass(frozen=True)
@@ -34,21 +34,27 @@ class Command:
             for place, word in enumerate(words)
             if os.path.normpath(word) not in own_files and os.path.isfile(word)
         }
-        # A bare name may be that of an old result, which the program must not write into.
-        bare = [place for place in named if not os.path.dirname(words[place])]
-        texts = [str(named[i]) if i in named and i not in bare else w for i, w in enumerate(words)]
+        # A file in the working folder may be an old result, which the program must not write into.
+        # A script stays where it is, beside the modules that it imports.
+        copied = {
+            place: path
+            for place, path in named.items()
+            if not os.path.dirname(os.path.normpath(words[place])) and path.suffix not in _SCRIPTS
+        }
+        texts = [word if i in copied else str(named.get(i, word)) for i, word in enumerate(words)]
         arguments = [Template(text, inputs, "the command") for text in texts]
-        return Command(os.path.abspath(found), arguments, named, [named[place] for place in bare])
+        return Command(os.path.abspath(found), arguments, named, [*copied.values()])
 
     @property
     def code(self) -> list[Path]:
-        """The executable, and the script that it runs if it is an interpreter."""
-        return [Path(self.executable), *([self.named[0]] if 0 in self.named else [])]
+        """The files that no run can change. Others that it names may be its own logs."""
+        scripts = [path for path in self.named.values() if path.suffix in _SCRIPTS]
+        return [Path(self.executable), *scripts, *self.copied]
 
     @property
     def name(self) -> str:
-        is_interpreted = 0 in self.named and self.named[0].suffix in _SCRIPTS
-        return self.code[is_interpreted].stem
+        scripts = (path for path in self.named.values() if path.suffix in _SCRIPTS)
+        return next(scripts, Path(self.executable)).stem
 
     def filled(self, values: dict[str, float]) -> list[str]:
         return [self.executable, *(os.fsdecode(own.filled(values)) for own in self.arguments)]

@@ -54,8 +54,15 @@ def execute(
                 own.wait()
 
 
-def pause(seconds: float) -> None:
-    _waited(time.sleep, seconds, watch_for_stop())
+def pause(seconds: float) -> bool:
+    """False if the solve's time has run out meanwhile."""
+    is_late = watch_for_stop(is_by_time=True)
+
+    def wait(step: float) -> bool:
+        time.sleep(step)
+        return is_late()
+
+    return not _waited(wait, seconds, watch_for_stop())
 
 
 def _waited(wait: Callable[[float], object], seconds: float, must_stop: Callable[[], bool]) -> bool:

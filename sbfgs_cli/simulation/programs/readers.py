@@ -85,7 +85,11 @@ class Reader:
         return Reading(self._sized(numbers), line.strip()[:100], len(found) - len(used) + 1)
 
     def _computed(self, fun: Callable[[Path], Any], folder: Path) -> Floats:
-        if (result := fun(folder)) is None:
+        try:
+            result = fun(folder)
+        except (ValueError, IndexError, EOFError) as error:  # as on a file that is cut short
+            raise ArithmeticError(f"its function raised {error!r:.200}") from error
+        if result is None:
             raise ArithmeticError("its function returned None")
         numbers = np.asarray(result, np.float64)
         if self.at is None and numbers.size > 1 == self.rows:
@@ -98,19 +102,16 @@ class Reader:
         return numbers
 
     def _in_column(self, text: str) -> Floats:
-        """Of the lines that begin with a number. The first column has the times."""
+        """The first column has the times."""
         assert self.column is not None
         places = [self.column] if self.at is None else [0, self.column]
-        lines = [line for line in text.splitlines() if re.match(r"\s*[-+]?\.?\d", line)]
-        # A comma separates only where nothing else does, or it might be a decimal mark.
-        rows = [re.split(r"\s*;\s*|,?\s+", line.strip()) for line in lines]
-        rows = [row[0].split(",") if len(row) == 1 else row for row in rows]
+        rows = _rows_in(text)
         if short := [row for row in rows if len(row) <= self.column]:
-            raise ArithmeticError(
-                f"the line {' '.join(short[0])[:60]!r} has no column {self.column}"
-            )
-        numbers = [[read_number(row[place]) for place in places] for row in rows]
-        table = np.reshape(numbers, (len(rows), len(places)))
+            line = " ".join(short[0])[:60]
+            raise ArithmeticError(f"the line {line!r} has no column {self.column}")
+        # Two fields that touch, or an empty one, would shift all columns after them.
+        numbers = [[*map(read_number, row[: self.column + 1])] for row in rows]
+        table = np.reshape(numbers, (len(rows), self.column + 1))[:, places]
         return table[-1:] if self.rows == 1 and self.at is None else table
 
     def _sized(self, numbers: Floats) -> Floats:
@@ -128,6 +129,20 @@ class Reader:
                 f"but is wanted from {self.at.min():g} to {self.at.max():g}"
             )
         return np.interp(self.at, times, values)
+
+
+def _rows_in(text: str) -> list[list[str]]:
+    """The lines that begin with a number, or with what a failed run prints in its place."""
+    rows: list[list[str]] = []
+    for line in map(str.strip, text.splitlines()):
+        # A comma separates only where nothing else does, or it might be a decimal mark.
+        cells = re.split(r" *[;\t] *|,? +", line)
+        if len(cells) == 1 and re.search(r"[.eE]", line):
+            cells = line.split(",")
+        is_overflow = rows and len(cells) == len(rows[-1]) and re.fullmatch(r"\*+", cells[0])
+        if is_overflow or re.match(r"[-+]?(\.?\d|(nan|inf|infinity)\b)", line, re.IGNORECASE):
+            rows.append(cells)
+    return rows
 
 
 def text_of(path: Path, most: int = _MOST_BYTES) -> str:

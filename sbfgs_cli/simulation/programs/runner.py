@@ -6,6 +6,7 @@ import os
 import re
 import shlex
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -17,7 +18,7 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import Mishap, Refusal
 from sbfgs_cli.core.files import digest_of_file
-from sbfgs_cli.core.terminal import printable
+from sbfgs_cli.core.terminal import printable, say
 from sbfgs_cli.simulation.adapters.results import Remarked
 from sbfgs_cli.simulation.box import FailedRun, Failure, failure_of
 from sbfgs_cli.simulation.identity import Identity
@@ -103,7 +104,9 @@ class Runner:
             if (wait := next(waits, None)) is None:
                 raise Mishap(f'{self.name} still prints "{line}"; its folder is {attempt.folder}')
             shutil.rmtree(attempt.folder, ignore_errors=True)
-            pause(wait)
+            say(f'sbfgs: {self.name} printed "{line}"; trying again in {wait} s', sys.stderr)
+            if not pause(wait):
+                return replace(attempt, failure=Failure(f'it printed "{line}"', is_lasting=False))
 
     def widths(self) -> list[int | None]:
         """Of each input's narrowest field."""
@@ -128,16 +131,16 @@ class Runner:
             raise Refusal(f"no template of {self.name} has the marker {{{{ {unused[0]} }}}}")
 
     def identity(self) -> Identity:
-        """Further files that the command names may be its own logs, so they count only as data."""
         sources = [own.source for own in self.templates.values()]
         copied = [own for path in self.files for own in (path, *sorted(path.rglob("*")))]
         files = [*self.command.code, *(own for own in sources if isinstance(own, Path)), *copied]
         named = [digest_of_file(own) for own in self.command.named.values() if own.is_file()]
-        texts = [own for own in sources if not isinstance(own, Path)]
+        texts = [own for own in sources if isinstance(own, str)]
+        functions = [own for own in sources if callable(own)]
         words = [own.source for own in self.command.arguments]
         rules = self.readers, self.exit_statuses, self.fails_on, self.env
-        data = self.inputs, [*self.templates], texts, words, named, *rules
-        return Identity("program", tuple(files), data)
+        data = self.inputs, [*self.templates], functions, words, named, *rules
+        return Identity(f"program {texts}", tuple(files), data)
 
     def _markers(self) -> list[Marker]:
         templates = *self.templates.values(), *self.command.arguments

@@ -16,6 +16,7 @@ from sbfgs_cli.core.naming import suggestion
 from sbfgs_cli.simulation.programs.numbers import spelt
 
 _BRACES = re.compile(rb"\{\{([^{}\r\n]*)\}\}")
+_HALF_BRACES = re.compile(rb"\{\{ *(\w+) *(?:\}(?!\})|\r?$)|(?<!\{)\{ *(\w+) *\}\}", re.M)
 _MARKER = re.compile(r"([^\W\d][\w.\[\]]*)\s*(?::\s*(\d{1,3}))?")
 
 
@@ -34,8 +35,8 @@ class Template:
 
     @staticmethod
     def of(given: Any, inputs: Sequence[str], label: str) -> Template:
-        """Text is told from the name of a file by its line ends."""
-        if callable(given) or (isinstance(given, str) and "\n" in given):
+        """Text is told from the name of a file by a line end or a marker."""
+        if callable(given) or (isinstance(given, str) and ("\n" in given or "{{" in given)):
             return Template(given, inputs, label)
         if not isinstance(given, str | os.PathLike):
             raise Refusal(f"{label} should be a file, lines of text or a function: {given!r:.60}")
@@ -76,6 +77,10 @@ class Template:
     def _pieces(self, source: Path | str) -> Iterator[bytes | Marker]:
         """All bytes but the markers' stay as they are, whatever the encoding and the line ends."""
         content, end = self._content(source), 0
+        for half in _HALF_BRACES.finditer(content):
+            if (name := decode(half[1] or half[2])) in self.inputs:
+                line = len(content[: half.end()].splitlines())
+                raise Refusal(f"{self.label}, line {line}: the marker of {name} lacks a brace")
         for braces in _BRACES.finditer(content):
             try:
                 marker = self._marker(normalize("NFC", decode(braces[1])).strip())

@@ -78,7 +78,7 @@ def read_earlier(box: Box, heading: Heading, written: Path | None) -> Earlier:
         if is_same_file(source, written) and not (source.exists() and source.stat().st_size):
             sources[source] = []
             continue
-        runs = _own(list(_runs_in(source, heading)), heading, bool(box.description.use))
+        runs = _own(list(_runs_in(source, heading)), heading)
         if all(run.failure for run in runs) and not is_same_file(source, written):
             origin = source if isinstance(source, Path) else "earlier"
             raise Refusal(f"{origin}: it has no run of {heading.name} with all inputs and outputs")
@@ -130,7 +130,8 @@ def _jacobians(source: Any, heading: Heading, numbers: Floats) -> list[Floats | 
     ]
 
 
-def _own(runs: Sequence[tuple[str, Run]], heading: Heading, has_args: bool) -> list[Run]:
+def _own(runs: Sequence[tuple[str, Run]], heading: Heading) -> list[Run]:
     """A use with `args` of its own can take only the runs that are labelled as its own."""
-    is_labelled = has_args or any(owner == heading.name for owner, _ in runs)
+    is_named = any(owner == heading.name and not run.failure for owner, run in runs)
+    is_labelled = heading.has_args or is_named
     return [run for owner, run in runs if owner == heading.name or not is_labelled]

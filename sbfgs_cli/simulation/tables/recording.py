@@ -21,7 +21,8 @@ def headings_of(boxes: Sequence[Box]) -> list[Heading]:
         uses[name := f"{box.name} with {own.use}" if own.use else box.name] += 1
         name += f" #{uses[name]}" * (uses[name] > 1)
         inputs = _columns(own.inputs, n_inputs, "x" if own.takes_x else "input")
-        headings.append(Heading(name, inputs, _columns(own.outputs, n_outputs, "output")))
+        outputs = _columns(own.outputs, n_outputs, "output")
+        headings.append(Heading(name, inputs, outputs, bool(own.use)))
     return headings
 
 

@@ -27,6 +27,8 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NO_RESULT = re.compile(
     r"|[-–—?.]|\*+|#.*[A-Z].*|[-+]?(nan|inf)|n/?a|n\.a\.|null|none|failed|error", re.I
 )
+_SUMMARY = re.compile(r"(total|sum|summe|mean|average|mittelwert|median|min|max|std\w*):?", re.I)
+_UNIT = re.compile(r" (\[[^]]*\]|\([^)]*\))$")
 _SIGNS = str.maketrans({"−": "-", "’": "'", "d": "e", "D": "e"})
 
 
@@ -65,9 +67,17 @@ def _read(
     runs: list[_Row] = []
     owners: list[str] = []
     for row in rows:
+        if separator != " " and any(
+            separator in line for cell in row.cells for line in cell.splitlines()[1:]
+        ):
+            raise Refusal(f"a quotation that ends on line {row.line} holds rows; close it sooner")
         cells = row.cells + [""] * (len(header.cells) - len(row.cells))
         # A row without any number is empty, or has units, a remark or the names once more.
         if not any(_readings(cells[place]) for place in places):
+            if {*map(_plain, names)} <= {*map(_plain, cells)} and row.cells != header.cells:
+                raise Refusal(f"line {row.line} is a second header; keep one table in the file")
+            continue
+        if _SUMMARY.fullmatch(cells[0]):
             continue
         if any(cells[len(header.cells) :]) or (separator == " " and cells != row.cells):
             hint = "; a decimal comma needs semicolons between the cells" * (separator == ",")
@@ -112,7 +122,7 @@ def _rows(text: str, separator: str) -> Iterator[_Row]:
 
 
 def _plain(name: str) -> str:
-    return normalize("NFKC", name).lstrip("#% ").casefold()
+    return _UNIT.sub("", normalize("NFKC", name)).lstrip("#% ").casefold()
 
 
 def _places(header: _Row, names: Sequence[str]) -> list[int]:

@@ -153,3 +153,24 @@ def test_runs_with_another_constant_are_no_samples():
 
     solve_with(2, journal="runs.db")
     assert solve_with(1, journal="runs.db") == solve_with(1)
+
+
+@pytest.mark.parametrize("noise", [None, 1e-8])
+def test_one_changed_output_shows_among_many_noisy_ones(noise):
+    def resume(cost):
+        random = np.random.default_rng(cost)
+        many = Simulation(lambda x: [cost, *random.normal(1, 1e-8, 24)], outputs=25)
+        minimize(lambda z: z[1], [3], simulations=many, journal="runs.db", max_evals=1, noise=noise)
+
+    resume(1)
+    with pytest.raises(ValueError, match="now gives 3 where the journal has 1"):
+        resume(3)
+
+
+def test_an_edge_that_rests_on_replayed_failures_says_so():
+    def walled(x):
+        return bowl(x) if x[0] < 4 else np.nan
+
+    first, again = solve(walled), solve(walled)
+    assert "edge" in first.message
+    assert again.message.startswith(f"{first.message}; its failures were replayed")

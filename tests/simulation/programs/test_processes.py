@@ -74,7 +74,8 @@ def test_nor_does_one_outlive_the_solve(number, options):
 
 
 def test_a_missing_licence_is_waited_for_and_is_no_failed_run(monkeypatch):
-    monkeypatch.setattr(runner, "pause", (waits := []).append)
+    monkeypatch.setattr(runner, "pause", lambda seconds: not waits.append(seconds))
+    waits = []
     tries = Path("tries").absolute()
     body = f"echo >> {tries}; [ $(wc -l < {tries}) -gt 2 ] || echo no licence; echo y = 1"
     licensed = program(body, retries_on="no licence")
@@ -83,11 +84,19 @@ def test_a_missing_licence_is_waited_for_and_is_no_failed_run(monkeypatch):
 
 
 def test_one_that_stays_away_ends_the_solve_with_its_best_point(monkeypatch):
-    monkeypatch.setattr(runner, "pause", lambda _: None)
+    monkeypatch.setattr(runner, "pause", lambda _: True)
     licensed = program("grep -qx 1.0 deck || echo no licence; echo y = 1", retries_on="no licence")
     result = minimize(lambda v: v["y"], {"x": 1}, simulations=licensed)
     assert (result.status, result.x, len(result.runs["x"])) == (420, {"x": 1}, 1)
     assert 'still prints "no licence"' in result.message
+
+
+def test_the_wait_is_announced_and_ends_with_max_time(capsys):
+    body = "grep -q '^1.0' deck || echo no licence; echo y = $(cat deck)"
+    licensed = program(body, retries_on="no licence")
+    result = minimize(lambda v: v["y"], {"x": 1}, simulations=licensed, max_time=3)
+    assert result.status == 402
+    assert 'printed "no licence"; trying again in 1 s' in capsys.readouterr().err
 
 
 def test_so_does_an_executable_that_vanishes():

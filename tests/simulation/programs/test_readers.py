@@ -128,3 +128,28 @@ def test_numbers_are_printed_as_in_c_unless_the_user_says_otherwise(monkeypatch,
     body = 'echo "[${LC_ALL:-$LC_NUMERIC}]" >&2; exit 1'
     assert "[C]" in cause(body)
     assert "[POSIX]" in cause(body, env={"LC_NUMERIC": "POSIX"})
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        (r"5.0\n6.0\nNaN", 0),
+        (r"1.0 5.0\n2.0 6.0\n****** ******", 1),
+        (r"1,5\n2,75", 0),
+        ("1.0000-12.3456  3.0000  4.0000", 1),
+        (r"1.0\t\t3.0\t4.0", 1),
+    ],
+)
+def test_a_column_is_not_read_past_a_failure_or_a_shift(text, column):
+    assert "is not a number" in cause(f"printf '{text}'", {"y": {"column": column}})
+
+
+def test_a_function_that_meets_garbage_fails_the_run():
+    assert "could not convert" in cause("", {"y": lambda _: float("****")})
+
+
+def test_an_argument_never_lets_a_run_write_into_the_users_file():
+    Path("out").write_text("5")
+    read = {"y": lambda at: float((at / "out").read_text())}
+    writer = Program([script("echo 6 > $2"), "{{ x }}", "./out"], ["x"], read)
+    assert (writer.try_run(x=1).outputs, Path("out").read_text()) == ({"y": 6}, "5")

@@ -149,3 +149,24 @@ def test_an_edit_in_mid_solve_keeps_its_results_out_of_the_journal():
     )
     assert (result.status, result.nit) == (420, 1)
     assert "tank has changed since the solve began" in result.message
+
+
+def test_a_template_that_is_text_counts_as_a_file_does():
+    def solve(remark):
+        edited = program("echo y = 1", templates={"deck": "{{ x }}" + remark})
+        minimize(lambda v: v["y"], {"x": 1}, simulations=edited, journal="runs.db", max_evals=1)
+
+    solve("")
+    with pytest.raises(ValueError, match="has changed since"):
+        solve(" or else")
+
+
+def test_failures_are_forgotten_when_the_rules_change():
+    def failures(statuses):
+        fussy = program("echo y = $(cat deck); [ $(cut -c1 deck) = 0 ]", exit_statuses=statuses)
+        result = minimize(
+            lambda v: v["y"], {"x": 0.99}, simulations=fussy, journal="j", max_evals=3
+        )
+        return (result.runs["failure"] != "").sum()
+
+    assert (failures([0]), failures([0, 1])) == (1, 0)

@@ -78,6 +78,7 @@ def test_a_template_in_another_unicode_encoding(encoding):
         ("{{ Radius }} {{ height }}", "line 1: 'Radius' is not an input; did you mean 'radius'"),
         ("{{ radius:10.3f }} {{ height }}", "line 1: {{ radius:10.3f }} is no marker"),
         ("{{ 2 * radius }} {{ height }}", "compute the file by a function"),
+        ("{{ radius }} {{ height }}\n{{ radius }\n", "line 2: the marker of radius lacks a brace"),
         ("{{ radius }} { height }", "no template of tank has the marker {{ height }}"),
     ],
 )

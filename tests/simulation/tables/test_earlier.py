@@ -133,3 +133,11 @@ def test_the_file_of_the_runs_may_be_the_earlier_one_and_keeps_them():
 def test_a_source_that_is_of_no_use_is_refused(earlier, complaint):
     with pytest.raises(ValueError, match=complaint):
         design(tank(earlier))
+
+
+def test_a_single_use_with_args_takes_its_own_result():
+    def solve(earlier):
+        well = Simulation(lambda x, at: np.cosh(x - at), earlier=earlier)
+        return minimize(lambda z: z[1], [5.0], simulations={"fun": well, "args": (1,)})
+
+    assert solve(first := solve(None)).unknown_evaluations < first.unknown_evaluations

@@ -28,8 +28,9 @@ def read(text, encoding="utf-8", names=("größe", "cost")):
         "sep=;\nA study of größe, by us;;\n\nno;COST;remark;Größe\n;€;;m\n"
         "1;1'234.5;a, b;1.5\n2;7;;-2e-5",
         "# größe   cost\n  1.5  1234.5\n -2e-5     7 \n",
+        "größe [m];cost (EUR)\n1,5;1234,5\n-2e-5;7\n",
         "%id größe cost\n1 1.5 1234.5\n2 -2e-5 7\n",
-        ',größe,cost,note\n0,1.5,1234.5,"two\nlines"\nno,größe,cost\n1,-2e-5,7\nEnd\n\x1a',
+        ',größe,cost,note\n0,1.5,1234.5,"two\nlines"\n,größe,cost,note\n1,-2e-5,7\nMean,1,2\nEnd\n\x1a',
         "| größe | cost |\n|---|---|\n| 1.5 | 1234.5 |\n| -2e-5 | 7 |\n",
     ],
 )
@@ -72,6 +73,8 @@ def test_case_counts_where_it_tells_columns_apart():
         ),
         ("größe,cost,cost\n1,2,3\n", "2 columns named 'cost'"),
         ("größe id cost\n1 2\n3 4 5\n", "line 2 has 2 cells"),
+        ('größe,cost,note\n1,2,"big\n3,4,\n', "a quotation that ends on line 3 holds rows"),
+        ("größe,cost\n1,2\ncost,größe\n3,4\n", "line 3 is a second header"),
         ("\n\n", "the table is empty"),
         ("PK\x03\x04", "save the sheet as CSV"),
         ("größe,cost\n" + "1,2\n" * 4, "more than 3 runs"),
