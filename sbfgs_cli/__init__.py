@@ -6,7 +6,7 @@ Everything else in the package is internal and may change.
 
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Program", "Simulation", "__version__", "minimize"]
 
 if TYPE_CHECKING:

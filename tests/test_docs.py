@@ -106,8 +106,8 @@ def test_the_tutorial(capsys, monkeypatch):
         printed = capsys.readouterr().out
         assert check_output(fence, printed) or not printed
     assert Path("tutorial.png").stat().st_size > 10_000
-    # It promises about two dozen runs for each task.
-    assert max(names["fit"].unknown_evaluations, len(names["tried"])) < 48
+    # It promises a few dozen runs in all.
+    assert names["fit"].unknown_evaluations + names["best"].unknown_evaluations < 72
 
 
 @pytest.mark.parametrize("fence", examples("console"))

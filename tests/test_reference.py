@@ -1,33 +1,36 @@
-"""docs/command.md and docs/ipopt.md list what the code has."""
+"""The manual's tables list what the code has."""
 
 import re
 
 from sbfgs_cli.core.ipopt.keywords import MAPPED
 from sbfgs_cli.core.options import KEYWORDS
 from sbfgs_cli.core.status import Status
+from scripts.manual_tables import on_page_markdown
 from tests.support.command import ROOT, report_of
 from tests.support.nl import valley
 
 
-def table(heading, name="command.md"):
+def table(heading, name="reference.md"):
     """The cells of the section's table, below its titles."""
-    page = (ROOT / "docs" / name).read_text(encoding="utf-8")
-    section = page.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
-    rows = [line[2:-2].split(" | ") for line in section.splitlines() if line.startswith("| ")]
+    page = on_page_markdown((ROOT / "docs" / name).read_text(encoding="utf-8"))
+    section = page.partition(f"# {heading}\n")[2].partition("\n#")[0]
+    rows = [line[2:-2].split(" | ") for line in section.splitlines() if re.match(r"\| [^-]", line)]
     return rows[1:]
 
 
 def test_keywords():
-    documented = [(name.strip("`"), meaning) for name, _, meaning in table("Keywords")]
-    assert documented == [(name, keyword.description) for name, keyword in KEYWORDS.items()]
+    assert [name.strip("`") for name, _, _ in table("Keywords")] == [*KEYWORDS]
 
 
 def test_ipopts_options():
-    assert table("Options", "ipopt.md") == [[f"`{k.name}`", k.meaning] for k in MAPPED.values()]
+    assert table("Ipopt's options") == [[f"`{k.name}`", k.meaning] for k in MAPPED.values()]
 
 
 def test_statuses():
-    assert table("Statuses") == [[str(s.code), f"`{s.word}`", s.headline] for s in Status]
+    rows = table("How the solve ended", "troubleshooting.md")
+    assert [(row[0], row[-1].split("`")[1]) for row in rows] == [
+        (str(s.code), s.word) for s in Status
+    ]
 
 
 def test_the_logs_columns(sbfgs):

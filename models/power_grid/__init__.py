@@ -1,1 +1,1 @@
-"""Optimal power flow with simulated contingencies. `docs/power-grid.md` describes it."""
+"""Optimal power flow with simulated contingencies. `docs/benchmarks.md` describes it."""

@@ -1,4 +1,4 @@
-"""Which terms and functions are unknown, and by which rule. docs/marking.md has the precedence."""
+"""Which terms and functions are unknown, and by which rule. The manual has the precedence."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The JSON report. Its fields are public: docs/command.md lists them."""
+"""The JSON report. Its fields are public: docs/reference.md lists them."""
 
 import json
 import math

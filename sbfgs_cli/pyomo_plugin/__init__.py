@@ -1,6 +1,6 @@
 """Importing this registers the in-process solver `sbfgs` with both of Pyomo's factories.
 
-It runs Python callbacks and grey boxes, which an executable cannot reach. See docs/python.md.
+It runs Python callbacks and grey boxes, which an executable cannot reach. See docs/modelling.md.
 """
 
 import pyomo.environ  # noqa: F401

@@ -11,7 +11,7 @@ import pyomo.version
 from sbfgs_cli.core.errors import Refusal
 
 _FOLDER = Path(__file__).parent
-_TESTED = (6, 11)  # the newest release; docs/ipopt.md says how to check another
+_TESTED = (6, 11)  # the newest release; docs/reference.md says how to check another
 _TESTED_NAME = ".".join(map(str, _TESTED))
 _ADVICE = (
     f"update sbfgs, or run `pip install 'pyomo=={_TESTED_NAME}.*'`. "

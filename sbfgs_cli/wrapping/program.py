@@ -29,7 +29,7 @@ Source = File | Callable[..., str | bytes]
 class Program(Simulation):
     """An outside program as a simulation. Each run has a folder of its own, and no shell.
 
-    docs/programs.md has examples. Relative paths are taken from the working folder, now.
+    Relative paths are taken from the working folder at the moment when it is declared.
 
     Parameters
     ----------

@@ -10,7 +10,7 @@ class Simulation(Declaration):
     """A costly function with several outputs, which runs once for each distinct point.
 
     Give it to `minimize` in `simulations`, apply it to Pyomo expressions, or put it in a file for
-    `sbfgs -i`. docs/wrapping.md has an example of each.
+    `sbfgs -i`.
 
     Parameters
     ----------

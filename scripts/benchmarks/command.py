@@ -91,7 +91,7 @@ def splits(
 @click.option(
     "--table",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help="The paper's Table 2, as docs/benchmarking.md describes.",
+    help="The paper's Table 2, as docs/benchmarks.md describes.",
 )
 @click.option(
     "--split", "chosen", multiple=True, type=click.Choice(_PAPER_SPLITS), default=_PAPER_SPLITS

@@ -1,4 +1,4 @@
-"""The rules of docs/marking.md. A verdict has a letter for each term: k known, u unknown."""
+"""The rules of docs/reference.md. A verdict has a letter for each term: k known, u unknown."""
 
 from dataclasses import replace
 

@@ -1,1 +1,1 @@
-"""Ipopt's options, so that a script written for Ipopt runs. See docs/ipopt.md."""
+"""Ipopt's options, so that a script written for Ipopt runs. See docs/reference.md."""

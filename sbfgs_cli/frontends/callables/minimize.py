@@ -65,7 +65,7 @@ def minimize(
     """Minimise fun(x) + Σ unknown(x) + ½ Σ ‖residuals(x)‖², with few calls of what is unknown.
 
     The arguments that `scipy.optimize.minimize` has too mean the same, and this function can be its
-    `method`. docs/python.md has the rest.
+    `method`.
 
     Parameters
     ----------
@@ -73,8 +73,8 @@ def minimize(
         The start. If it is a dictionary, everything goes by its names: the functions' argument,
         their derivatives, `bounds`, `x_scale`, `variables` and the result.
     fun, jac, hess, hessp
-        The known part, which is taken to be cheap. Without `hess`, `hessp` or `simulations`, `fun`
-        is one more unknown function. `fun` may be None.
+        The objective. With `hess`, `hessp` or `simulations` it is taken to be cheap, and is called
+        often. Without them it is taken to be a slow simulation itself. `fun` may be None.
     simulations
         `Simulation`s. Their outputs are appended to x for `fun`, its derivatives and the
         constraints, which are then all taken to be cheap. The result has them as `outputs`.
@@ -96,9 +96,14 @@ def minimize(
         covariance is then not rescaled by their scatter.
     nan_policy
         "omit" leaves out the residuals that are NaN or masked at the start, as gaps in the data.
+    bounds
+        SciPy's `Bounds`, or a pair for each variable. No function is called outside them.
+    callback
+        `callback(x)` or `callback(intermediate_result)`, after each iteration. It may raise
+        `StopIteration`.
     constraints
-        A `NonlinearConstraint` with a callable `hess` is known, as a linear one is. Without
-        `simulations`, others are not.
+        SciPy's forms. A `NonlinearConstraint` with a callable `hess` is cheap, as a linear one
+        is. So are all others if there are `simulations`.
     x_scale
         The size of a large change in each variable. By default sbfgs finds that out.
     method, options, **keywords

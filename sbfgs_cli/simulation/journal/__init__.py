@@ -1,1 +1,1 @@
-"""Finished calls, kept in an SQLite file. docs/long-simulations.md has the format."""
+"""Finished calls, kept in an SQLite file. docs/long-solves.md has the format."""

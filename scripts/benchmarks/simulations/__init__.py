@@ -1,1 +1,1 @@
-"""Calls that sbfgs and its peers need on simulations. docs/simulations.md has the method."""
+"""Calls that sbfgs and its peers need on simulations. docs/benchmarks.md has the method."""
