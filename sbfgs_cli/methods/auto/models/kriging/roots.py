@@ -40,18 +40,21 @@ class RootPosterior(Posterior):
 
     def __init__(self, fitted: Likelihood, values: Floats) -> None:
         super().__init__(fitted)
-        self._values, self._at_centre = values, _root(np.ones(1))[0]
+        # Rounding off the tip must change neither the value nor the slope at the centre.
+        self._values, (self._at_centre, self._slope, _) = values, _root(np.ones(1))
 
     def at(self, step: Floats) -> tuple[Floats, Floats]:
         changes, jacobian = super().at(step)
         root, slope, _ = _root(1 + 2 * changes / self._values)
-        return self._values * (root - self._at_centre), 2 * slope * jacobian
+        changes = self._values * (root - self._at_centre) / (2 * self._slope)
+        return changes, slope / self._slope * jacobian
 
     def hessian(self, step: Floats, weights: Floats) -> Floats:
         changes, jacobian = super().at(step)
         _, slope, bending = _root(1 + 2 * changes / self._values)
-        outer = 4 * weights * bending / self._values * jacobian.T @ jacobian
-        return super().hessian(step, 2 * slope * weights) + outer
+        weights = weights / self._slope
+        outer = 2 * weights * bending / self._values * jacobian.T @ jacobian
+        return super().hessian(step, slope * weights) + outer
 
 
 def _root(square: Floats) -> tuple[Floats, Floats, Floats]:

@@ -36,6 +36,13 @@ def test_it_interpolates_the_output_itself(n_gradients):
     assert_allclose(jacobians[:n_gradients].swapaxes(1, 2), data.gradients, atol=1e-3)
 
 
+def test_it_has_the_true_gradient_at_the_centre():
+    data, posterior = fitted(2)
+    change, jacobian = posterior.at(np.zeros(3))
+    assert change == 0
+    assert_allclose(jacobian.T, data.gradients[0], rtol=0, atol=1e-12)
+
+
 @pytest.mark.parametrize("step", [[0, 0, 0], [0.2, -0.4, 0.1], [-4, 0, 0]], ids=str)
 def test_its_jacobian_and_hessian(step):
     (_, posterior), step, weights = fitted(2), np.array(step, float), np.array([-3.0])
