@@ -108,6 +108,7 @@ def test_the_tutorial(capsys, monkeypatch):
     assert Path("tutorial.png").stat().st_size > 10_000
     # It promises a few dozen runs in all.
     assert names["fit"].unknown_evaluations + names["best"].unknown_evaluations < 72
+    assert max(names["fit"].unknown_evaluations, names["best"].unknown_evaluations) < 48
 
 
 @pytest.mark.parametrize("fence", examples("console"))
