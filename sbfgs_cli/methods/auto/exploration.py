@@ -30,12 +30,14 @@ class Exploration:
         self._is_unsure = False  # it was poor, or too short to show against the noise
 
     def note(self, step: Step, ratio: float) -> None:
-        self._has_explored = step.is_exploring
-        is_short = step.state.scaling.length(step.x - step.state.centre.x) < SHORT_STEP
-        self._misses += ratio < P.POOR and is_short
+        state, self._has_explored = step.state, step.is_exploring
+        is_short = state.scaling.length(step.x - state.centre.x) < SHORT_STEP
+        # A measurement may well find a tenth of the noise, but hardly much less.
+        is_clear = state.is_noisy and step.predicted > P.NEAR_NOISE * state.noise.objective
+        self._misses += ratio < P.POOR and is_short and not is_clear
         if not step.is_exploring:
             self._has_failed = ratio < P.POOR
-            self._is_unsure = self._has_failed or step.predicted < step.state.noise.objective
+            self._is_unsure = self._has_failed or step.predicted < state.noise.objective
 
     def note_measurement(self) -> None:
         self._misses = 0

@@ -130,6 +130,7 @@ LINEAR_PRIOR = 0.0, 2.0  # the linear kernel's variance: a box may be almost lin
 REMAINDER_PRIOR = -7.0, 3.0  # that of a far sample's own error
 NOISE_PRIOR = -34.0, 6.0  # that of the noise, which is presumed to be near rounding
 MEASURED_NOISE_SPREAD = 2.0  # once it has been measured
+LEAST_NOISE = 1e-19  # of the variance: a flat kernel has a vast one, and must still see small gains
 # Without this term, a separable quadratic of 10 inputs takes 112 calls from values.
 SEPARABLE_PRIOR = -12.0, 5.0  # that of each input's square, which is presumed to be absent
 LEAST_SEPARABLE = 5  # inputs; with 3, the term saves little, and lets `ftol` stop too soon
@@ -144,8 +145,7 @@ INDEPENDENT_OUTPUTS = 2  # the outputs of one box are far from independent
 FIT_CALLS = 25  # of the likelihood; each fit starts from the last
 # One sample among many changes little, and a search takes as long as several steps.
 SEARCHED = 18  # with k samples, the hyperparameters are searched for at every (k / 18)² of them
-SURPRISE = 0.7  # and at once, if one sample adds this share of all their squared deviations
-FIRST_FITS_TO_NOISE = 3  # in a row, since the noise's prior is relative to the last fit's variance
+SURPRISE = 3.0  # and at once, if the last ones would make an output's variance so much larger
 ALL_FIT_CALLS, LEAST_FIT_CALLS = 100, 5  # for many boxes together, and for each of them
 MOST_SAMPLES, MOST_ROWS = 20, 260  # with gradients; the work is cubic in the rows
 MOST_VALUES, EXTRA_VALUES = 120, 3  # without: a quadratic's worth, and so many more for each input

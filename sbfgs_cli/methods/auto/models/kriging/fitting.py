@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,23 +11,30 @@ from scipy.optimize import Bounds, minimize
 
 from sbfgs_cli.core.arrays import Bools, Floats
 from sbfgs_cli.methods.auto import parameters as P
-from sbfgs_cli.methods.auto.models.kriging.likelihood import Data, Hyperparameters, Likelihood
+from sbfgs_cli.methods.auto.models.kriging.likelihood import (
+    LINEAR,
+    NOISE,
+    SEPARABLE,
+    Data,
+    Hyperparameters,
+    Likelihood,
+)
 
 _FAILED = 1e10  # a loss from which the line search backs off
-_LINEAR, _NOISE, _SEPARABLE = 0, 2, 3  # the places of those variances among the hyperparameters
 
 
 class Prior:
     """It maps standard scores, in which the search is well scaled, to hyperparameters."""
 
-    def __init__(self, data: Data, is_proportional: Bools, noise: float | None) -> None:
-        """`noise` is the measured variance, relative to the kernel's."""
+    def __init__(self, data: Data, is_proportional: Bools, last: Likelihood | None = None) -> None:
+        """The `last` fit's variances say where to look for the measured noise."""
         self._data, (_, d), m = data, data.steps.shape, data.changes.shape[1]
         priors = P.LINEAR_PRIOR, P.REMAINDER_PRIOR, P.NOISE_PRIOR, P.SEPARABLE_PRIOR
         variances, spreads = np.array(priors).T
-        if noise:
-            variances[_NOISE] = max(np.log(noise), variances[_NOISE])
-            spreads[_NOISE] = P.MEASURED_NOISE_SPREAD
+        if data.noise is not None:
+            guess = last.output_variances if last else (data.changes**2).sum(axis=0)
+            variances[NOISE], _ = data.relative_noise(guess)
+            spreads[NOISE] = P.MEASURED_NOISE_SPREAD
         powers = np.where(is_proportional, P.POWER_PRIOR, 1.0)
         zeros = np.zeros(d), np.zeros((d, d))
         self._mean = Hyperparameters(
@@ -45,6 +53,7 @@ class Prior:
         self._outputs = min(m, P.INDEPENDENT_OUTPUTS)
         self._precision = np.ones(len(self._mean))
         self._precision[self._rates] = self._outputs / m
+        self._precision[NOISE] = data.noise is None  # a measurement replaces this prior
         self._spans = np.abs(data.changes).max(axis=0) + 1e-100
         if len(data.gradients):
             self._spans += 0.3 * np.abs(data.steps @ data.gradients[0]).max(axis=0)
@@ -71,17 +80,16 @@ class Prior:
     def separable(self) -> Floats:
         """The scores of a sum of parabolas, one for each input."""
         scores = self.unwarped(np.zeros(len(self._mean)))
-        scores[[_LINEAR, _SEPARABLE]] = P.MOST_SCORE
+        scores[[LINEAR, SEPARABLE]] = P.MOST_SCORE
         return scores
 
     def carried(self, last: Hyperparameters) -> Hyperparameters:
         """The last ones, with warps that suit these samples."""
         return replace(self.at(self.scores_of(last)), variances=last.variances)
 
-    def start(self, last: Hyperparameters | None) -> tuple[float, Floats]:
+    def start(self, earlier: Sequence[Hyperparameters]) -> tuple[float, Floats]:
         """The likeliest of a few scores from which to search, after its loss."""
-        mean = np.zeros(len(self._mean))
-        starts = [mean] if last is None else [mean, self.scores_of(last)]
+        starts = [np.zeros(len(self._mean)), *map(self.scores_of, earlier)]
         starts.append(self.unwarped(starts[-1]))
         k, d = self._data.steps.shape
         if k > 2 * d + 1 and self._data.may_be_separable:
@@ -112,14 +120,14 @@ class Prior:
 
 
 def fit(
-    data: Data, prior: Prior, last: Hyperparameters | None, calls: int = P.FIT_CALLS
+    data: Data, prior: Prior, earlier: Sequence[Hyperparameters], calls: int = P.FIT_CALLS
 ) -> Likelihood | None:
     """The effort is a count, so that a solve repeats exactly. None if the numbers fail."""
     mean = np.zeros(len(prior.bounds.lb))
     found = [mean]
     # Any plane passes through as many values as it has coefficients, so those tell nothing.
     if len(data.steps) > (1 if len(data.gradients) else data.steps.shape[1] + 1):
-        _, start = prior.start(last)
+        _, start = prior.start(earlier)
         best = minimize(
             prior.loss,
             start,

@@ -5,7 +5,7 @@ Each output's variance is profiled out (Rasmussen and Williams 2006, chapters 5 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -15,6 +15,8 @@ from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.kriging.kernel import Covariance
 from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp, warp_outputs
+
+LINEAR, NOISE, SEPARABLE = 0, 2, 3  # the places of those variances among the hyperparameters
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +28,23 @@ class Data:
     gradients: Floats  # some samples by inputs by outputs
     warp: InputWarp
     is_pooled: bool  # the outputs share one variance
+    noise: Floats | None = None  # its variance in each output, once that has been measured
 
     @property
     def may_be_separable(self) -> bool:
         """Values alone would need a whole quadratic's worth to show that no inputs interact."""
         return not len(self.gradients) and self.steps.shape[1] >= P.LEAST_SEPARABLE
+
+    def relative_noise(self, variances: Floats) -> tuple[float, Floats]:
+        """The logarithm of the mean noise over these variances, and each output's share in it."""
+        assert self.noise is not None
+        if self.is_pooled:
+            parts = np.full(len(variances), self.noise.sum() / (variances.sum() or np.inf))
+        else:
+            parts = self.noise / np.where(variances > 0, variances, np.inf)
+        parts /= max(1, len(parts) if self.is_pooled else np.count_nonzero(variances))
+        total = parts.sum() + P.LEAST_NOISE
+        return float(np.log(total)), parts / total
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +125,12 @@ class Likelihood:
         loss -= rows @ np.log(self._flattening) @ shares
         loss += g * np.linalg.slogdet(self.metric)[1] + np.log(self._inputs.derivatives[:g]).sum()
 
-        by_observed = alpha * (count * shares / squares)
+        misfit, by_noise, by_log_squares = self._noise_misfit()
+        loss += misfit
+
+        by_observed = alpha * ((count * shares + 2 * by_log_squares) / squares)
         by_points, by_inputs, by_variances = self._pull_back(by_observed)
+        by_variances[NOISE] += by_noise
         by_gradients = by_observed[k - 1 :].reshape(self.gradients.shape)
         by_warped = self.inverse_metric.T @ by_gradients
         by_metric = self._inputs.values.T @ by_points + g * self.inverse_metric.T
@@ -130,19 +148,40 @@ class Likelihood:
         parts = by_variances, by_lengths.sum(), by_lengths, by_mixing, by_powers, by_rates
         return float(loss), Hyperparameters(*parts).flat()
 
+    def theta_at(self, step: Floats, changes: Floats, scales: Floats) -> Hyperparameters:
+        """Of the same process, seen from another centre with these scales.
+
+        The warps have unit slope at the centre. In a narrow valley, a metric that did not follow
+        their slopes would turn away from the valley's floor.
+        """
+        theta = self.theta
+        slopes = self.data.warp.at(step, theta.powers).derivatives * scales
+        flattening = 1 if self.data.is_pooled else 1 + theta.rates * changes
+        rates = theta.rates / np.where(flattening > 0, flattening, 1.0)
+        return replace(theta, lengths=theta.lengths + np.log(slopes), rates=rates)
+
     @property
     def output_variances(self) -> Floats:
         return np.abs((self.coefficients * self.observed).mean(axis=0))
 
-    def surprise(self, sample: int) -> float:
-        """The share of all the observations' squared deviations that this sample's values add."""
-        contrast = np.zeros(len(self.observed))
-        contrast[sample - 1 if sample else slice(len(self.points) - 1)] = 1
-        precision = contrast @ dpotrs(self.factor, contrast, lower=True)[0]
-        missed = (contrast @ self.coefficients) ** 2 / precision
-        squares = len(contrast) * self.output_variances
-        shares = missed.sum() / squares.sum() if self.data.is_pooled else missed / squares
-        return float(np.nan_to_num(shares).max())
+    @property
+    def free_variances(self) -> Floats:
+        """One for each output, or one for all where they are pooled."""
+        variances = self.output_variances
+        return variances.sum(keepdims=True) if self.data.is_pooled else variances
+
+    def _noise_misfit(self) -> tuple[float, float, Floats | float]:
+        """The measured noise's loss, and its slopes in the logarithms of the noise and variances.
+
+        The kernel's noise is relative to the outputs' variances, but this compares absolute sizes.
+        Otherwise a flat kernel with a vast variance could take all it cannot explain for noise.
+        """
+        if self.data.noise is None:
+            return 0.0, 0.0, 0.0
+        measured, shares = self.data.relative_noise(self.output_variances)
+        excess = self.theta.variances[NOISE] - measured
+        slope = excess / P.MEASURED_NOISE_SPREAD**2
+        return slope * excess / 2, slope, slope * shares
 
     def _pull_back(self, by_observed: Floats) -> tuple[Floats, Floats, Floats]:
         """The loss's derivatives by the points, the warped inputs and the variances, through K."""

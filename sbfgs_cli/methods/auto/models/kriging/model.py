@@ -16,7 +16,7 @@ from sbfgs_cli.linalg.sparse import Sparse
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.kriging.fitting import Prior, fit
 from sbfgs_cli.methods.auto.models.kriging.jumps import find_jump
-from sbfgs_cli.methods.auto.models.kriging.likelihood import Data, Likelihood
+from sbfgs_cli.methods.auto.models.kriging.likelihood import Data, Hyperparameters, Likelihood
 from sbfgs_cli.methods.auto.models.kriging.planes import PosteriorWithPlanes, without_planes
 from sbfgs_cli.methods.auto.models.kriging.pooling import CombinedPosterior, combined
 from sbfgs_cli.methods.auto.models.kriging.posterior import Posterior
@@ -25,7 +25,6 @@ from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp
 from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
 from sbfgs_cli.methods.auto.models.samples import Samples
 from sbfgs_cli.methods.noise import LOUD
-from sbfgs_cli.methods.optimality import ROUNDING
 from sbfgs_cli.problem.scaling import Poles
 from sbfgs_cli.problem.stage import BoxSample
 
@@ -49,9 +48,10 @@ class Kriging:
         self._samples = Samples(runs, first, self._d, has_gradients, self._d + 1, earlier)
         self._jacobian = first.jet.gradients.reshape(-1, self._d)
         self._posterior: Posterior | None = None
-        self._knows_noise = False
+        self._fitted_at = self._centre
         self._news = 0  # samples since the last search for hyperparameters
-        self.beyond_jump: Set[bytes] = set()  # the coordinates of those samples
+        self._variances = np.zeros(1)  # of the outputs, as that search found them
+        self.beyond_jump: Set[bytes] = set()  # the coordinates of the samples that lie there
         self.refit(first.scales, first.noise)
 
     def predict(self, step: Floats) -> Jet:
@@ -90,18 +90,15 @@ class Kriging:
         warp = InputWarp(self._centre.coordinates - poles.origin, poles.knee, scales[: self._d])
         nearest = self._samples.nearest(partial(self._points, warp), P.HISTORY)[: P.NEAREST_RUNS]
         room = min(self._room(noise), len(nearest))
-        # A process that has been following the noise would keep its short lengths.
-        is_noisy = self._samples.has_noise_above(noise, P.NOISY * ROUNDING)
-        if is_afresh := is_noisy and not self._knows_noise:
-            self._posterior, self._knows_noise = None, True
         may_carry = self._may_carry(len(new), room)
-        if may_carry and self._adopt(self._carried(*self._data(nearest[:room], warp), new)):
+        if may_carry and self._adopt(self._carried(*self._data(nearest[:room], warp, noise))):
             return
-        data, posterior_of = self._data(self._this_side(nearest, warp)[:room], warp)
+        data, posterior_of = self._data(self._this_side(nearest, warp)[:room], warp, noise)
         self._news, is_alone = 0, len(data.steps) + len(data.gradients) == 1
-        for _ in range(P.FIRST_FITS_TO_NOISE if is_afresh else 1):
-            if is_alone or not self._adopt(self._searched(data, posterior_of, noise)):
-                self._posterior = None
+        if is_alone or not self._adopt(self._searched(data, posterior_of)):
+            self._posterior = None
+        if self._posterior:
+            self._variances = self._posterior.fitted.free_variances
 
     def draw_error(self, random: np.random.Generator) -> Floats:
         return self._posterior.draw_error(random) if self._posterior else 0 * self._jacobian
@@ -125,42 +122,44 @@ class Kriging:
     def _adopt(self, posterior: Posterior | None) -> bool:
         if not (posterior and np.isfinite(jacobian := posterior.at(np.zeros(self._d))[1]).all()):
             return False
-        self._posterior, self._jacobian = posterior, jacobian
+        self._posterior, self._jacobian, self._fitted_at = posterior, jacobian, self._centre
         return True
 
-    def _searched(self, data: Data, posterior_of: _Maker, noise: Floats) -> Posterior | None:
+    def _moved(self, last: Likelihood, data: Data) -> Hyperparameters:
+        (step,), (changes,) = self._samples.differences([self._fitted_at])
+        return last.theta_at(-step, -changes, data.warp.scales)
+
+    def _searched(self, data: Data, posterior_of: _Maker) -> Posterior | None:
         """With the likeliest hyperparameters, for the outputs or for their squares."""
-        last = self._posterior.fitted.theta if self._posterior else None
-        values, relative = self._centre.values, self._relative(data, noise)
-        prior = Prior(data, self._poles.is_proportional, relative)
+        last = self._posterior.fitted if self._posterior else None
+        values, starts = self._centre.values, [self._moved(last, data), last.theta] if last else []
+        prior = Prior(data, self._poles.is_proportional, last)
         if may_be_root(data, values):
             squares, handicap = squared(data, values)
-            other = Prior(squares, self._poles.is_proportional, relative)
-            if other.start(last)[0] + handicap < prior.start(last)[0]:
+            other = Prior(squares, self._poles.is_proportional, last)
+            if other.start(starts)[0] + handicap < prior.start(starts)[0]:
                 data, prior, posterior_of = squares, other, partial(RootPosterior, values=values)
-        fitted = fit(data, prior, last, self._effort)
+        fitted = fit(data, prior, starts, self._effort)
         return posterior_of(fitted) if fitted else None
 
-    def _carried(
-        self, data: Data, posterior_of: _Maker, new: Sequence[BoxSample]
-    ) -> Posterior | None:
-        """With the last hyperparameters, if the new samples are much as those would predict."""
+    def _carried(self, data: Data, posterior_of: _Maker) -> Posterior | None:
+        """With the last hyperparameters, if the samples are much as those would predict."""
         if not (last := self._posterior):
             return None
         values = self._centre.values
         if isinstance(last, RootPosterior) and may_be_root(data, values):
             data, posterior_of = squared(data, values)[0], partial(RootPosterior, values=values)
-        theta = Prior(data, self._poles.is_proportional, None).carried(last.fitted.theta)
+        theta = Prior(data, self._poles.is_proportional).carried(self._moved(last.fitted, data))
         try:
             fitted = Likelihood(data, theta)
         except np.linalg.LinAlgError:
             return None
-        steps, _ = self._samples.differences(new)
-        is_new = (data.steps[:, None] == steps).all(axis=2).any(axis=1)
-        surprises = map(fitted.surprise, np.flatnonzero(is_new).tolist())
-        return posterior_of(fitted) if all(own < P.SURPRISE for own in surprises) else None
+        is_expected = (fitted.free_variances <= P.SURPRISE * self._variances).all()
+        return posterior_of(fitted) if is_expected else None
 
-    def _data(self, samples: Sequence[BoxSample], warp: InputWarp) -> tuple[Data, _Maker]:
+    def _data(
+        self, samples: Sequence[BoxSample], warp: InputWarp, noise: Floats
+    ) -> tuple[Data, _Maker]:
         """The samples in their most compact form, and the way back to the outputs."""
         chosen = [self._centre, *sorted(samples, key=lambda own: own.jacobian is None)]
         steps, changes = self._samples.differences(chosen)
@@ -171,20 +170,12 @@ class Kriging:
             changes, gradients, basis = found
             posterior_of = partial(CombinedPosterior, basis=basis)
         shape = len(gradients), self._d, changes.shape[1]
-        data = Data(steps, changes, np.reshape(gradients, shape), warp, is_pooled)
+        variances = noise**2 / 3 if noise.any() else None  # of errors that are uniform
+        data = Data(steps, changes, np.reshape(gradients, shape), warp, is_pooled, variances)
         centre = self._centre
         if not is_pooled and (curved := without_planes(data, centre.coordinates, centre.values)):
             return curved[0], partial(PosteriorWithPlanes, planes=curved[1])
         return data, posterior_of
-
-    def _relative(self, data: Data, noise: Floats) -> float | None:
-        if not (noise.any() and (self._posterior or self._knows_noise)):
-            return None
-        last = self._posterior
-        variances = last.fitted.output_variances if last else (data.changes**2).sum(axis=0)
-        if self._samples.is_pooled:
-            return float((noise**2).sum() / variances.sum()) / 3
-        return float(np.mean(noise**2 / variances, where=variances > 0)) / 3
 
     def _points(self, warp: InputWarp, steps: Floats) -> Floats:
         """In the learnt metric."""
