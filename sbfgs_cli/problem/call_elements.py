@@ -20,8 +20,8 @@ from sbfgs_cli.simulation.gateway import Gateway
 
 FIRST_STEP = 0.03  # scales from the start to the first samples of a box without a gradient
 NARROW = 30  # the most inputs for which kriging learns a kernel
-# With one output, a least-change quadratic takes as many calls at 16 inputs, and fewer at 20.
-_NARROW_SCALAR = 16  # the same without gradients, unless the outputs outnumber the inputs
+# A least-change quadratic takes fewer calls at 20 inputs, but far more on an aerofoil of 17.
+_NARROW_SCALAR = 18  # the same without gradients, unless the outputs outnumber the inputs
 
 Source = Callable[[Gateway, Sequence[Call]], list[Answer]]
 
