@@ -25,6 +25,7 @@ from sbfgs_cli.problem.problem import Point
 
 SHORT_STEP = 1e-2  # scales; over a shorter one, a kink or noise could pass for curvature
 _LEAST_KNEE = 1e-3  # of the largest size so far, since the start may have been a placeholder
+_SINGULAR_KNEE = 1e-12  # of the usual one, where logarithms must span many decades
 _UNSEEN = 1e-5  # of its scale: the least size of a variable that has stayed at 0
 
 
@@ -58,6 +59,7 @@ class _Start:
     is_logarithmic: Bools
     is_field: Bools
     row_values: Floats  # they stand in for the scales of rows that have no derivative
+    is_singular: bool = False  # at 0, so that logarithmic variables need no knee
 
     @staticmethod
     def of(point: Point, scales: Floats, is_field: Bools) -> _Start:
@@ -143,6 +145,16 @@ class Scaling:
         smaller = np.where(self.is_inferred & (self.x != 0), halfway, factor * first)
         scaling = Scaling.at(self.point, np.where(chosen, smaller, first))
         return replace(scaling, is_unscaled=self.is_unscaled)
+
+    def after_failure(self, x: Floats) -> Scaling | None:
+        """A run that fails where a logarithmic variable reaches 0 shows true logarithms.
+
+        Without this, a Gibbs energy with trace species takes four times the calls.
+        """
+        start = self._start
+        if start.is_singular or not (start.is_logarithmic & (x == 0) & (self.x != 0)).any():
+            return None
+        return replace(self, _start=replace(start, is_singular=True))
 
     def cautious(self) -> Scaling:
         """At the start: no scale is larger than the start and the bounds say, where they speak."""
@@ -247,7 +259,9 @@ class Scaling:
         """A variable that may change its sign must not slow down at 0, where steps cost runs."""
         may_pass = ~self._start.is_logarithmic & self.point.problem.is_costly
         shares = np.where(may_pass, SIGNED_KNEE, _LEAST_KNEE)
-        return np.maximum(self._start.knee, shares * self._reach)
+        knee = np.maximum(self._start.knee, shares * self._reach)
+        is_singular = self._start.is_logarithmic & self._start.is_singular & (self.x != 0)
+        return np.where(is_singular, _SINGULAR_KNEE * knee, knee)
 
     @cached_property
     def _first_order(self) -> Floats:

@@ -32,7 +32,7 @@ from sbfgs_cli.methods.auto.step import Promise, Step, Subproblem
 from sbfgs_cli.methods.auto.subproblem.negative_curvature import leave_saddle
 from sbfgs_cli.methods.auto.subproblem.projected_newton import ProjectedNewton
 from sbfgs_cli.methods.auto.surrogate import Surrogate
-from sbfgs_cli.methods.certificate.judge import Judge
+from sbfgs_cli.methods.certificate.judge import LEAST_MARGIN, Judge
 from sbfgs_cli.methods.certificate.proof import Guide
 from sbfgs_cli.methods.divergence import Horizon
 from sbfgs_cli.methods.noise import Noise
@@ -40,7 +40,7 @@ from sbfgs_cli.methods.optimality import ROUNDING, Iterate, assess, norm
 from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
 from sbfgs_cli.methods.trials import FEW_VARIABLES, Trial
-from sbfgs_cli.problem.scaling import Scaling
+from sbfgs_cli.problem.scaling import SHORT_STEP, Scaling
 
 
 class Search:
@@ -58,15 +58,21 @@ class Search:
         """Raises `TooHard` if the subproblems need more work. It can then be run on."""
         self._most_work, self._state = most_work, replace(self._state, most_work=most_work)
         while True:
-            step = self._propose()
-            if not (outcome := self._verdict(step)):
-                self._take(step)
-            elif self._has_turned_loud():
-                continue
-            elif escape := self._escape(outcome):
-                self._take(escape)
-            elif (outcome := self._after_poll(outcome)) and not self._go_on(outcome, step):
+            if outcome := self._iterate():
                 return self._recovery.final(outcome, self._state)
+
+    def _iterate(self) -> Outcome | None:
+        """The outcome, if it stands."""
+        step = self._propose()
+        if isinstance(verdict := self._verdict(step), Step):
+            self._take(verdict)
+        elif self._has_turned_loud():
+            return None
+        elif escape := self._escape(verdict):
+            self._take(escape)
+        elif (outcome := self._after_poll(verdict)) and not self._go_on(outcome, step):
+            return outcome
+        return None
 
     def _begin(self, start: Iterate, region: Region) -> None:
         """With new models, which know every run so far."""
@@ -76,6 +82,7 @@ class Search:
         self._convergence, self._exploration = Convergence(), Exploration(progress.batch > 1)
         self._contradictions = Contradictions(self._judge.noise)
         self._refuted: Outcome | None = None
+        self._to_beat = math.inf  # the objective below which another glance is worth its runs
         self._state = State(
             centre=start,
             region=region,
@@ -126,7 +133,8 @@ class Search:
         self._exploration.note_measurement()
         self._catch_up()
 
-    def _verdict(self, step: Step) -> Outcome | None:
+    def _verdict(self, step: Step) -> Outcome | Step:
+        """Or the step with which to go on."""
         state, judge, convergence = self._state, self._judge, self._convergence
         centre, promise = state.centre, step.promise
         unbounded = self._horizon.unbounded(centre, state.is_feasible(centre))
@@ -138,14 +146,32 @@ class Search:
                 return judge.verdict(centre, guide, "an edge blocks the steps")
             if judge.is_ripe(centre, guide, promise.gain, state.noise):
                 if state.goal.meets_tol(centre):
-                    return judge.verdict(centre, guide, "the models promise no gain")
+                    return self._lead_or_verdict(centre, guide)
                 convergence.offer(centre, state.goal)
         if outcome := judge.acceptable(centre, Guide.of(state.scaling.variables)):
             return outcome
         if self._contradictions.check(state) or convergence.has_stalled(state, promise):
             last = min(convergence.candidate or centre, centre, key=state.goal.shortfall)
             return judge.verdict(last, self._guide(promise), "no step makes progress")
-        return None
+        return step
+
+    def _lead_or_verdict(self, centre: Iterate, guide: Guide) -> Step | Outcome:
+        """The first round of a poll may show the models a way on, which saves the other rounds."""
+        problem, judge = self._progress.problem, self._judge
+        count = problem.budget.unknown_evaluations
+        is_due = problem.modelled_calls and not self._state.is_loud
+        if is_due and centre.objective < self._to_beat and (gain := judge.glance(centre, guide)):
+            self._to_beat = centre.objective - gain
+            self._reopen()
+            if self._minimise()[1].predicted > gain:
+                return self._propose()
+        guide = replace(guide, runs=problem.budget.unknown_evaluations - count)
+        return judge.verdict(centre, guide, "the models promise no gain")
+
+    def _reopen(self, radius: float = SHORT_STEP) -> None:
+        """With the runs of a proof, and room to use them."""
+        self._state = replace(self._state, region=self._state.region.widened(radius))
+        self._catch_up()
 
     def _has_turned_loud(self) -> bool:
         """Whether a proof has found loud noise, which the search took for the end of the gains."""
@@ -174,8 +200,7 @@ class Search:
         with unless_at_limit():
             if self._state.is_loud:
                 return self._after_axes(outcome)
-            self._state = replace(self._state, region=self._state.region.widened())
-            self._catch_up()
+            self._reopen()
             fitted = self.surrogate.fitted_noise(self._state.centre)
             if self._judge.may_have_missed(fitted, outcome):
                 self._measure_noise()
@@ -185,12 +210,12 @@ class Search:
         return outcome
 
     def _sharpened(self, success: Outcome) -> Outcome | None:
-        """One step, and more while they gain over what the proof allowed, as in a valley.
+        """One step, and more while they gain about what the proof allowed, as in a valley.
 
         Short ones follow while a violation exceeds `tol`, as it may in large units.
         """
         assert success.proof
-        allowed = success.proof.evidence.allowed_gain
+        least = success.proof.evidence.allowed_gain / LEAST_MARGIN
         with unless_at_limit():
             for _ in range(P.LAST_STEPS):
                 step = self._propose()
@@ -201,18 +226,19 @@ class Search:
                 if not (kept := self._judge.after_step(success, state.centre)):
                     return None
                 success = kept
-                if state.gain > allowed:
+                if state.gain > least:
                     continue
                 if not state.exceeds_tol:
                     break
                 radii = np.minimum(state.region.radii, P.RESTORING * state.violation(state.centre))
                 self._state = replace(state, region=replace(state.region, radii=radii))
+            else:
+                return None if self._state.gain > least else success
         return success
 
     def _after_axes(self, success: Outcome) -> Outcome | None:
         """The proof's runs place the minimum far better than the noise lets one run confirm."""
-        self._state = replace(self._state, region=self._state.region.widened(P.FIRST_RADIUS))
-        self._catch_up()
+        self._reopen(P.FIRST_RADIUS)
         gain = 0.0
         for _ in range(2 * len(self._state.centre.x)):
             if (step := self._minimise()[1]).predicted < P.REGRET * self._state.noise.objective / 2:
@@ -229,8 +255,7 @@ class Search:
             self._forgotten = len(self._progress.runs.trials)
         if not is_stalled and (is_no_edge or self._recovery.is_news(outcome, self._refuted, state)):
             self._refuted = outcome
-            self._state = replace(state, region=state.region.widened())
-            self._catch_up()
+            self._reopen()
             self._convergence.postpone_proof()
             return True
         if not (new := self._recovery.new_start(outcome, state, step.promise.is_void)):
@@ -282,6 +307,9 @@ class Search:
             trials=step.inner_steps,
             accepted=is_accepted,
         )
+        if not trial and surrogate.is_kriged and (scaling := old.scaling.after_failure(step.x)):
+            self._begin(centre, replace(old.region, scaling=scaling))
+            self._catch_up()
 
     def _run_round(self, step: Step) -> tuple[Iterate | None, list[Trial], Iterate | None]:
         """The step's trial, its entry in the record of trials, and its lowest companion."""

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.certificate import criteria, witnesses
 from sbfgs_cli.methods.certificate.criteria import CLEARLY, UNLUCKY
-from sbfgs_cli.methods.certificate.proof import NEARLY, Effort, Guide, Proof, certify
+from sbfgs_cli.methods.certificate.proof import NEARLY, Effort, Guide, Proof, certify, glance
 from sbfgs_cli.methods.goal import NEAR, Goal, Tolerances
 from sbfgs_cli.methods.noise import Noise, NoiseMeter
 from sbfgs_cli.methods.optimality import Iterate
@@ -17,7 +19,8 @@ from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
 
 _MARGIN = 10.0  # the looseness of the certificate, so that it seldom refuses a sound search
-_LEAST_MARGIN = 3.0  # on a gain that the user has loosened
+LEAST_MARGIN = 3.0  # on a gain that the user has loosened
+_LOUDER = 2.0  # times the noise: a smaller rise is not worth a second poll
 _ON_EDGE = "it lies on an edge, beyond which the simulation fails or jumps"
 _WRONG_GRADIENT = "a black box's values contradict its gradient: try check_gradients=1"
 
@@ -51,6 +54,15 @@ class Judge:
         if problem.is_costly and problem.has_gradients and not problem.budget.failures.is_latest:
             reason += "; a black box's gradient may be wrong: try check_gradients=1"
         return Outcome(Status.NO_PROGRESS, centre, reason, proof)
+
+    def glance(self, centre: Iterate, guide: Guide) -> float:
+        """Begin a poll. It returns the gain that the proof allows, or 0 if no doubt is left."""
+        tolerances = self._with_margin(self._goal.tolerances_at(centre))
+        levels = self.noise.levels(centre.point)
+        with suppress(EvaluationError):
+            found = glance(self._progress, self._goal, centre, tolerances, levels, guide)
+            return found.allowed.gain * (found.excess > 1)
+        return 0.0
 
     def after_step(self, success: Outcome, end: Iterate) -> Outcome | None:
         """A step from a proved point refutes the proof, if it is clearly lower.
@@ -108,7 +120,7 @@ class Judge:
         """Whether the proof would hold, were the search right about this gain and noise."""
         extent, tolerances = self._progress.runs.extent, self._with_margin(self._goal.asked)
         allowed = criteria.allowance(centre, guide.curvatures, extent, tolerances.gain, 0.0)
-        if not gain <= max(allowed.gain / _LEAST_MARGIN, noise.objective):
+        if not gain <= max(allowed.gain / LEAST_MARGIN, noise.objective):
             return False
         limits = criteria.allowed_violations(centre.point, extent, tolerances.violation, self._goal)
         return bool(np.all(centre.conditions.violations <= limits + noise.constraints))
@@ -117,7 +129,7 @@ class Judge:
         usual = self._goal.default.loosened(_MARGIN).gain
         loosened = tolerances.loosened(_MARGIN)
         return replace(
-            loosened, gain=min(loosened.gain, max(usual, _LEAST_MARGIN * tolerances.gain))
+            loosened, gain=min(loosened.gain, max(usual, LEAST_MARGIN * tolerances.gain))
         )
 
     def _prove(self, centre: Iterate, tolerances: Tolerances, guide: Guide) -> Proof:
@@ -134,8 +146,11 @@ class Judge:
         before = Noise.at(centre, meter.levels(point))
         meter.measure(point, guide.scales)
         after = Noise.at(centre, meter.levels(point))
-        is_louder = after.objective > max(before.objective, proof.evidence.allowed_gain / _MARGIN)
-        if is_hasty or is_louder or (after.constraints > 2 * before.constraints).any():
+        least = max(_LOUDER * before.objective, proof.evidence.allowed_gain / _MARGIN)
+        is_excused = (after.constraints > _LOUDER * before.constraints) & (
+            centre.conditions.violations > 0
+        )
+        if is_hasty or after.objective > least or is_excused.any():
             return self._certify(centre, tolerances, guide, Effort.FULL)
         return proof
 

@@ -47,6 +47,7 @@ class Guide:
     is_noisy: bool = False
     is_at_edge: bool = False
     hessian: Floats | None = None  # of the Lagrangian, where noise is loud and variables are few
+    runs: int = 0  # that a glance has made already
 
     @staticmethod
     def of(scales: Floats) -> Guide:
@@ -81,6 +82,18 @@ def certify(
     return _Certificate(progress, goal, centre, tolerances, levels, guide).prove(effort)
 
 
+def glance(
+    progress: Progress,
+    goal: Goal,
+    centre: Iterate,
+    tolerances: Tolerances,
+    levels: list[Floats],
+    guide: Guide,
+) -> Finding:
+    """The first round of the poll alone. A proof with the same guide finds its runs made."""
+    return _Certificate(progress, goal, centre, tolerances, levels, guide).poll(1)
+
+
 class _Certificate:
     def __init__(
         self,
@@ -104,7 +117,7 @@ class _Certificate:
             reach=self._reach,
             has_unknown_curvature=any(not (s.is_exact or s.is_modelled.all()) for s in stages),
         )
-        self._first_count = progress.problem.budget.unknown_evaluations
+        self._first_count = progress.problem.budget.unknown_evaluations - guide.runs
 
     def prove(self, effort: Effort) -> Proof:
         """Is the point feasible? Can a variable gain? Do any runs contradict the answer?"""
@@ -118,7 +131,7 @@ class _Certificate:
         best = self._runs.best if effort else None
         try:
             if self._problem.modelled_calls:
-                found = self._poll()
+                found = self.poll(_ROUNDS)
             may_probe = effort == Effort.FULL and self._examiner.has_unknown_curvature
             if may_probe and found.is_doubted.any():
                 found = self._probe(found)
@@ -164,7 +177,7 @@ class _Certificate:
         row = int(np.argmax(np.where(missed > allowed, missed, 0.0)))
         return f"{self._problem.names.constraint(row)} is violated by {missed[row]:.3g}"
 
-    def _poll(self) -> Finding:
+    def poll(self, rounds: int) -> Finding:
         centre, guide = self._centre, self._guide
         allowed = self._examiner.allowance(centre, guide.curvatures)
         curvatures = np.maximum(guide.curvatures, allowed.size / guide.scales**2)
@@ -172,7 +185,7 @@ class _Certificate:
         plan = Plan.first(centre.point, np.nan_to_num(steps), self._reach)
         if self._progress.batch >= 2 * len(self._problem.unknown_variables):  # one round has room
             plan = replace(plan, is_central=~plan.is_central)
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             point, stars = surround(centre.point, (plan.steps, plan.is_central))
             self._runs.add_stars(stars)
             poll_at = partial(Poll.of, plan, stars, self._levels, allowed.gain)
@@ -188,7 +201,8 @@ class _Certificate:
     def _probe(self, found: Finding) -> Finding:
         """Move the doubted variables downhill, so that their gradients show their curvature."""
         iterate, guide, work = found.iterate, self._guide, SMOOTH * found.allowed.gain
-        longest = np.fmin(guide.scales / 100, np.sqrt(work / guide.curvatures))
+        scales = np.maximum(guide.scales, self._extent.travel)
+        longest = np.fmin(scales / 100, np.sqrt(work / guide.curvatures))
         for _ in range(_ROUNDS // 2):
             slopes, before = found.is_doubted * iterate.gradient, found.is_doubted.sum()
             full = np.where(slopes != 0, -((8 * work * found.allowed.gain) ** 0.5) / slopes, 0)

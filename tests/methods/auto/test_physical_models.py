@@ -127,16 +127,17 @@ def test_amounts_that_span_eleven_decades():
 
 
 @pytest.mark.filterwarnings("ignore:invalid value", "ignore:divide by zero")
-def test_a_gibbs_energy_with_trace_species():
+@pytest.mark.parametrize("start", [0.5, 1.0])
+def test_a_gibbs_energy_with_trace_species(start):
     g = np.array([4.61, 28.249, 40.604, -94.61, -47.942, 0, 0, -46.03, 26.13]) / 1.98588
     atoms = [[0, 0, 0, 2, 1, 2, 0, 1, 0], [4, 4, 2, 0, 0, 0, 2, 2, 6], [1, 2, 2, 1, 1, 0, 0, 0, 2]]
     result = minimize(
         lambda n: n @ (g + np.log(n / n.sum())),
-        np.full(9, 0.5),
+        np.full(9, start),
         jac=lambda n: g + np.log(n / n.sum()),
         bounds=[(0, None)] * 9,
         constraints=LinearConstraint(atoms, [4, 14, 2], [4, 14, 2]),
-        options={"max_evals": 300},
+        options={"max_evals": 120},
     )
     assert result.success
     assert result.fun == pytest.approx(-104.40395, abs=1e-3)

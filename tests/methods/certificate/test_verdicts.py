@@ -197,3 +197,20 @@ def test_a_streak_of_failures_is_no_edge(verdict, failures):
         return np.nan if 1 < len(runs) <= 1 + failures else (2 - x[0], [-1.0])
 
     assert verdict(height, [1.0], is_at_edge=True, jac=True).status == 410
+
+
+@pytest.mark.parametrize("place", [1.0, 1.5], ids=["minimum", "slope"])
+def test_a_glance_adds_no_run_to_the_proof(verdict, monkeypatch, place):
+    def solve():
+        return verdict(lambda x: 1 + ((x - 1) ** 2).sum(), [place] * 3, curvatures=2.0)
+
+    plain, judge, doubts = solve(), Judge.verdict, []
+
+    def after_a_glance(self, centre, guide, cause):
+        doubts.append(self.glance(centre, guide))
+        return judge(self, centre, guide, cause)
+
+    monkeypatch.setattr(Judge, "verdict", after_a_glance)
+    result = solve()
+    assert (result.status, result.nfev) == (plain.status, plain.nfev)
+    assert doubts[0] > 0
