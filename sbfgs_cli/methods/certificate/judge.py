@@ -11,7 +11,7 @@ from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.certificate import criteria, witnesses
 from sbfgs_cli.methods.certificate.criteria import CLEARLY, UNLUCKY
-from sbfgs_cli.methods.certificate.proof import NEARLY, Effort, Guide, Proof, certify, glance
+from sbfgs_cli.methods.certificate.proof import NEARLY, Certificate, Effort, Guide, Proof
 from sbfgs_cli.methods.goal import NEAR, Goal, Tolerances
 from sbfgs_cli.methods.noise import Noise, NoiseMeter
 from sbfgs_cli.methods.optimality import Iterate
@@ -58,9 +58,8 @@ class Judge:
     def glance(self, centre: Iterate, guide: Guide) -> float:
         """Begin a poll. It returns the gain that the proof allows, or 0 if no doubt is left."""
         tolerances = self._with_margin(self._goal.tolerances_at(centre))
-        levels = self.noise.levels(centre.point)
         with suppress(EvaluationError):
-            found = glance(self._progress, self._goal, centre, tolerances, levels, guide)
+            found = self._certificate(centre, tolerances, guide).poll(1)
             return found.allowed.gain * (found.excess > 1)
         return 0.0
 
@@ -169,5 +168,8 @@ class Judge:
     def _certify(
         self, centre: Iterate, tolerances: Tolerances, guide: Guide, effort: Effort
     ) -> Proof:
+        return self._certificate(centre, tolerances, guide).prove(effort)
+
+    def _certificate(self, centre: Iterate, tolerances: Tolerances, guide: Guide) -> Certificate:
         levels = self.noise.levels(centre.point)
-        return certify(self._progress, self._goal, centre, tolerances, levels, guide, effort)
+        return Certificate(self._progress, self._goal, centre, tolerances, levels, guide)

@@ -69,32 +69,7 @@ class Proof:
         return self.evidence.source == "edge" and self.objection not in ("", LOWER)
 
 
-def certify(
-    progress: Progress,
-    goal: Goal,
-    centre: Iterate,
-    tolerances: Tolerances,
-    levels: list[Floats],
-    guide: Guide,
-    effort: Effort = Effort.FULL,
-) -> Proof:
-    """`levels` are the measured errors of each stage's elements."""
-    return _Certificate(progress, goal, centre, tolerances, levels, guide).prove(effort)
-
-
-def glance(
-    progress: Progress,
-    goal: Goal,
-    centre: Iterate,
-    tolerances: Tolerances,
-    levels: list[Floats],
-    guide: Guide,
-) -> Finding:
-    """The first round of the poll alone. A proof with the same guide finds its runs made."""
-    return _Certificate(progress, goal, centre, tolerances, levels, guide).poll(1)
-
-
-class _Certificate:
+class Certificate:
     def __init__(
         self,
         progress: Progress,
@@ -104,6 +79,7 @@ class _Certificate:
         levels: list[Floats],
         guide: Guide,
     ) -> None:
+        """`levels` are the measured errors of each stage's elements."""
         self._progress, self._problem, self._runs = progress, progress.problem, progress.runs
         self._centre, self._levels, self._guide = centre, levels, guide
         self._near = Neighbourhood(progress, centre)
@@ -178,6 +154,7 @@ class _Certificate:
         return f"{self._problem.names.constraint(row)} is violated by {missed[row]:.3g}"
 
     def poll(self, rounds: int) -> Finding:
+        """A later poll with the same guide finds these runs in the gateway's cache."""
         centre, guide = self._centre, self._guide
         allowed = self._examiner.allowance(centre, guide.curvatures)
         curvatures = np.maximum(guide.curvatures, allowed.size / guide.scales**2)
