@@ -25,7 +25,6 @@ from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.draws import draw_slopes
 from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
 from sbfgs_cli.methods.auto.models.samples import Samples
-from sbfgs_cli.methods.noise import LOUD
 from sbfgs_cli.methods.optimality import ROUNDING
 from sbfgs_cli.problem.stage import BoxSample
 
@@ -102,7 +101,7 @@ class LeastChange:
         doubts = P.DOUBT * sizes[is_clear & (distances <= near)].mean(axis=0)
         relative = self._relative(noise, doubts)
         # Under loud noise all samples have errors. Otherwise those of the last one are new.
-        is_loud = self._samples.has_noise_above(noise, LOUD)
+        is_loud = self._samples.is_loud(noise)
         self._drawn_share = len(steps) ** -0.5 if is_loud else P.DRAWN_SHARE
         self._errors = errors = _Errors(steps, changes - linear - curved, metric, near, relative)
         self._jacobian = self._jacobian + errors.jacobian()

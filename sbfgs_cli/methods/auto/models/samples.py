@@ -9,6 +9,7 @@ import numpy as np
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.auto.models.protocol import Observation
+from sbfgs_cli.methods.noise import LOUD
 from sbfgs_cli.problem.stage import BoxSample, are_residuals
 
 
@@ -72,9 +73,9 @@ class Samples:
         steps = np.array([own.coordinates for own in samples]) - self.centre.coordinates
         return steps, np.array([own.values for own in samples]) - self.centre.values
 
-    def has_noise_above(self, noise: Floats, share: float) -> bool:
-        """Of the centre's values. With gradients, the values' noise matters little."""
-        is_large = np.linalg.norm(noise) > share * np.linalg.norm(self.centre.values)
+    def is_loud(self, noise: Floats) -> bool:
+        """Beside the centre's values. With gradients, the values' noise matters little."""
+        is_large = np.linalg.norm(noise) > LOUD * np.linalg.norm(self.centre.values)
         return bool(is_large) and not self._has_gradients
 
     def _within(self, sample: BoxSample, scales: Floats) -> BoxSample:

@@ -24,7 +24,6 @@ from sbfgs_cli.methods.auto.models.kriging.roots import RootPosterior, may_be_ro
 from sbfgs_cli.methods.auto.models.kriging.warps import InputWarp
 from sbfgs_cli.methods.auto.models.protocol import Jet, Observation
 from sbfgs_cli.methods.auto.models.samples import Samples
-from sbfgs_cli.methods.noise import LOUD
 from sbfgs_cli.problem.scaling import Poles
 from sbfgs_cli.problem.stage import BoxSample
 
@@ -191,7 +190,7 @@ class Kriging:
         d = self._d
         if self.has_gradients:
             return min(P.MOST_SAMPLES, P.MOST_ROWS // (d + 1)) - 1
-        if self._samples.has_noise_above(noise, LOUD):
+        if self._samples.is_loud(noise):
             return P.MOST_VALUES
         return min(P.MOST_VALUES, (d + 1) * (d + 2) // 2 + P.EXTRA_VALUES * d)
 
