@@ -210,7 +210,7 @@ class Search:
         return outcome
 
     def _sharpened(self, success: Outcome) -> Outcome | None:
-        """One step, and more while they gain about what the proof allowed, as in a valley.
+        """One step, and more while they gain about what the proof allowed, or nearly everything.
 
         Short ones follow while a violation exceeds `tol`, as it may in large units.
         """
@@ -226,7 +226,7 @@ class Search:
                 if not (kept := self._judge.after_step(success, state.centre)):
                     return None
                 success = kept
-                if state.gain > least:
+                if state.gain > least or state.is_nearing_zero:
                     continue
                 if not state.exceeds_tol:
                     break

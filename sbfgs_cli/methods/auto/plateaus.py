@@ -1,4 +1,4 @@
-"""Parameters of a fit that have lost their effect, as a rate does far out.
+"""Parameters of a fit that have lost their effect: alone, as a rate does far out, or together.
 
 Such a parameter is stationary anywhere, so the first-order conditions prove nothing.
 """
@@ -7,21 +7,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from sbfgs_cli.core.arrays import Bools, Floats
+from sbfgs_cli.core.arrays import Bools, Floats, Ints
 from sbfgs_cli.core.errors import EvaluationError
 from sbfgs_cli.core.status import Status
 from sbfgs_cli.methods.auto import parameters as P
 from sbfgs_cli.methods.certificate.criteria import CLEARLY
-from sbfgs_cli.methods.optimality import Iterate
+from sbfgs_cli.methods.optimality import EPSILON, Iterate
 from sbfgs_cli.methods.outcome import Outcome
 from sbfgs_cli.methods.progress import Progress
+from sbfgs_cli.methods.trials import FEW_VARIABLES
 from sbfgs_cli.problem.problem import Point
 from sbfgs_cli.problem.scaling import Scaling
 
 
 class Plateaus:
     def __init__(self, start: Iterate, scaling: Scaling, progress: Progress) -> None:
-        self._progress = progress
+        self._progress, self._start = progress, start
         self._peaks, self._at_peaks = 0 * start.x, start.x
         self._first: Outcome | None = None  # that ended on a plateau
         self.note(start, scaling)
@@ -39,10 +40,14 @@ class Plateaus:
 
     def way_back(self, success: Outcome) -> Floats | None:
         """A point from which to try once more, if the success rests on a plateau."""
-        if self._first or not success.point or not (is_lost := self._lost(success.point)).any():
+        if self._first or not (end := success.point):
+            return None
+        is_lost = self._lost(end)
+        x = np.where(is_lost, self._at_peaks, end.x) if is_lost.any() else self._unmerged(end)
+        if np.array_equal(x, end.x):
             return None
         self._first = success
-        return np.where(is_lost, self._at_peaks, success.point.x)
+        return x
 
     def final(self, outcome: Outcome) -> Outcome:
         """The second try counts only if it is clearly lower. A plateau is no success."""
@@ -66,6 +71,24 @@ class Plateaus:
             not self._is_in_a_hollow(iterate, j) for j in np.flatnonzero(is_lost).tolist()
         ]
         return is_lost
+
+    def _unmerged(self, end: Iterate) -> Floats:
+        """The end, moved back to the start in the directions that the Jacobian has lost since.
+
+        Two terms that have merged, as exponentials with one rate do, fit no better than one. That
+        is a local minimum, but seldom the least. Without this, 14 of 24 starts near NIST's first
+        for Lanczos's sums end so; with it, one.
+        """
+        effects, size = self._effects(end.point)
+        free, conditions = np.flatnonzero(effects > P.PLATEAU * size), end.conditions
+        if not (size and len(free)) or len(end.x) > FEW_VARIABLES or (conditions.gaps == 0).any():
+            return end.x
+        scales, x = self._scaling.variables_at(end.x)[free], end.x.copy()
+        before, _ = _principal_axes(self._start, free, scales)
+        after, axes = _principal_axes(end, free, scales)
+        lost = axes[:, np.abs(after) + EPSILON * after[-1] < P.PLATEAU * np.minimum(before, size)]
+        x[free] += scales * (lost @ lost.T @ ((self._start.x - x)[free] / scales))
+        return np.clip(x, conditions.bounds.lower, conditions.bounds.upper)
 
     def _is_in_a_hollow(self, iterate: Iterate, variable: int) -> bool:
         """One that enters squared has no effect at 0, but the objective rises on both sides."""
@@ -92,3 +115,9 @@ class Plateaus:
             effects += jacobian.power(2).transposed_dot(squares)
             size += float(is_fit @ at.sample.values**2)
         return effects[: len(point.x)] * self._scaling.variables_at(point.x) ** 2, size
+
+
+def _principal_axes(iterate: Iterate, free: Ints, scales: Floats) -> tuple[Floats, Floats]:
+    """Of the known Hessian, which for a fit is Gauss and Newton's; the flattest comes first."""
+    hessian = iterate.hessian().to_dense()[np.ix_(free, free)]
+    return np.linalg.eigh(hessian * np.outer(scales, scales))

@@ -68,6 +68,11 @@ class State:
         is_modelled = bool(problem.modelled_calls) and not is_wide_fit
         return is_modelled and self.is_noisy and noise > LOUD * size
 
+    @property
+    def is_nearing_zero(self) -> bool:
+        """Whether the last step left next to nothing of the objective, as in an exact fit."""
+        return self.gain > _SUPERLINEAR * abs(self.centre.objective)
+
     def is_feasible(self, iterate: Iterate, looseness: float = 1.0) -> bool:
         allowed = self.tolerances.loosened(looseness).violation * self.scaling.terms
         return bool((iterate.conditions.violations <= allowed + self.noise.constraints).all())
@@ -86,7 +91,7 @@ class State:
         tolerances, value = self.tolerances, abs(self.centre.objective)
         if promise.is_blocked and promise.gain <= _OF_EDGE * min(value, self._extent):
             return self.is_feasible(self.centre, NEAR)
-        if self.gain > _SUPERLINEAR * value:
+        if self.is_nearing_zero:
             is_at_zero = promise.step <= tolerances.step**2
         else:
             is_at_zero = promise.step <= tolerances.step
