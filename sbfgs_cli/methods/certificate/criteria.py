@@ -49,6 +49,11 @@ class Slopes:
     errors: Floats  # of those
     curvatures: Floats  # at least so much
 
+    @property
+    def largest(self) -> Floats:
+        """The size that each slope may have, given its error."""
+        return np.abs(self.iterate.gradient) + self.errors
+
 
 @dataclass(frozen=True)
 class Allowance:

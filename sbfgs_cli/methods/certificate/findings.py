@@ -29,7 +29,8 @@ class Finding:
     slack_gains: Floats  # the same for each inequality
     barrier_gain: float  # for the bounds nearby, all together
     is_flat: Bools
-    is_suspect: Bools  # its slope, if wrong, may be why the proof fails
+    # With its error, each slope that may be why the proof fails; and 0 for the others.
+    suspect_slopes: Floats
 
     @property
     def iterate(self) -> Iterate:
@@ -70,7 +71,9 @@ class Examiner:
         other = self._finding(refitted(iterate, np.maximum(by_curvature, by_size), gain))
         better = min(found, other, key=lambda own: own.excess)
         is_suspect = (found.is_doubted | other.is_doubted) & (better.excess > 1)
-        return replace(better, is_suspect=is_suspect)
+        # A slope that other multipliers remove is no sign that a poll's step is long enough.
+        least = np.minimum(found.slopes.largest, other.slopes.largest)
+        return replace(better, suspect_slopes=np.where(is_suspect, least, 0.0))
 
     def allowance(self, iterate: Iterate, curvatures: Floats) -> Allowance:
         share, noise = self.tolerances.gain, self.noise.objective
@@ -111,4 +114,5 @@ class Examiner:
         is_flat = (over_reach <= allowed.gain) & (poll.is_exhausted if poll else False)
         gains = np.where(is_flat, over_reach, gains)
         slacks = criteria.slack_gains(iterate, self.allowed_violations(iterate))
-        return Finding(slopes, allowed, gains, slacks, barrier_gain, is_flat, gains > allowed.gain)
+        suspect_slopes = np.where(gains > allowed.gain, slopes.largest, 0.0)
+        return Finding(slopes, allowed, gains, slacks, barrier_gain, is_flat, suspect_slopes)

@@ -78,7 +78,7 @@ class Judge:
         is_better = change < 0 or end.infeasibility < proved.infeasibility
         is_feasible = self.is_ripe(end, proof.guide, 0.0, Noise.at(end))
         is_kept = is_near and is_better and is_feasible and self._goal.meets_tol(end)
-        return replace(success, point=end) if is_kept else success
+        return self._moved(success, end) if is_kept else success
 
     def after_regression(self, success: Outcome, end: Iterate, gain: float) -> Outcome | None:
         """The same under loud noise, where a regression has put this gain on the step."""
@@ -88,7 +88,7 @@ class Judge:
             return None
         is_near = end.objective - proof.iterate.objective <= UNLUCKY * allowed
         is_kept = is_near and self.is_ripe(end, proof.guide, 0.0, noise)
-        return replace(success, point=end) if is_kept and self._goal.meets_tol(end) else success
+        return self._moved(success, end) if is_kept and self._goal.meets_tol(end) else success
 
     def may_have_missed(self, noise: float, success: Outcome) -> bool:
         """Whether so much noise would limit the accuracy, though the proof held without any."""
@@ -124,6 +124,14 @@ class Judge:
         limits = criteria.allowed_violations(centre.point, extent, tolerances.violation, self._goal)
         return bool(np.all(centre.conditions.violations <= limits + noise.constraints))
 
+    def _moved(self, success: Outcome, end: Iterate) -> Outcome:
+        """The evidence must quote the violation of the point that is returned."""
+        assert success.proof
+        proof, tolerances = success.proof, self._with_margin(self._goal.asked)
+        violation, limit = self._certificate(end, tolerances, proof.guide).worst_violation(end)
+        evidence = replace(proof.evidence, violation=violation, allowed_violation=limit)
+        return replace(success, point=end, proof=replace(proof, evidence=evidence))
+
     def _with_margin(self, tolerances: Tolerances) -> Tolerances:
         usual = self._goal.default.loosened(_MARGIN).gain
         loosened = tolerances.loosened(_MARGIN)
@@ -149,7 +157,7 @@ class Judge:
         is_excused = (after.constraints > _LOUDER * before.constraints) & (
             centre.conditions.violations > 0
         )
-        if is_hasty or after.objective > least or is_excused.any():
+        if is_hasty or after.objective > least or (proof.is_infeasible and is_excused.any()):
             return self._certify(centre, tolerances, guide, Effort.FULL)
         return proof
 

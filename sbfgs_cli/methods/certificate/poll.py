@@ -114,10 +114,13 @@ class Poll:
         np.maximum.at(steps, columns[is_faint], np.fmin(longer, reach[columns])[is_faint])
         is_coarse = self.changes > max(_COARSE * allowance.span, RISE * allowed / _COARSE)
         is_coarse |= (plan.steps >= plan.reach)[columns] & (linear + quadratic > 1 / _COARSE)
-        cut = columns[is_coarse]
-        is_cut = plan.is_cut.copy()
-        is_cut[cut], steps[cut] = True, _COARSE * plan.steps[cut]
-        reach[cut] = _COARSE**0.5 * plan.steps[cut]
+        # A slope is judged against its terms, so a cut must leave their change above the noise.
+        least = RISE * self.noise * np.sqrt(np.float64(allowance.size) / allowed)
+        factors = np.fmax(_COARSE, least / self.changes)
+        is_coarse &= factors < 1 / 2
+        cut, factors, is_cut = columns[is_coarse], factors[is_coarse], plan.is_cut.copy()
+        is_cut[cut], steps[cut] = True, factors * plan.steps[cut]
+        reach[cut] = factors**0.5 * plan.steps[cut]
         is_same = np.array_equal(steps, plan.steps) and np.array_equal(is_central, plan.is_central)
         return None if is_same else Plan(steps, is_central, reach, is_cut)
 

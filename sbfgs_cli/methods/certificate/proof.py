@@ -64,6 +64,10 @@ class Proof:
     lengths: Floats  # over which each doubted variable changes the objective by its size; or NaN
 
     @property
+    def is_infeasible(self) -> bool:
+        return self.evidence.violation > self.evidence.allowed_violation
+
+    @property
     def finds_no_edge(self) -> bool:
         """Where the search has seen one, which failures at random may have feigned."""
         return self.evidence.source == "edge" and self.objection not in ("", LOWER)
@@ -146,6 +150,13 @@ class Certificate:
         excess = 2 * NEARLY if objection == LOWER else proof.excess
         return replace(proof, evidence=evidence, excess=excess)
 
+    def worst_violation(self, iterate: Iterate) -> tuple[float, float]:
+        """The one that is nearest to its limit, and that limit."""
+        missed = np.append(0.0, iterate.conditions.violations)
+        limits = np.append(0.0, self._examiner.allowed_violations(iterate))
+        row = int(np.argmax(np.nan_to_num(missed / limits)))
+        return float(missed[row]), float(limits[row])
+
     def _infeasibility(self, iterate: Iterate) -> str:
         missed = iterate.conditions.violations
         if not (missed > (allowed := self._examiner.allowed_violations(iterate))).any():
@@ -169,8 +180,7 @@ class Certificate:
             self._examiner = replace(self._examiner, poll_at=poll_at)
             found = self._examiner.examine(assess(point, centre.duals))
             poll = poll_at(found.iterate)
-            slopes = found.is_suspect * (np.abs(found.iterate.gradient) + poll.errors)
-            if not (further := poll.next_plan(slopes, found.allowed)):
+            if not (further := poll.next_plan(found.suspect_slopes, found.allowed)):
                 break
             plan = further
         return found
@@ -259,15 +269,13 @@ class Certificate:
                 if worst < n
                 else f"{names.constraint(worst - n)} has a multiplier, but is not active"
             )
-        missed = np.append(0.0, iterate.conditions.violations)
-        limits = np.append(0.0, self._examiner.allowed_violations(iterate))
-        row = int(np.argmax(np.nan_to_num(missed / limits)))
+        violation, allowed_violation = self.worst_violation(iterate)
         evidence = Evidence(
             source="poll" if self._problem.modelled_calls else "gradients",
             gain=found.gain,
             allowed_gain=allowed.gain,
-            violation=float(missed[row]),
-            allowed_violation=float(limits[row]),
+            violation=violation,
+            allowed_violation=allowed_violation,
             noise=self._examiner.noise.objective,
             runs=self._problem.budget.unknown_evaluations - self._first_count,
             flat=[names.variable(int(j)) for j in np.flatnonzero(found.is_flat)],

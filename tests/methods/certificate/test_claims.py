@@ -8,6 +8,7 @@ from sbfgs_cli import minimize
 from tests.support.algebra import variables
 from tests.support.command import report_of
 from tests.support.nl import Nl
+from tests.support.simulations import with_noise
 
 
 class RandomProblem:
@@ -95,3 +96,11 @@ def test_the_report_and_the_log_give_the_evidence(sbfgs):
 
 def test_without_a_success_there_is_no_evidence():
     assert minimize(optimize.rosen, [-1.2, 1], max_evals=10).evidence is None
+
+
+def test_the_evidence_quotes_the_violation_of_the_point_that_is_returned():
+    """After a poll, a last step moves the point."""
+    circle = optimize.NonlinearConstraint(with_noise(lambda x: x @ x, 1e-6), 2, 2)
+    result = minimize(lambda x: np.exp(x) @ [1, 2], [-1.0, -0.5], constraints=circle)
+    assert result.success
+    assert result.evidence["violation"] == pytest.approx(abs(circle.fun(result.x) - 2))

@@ -9,6 +9,7 @@ from sbfgs_cli.methods.auto import method
 from sbfgs_cli.methods.certificate.judge import Judge
 from sbfgs_cli.methods.certificate.proof import Guide
 from sbfgs_cli.methods.optimality import assess
+from tests.support.simulations import with_noise
 
 
 @pytest.fixture
@@ -214,3 +215,40 @@ def test_a_glance_adds_no_run_to_the_proof(verdict, monkeypatch, place):
     result = solve()
     assert (result.status, result.nfev) == (plain.status, plain.nfev)
     assert doubts[0] > 0
+
+
+@pytest.mark.parametrize("scale", [1.0, 3.0])
+def test_slopes_that_cancel_are_polled_above_their_noise(verdict, scale):
+    """The first steps change the terms by much, so they are cut; but not into the noise."""
+    result = verdict(
+        with_noise(lambda x: 200 + 50 * x.sum(), 3e-7),
+        [1.0, 1.0],
+        scale,
+        duals=[0.5],
+        constraints=NonlinearConstraint(lambda x: 100 * x[0] * x[1], 100, np.inf),
+        options={"noise": 1e-6},
+    )
+    assert result.success
+    assert result.unknown_evaluations <= 7
+
+
+@pytest.mark.parametrize("dual", [0.003, -0.03])
+def test_a_multiplier_that_is_0_but_for_noise_is_no_slope(verdict, dual):
+    """As is that of a reactor's outlet temperature, on which nothing else depends."""
+
+    def reactor(x):
+        feed, product, temperature = x
+        return np.array([20 * feed**0.5 - product, 300 + feed - temperature]) + 100
+
+    result = verdict(
+        lambda x: x[0] - x[1],
+        [100.0, 200, 400],
+        scales=[10, 10, 10],
+        duals=[1, dual],
+        start=[110.0, 190, 410],
+        jac=lambda _: [1, -1, 0],
+        hess=lambda _: np.zeros((3, 3)),
+        constraints=NonlinearConstraint(with_noise(reactor, 1e-8), 100, 100),
+        options={"noise": 1e-6},
+    )
+    assert result.success
