@@ -99,8 +99,8 @@ def test_without_a_success_there_is_no_evidence():
 
 
 def test_the_evidence_quotes_the_violation_of_the_point_that_is_returned():
-    """After a poll, a last step moves the point."""
-    circle = optimize.NonlinearConstraint(with_noise(lambda x: x @ x, 1e-6), 2, 2)
+    """After the proof, the last steps move the point."""
+    circle = optimize.NonlinearConstraint(with_noise(lambda x: x @ x, 1e-3), 2, 2)
     result = minimize(lambda x: np.exp(x) @ [1, 2], [-1.0, -0.5], constraints=circle)
     assert result.success
     assert result.evidence["violation"] == pytest.approx(abs(circle.fun(result.x) - 2))
