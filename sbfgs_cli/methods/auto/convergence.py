@@ -82,15 +82,20 @@ class Convergence:
         self.candidate = min(centre, self.candidate or centre, key=goal.shortfall)
 
     def has_stalled(self, state: State, promise: Promise) -> bool:
+        problem = state.centre.point.problem
         sizes = np.abs(state.centre.x) / state.scaling.variables
         is_unseen = promise.step <= ROUNDING * sizes.max(initial=0.0)
         patience = _PATIENCE + state.is_loud * P.LOUD_PATIENCE * len(sizes)
-        patience += state.centre.point.problem.wide_inputs
+        patience += problem.wide_inputs
         hidden = state.noise.objective
-        if state.centre.point.problem.has_gradients and not state.is_noisy:
+        if problem.has_gradients and not state.is_noisy:
             # The rounding of a large offset hides gains that matter, but not the gradients.
             hidden = min(hidden, state.tolerances.step * state.change)
         if self.candidate and (promise.gain <= hidden or is_unseen):
             is_close = state.centre.error < NEAR * state.goal.tol
             patience = (1 if state.is_noisy else _PURSUIT) + _PURSUIT * is_close
+        if self.candidate and is_unseen and problem.is_costly:
+            # Within the rounding of x only luck meets `tol`. Without this, fits in random units
+            # take 8% more calls to stop.
+            patience = 1
         return promise.is_void or self._idle >= patience + self._iterations // _PATIENCE_SHARE
