@@ -76,7 +76,7 @@ class Plateaus:
         """The end, moved back to the start in the directions that the Jacobian has lost since.
 
         Two terms that have merged, as exponentials with one rate do, fit no better than one. That
-        is a local minimum, but seldom the least. Without this, 14 of 24 starts near NIST's first
+        is a local minimum, but seldom the least. Without this, 13 of 24 starts near NIST's first
         for Lanczos's sums end so; with it, one.
         """
         effects, size = self._effects(end.point)
