@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import Refusal
 from scripts.benchmarks.optimality import TOLERANCE, Answer
 
@@ -88,17 +89,11 @@ class Ipopt:
         with tempfile.TemporaryDirectory() as folder:
             (model := Path(folder, "model.nl")).write_text(_asking_for_suffixes(text))
             log = self._log(folder, model, "-AMPL", f"max_cpu_time={cap}", *_FOR_JUDGE)
-            lines = model.with_suffix(".sol").read_text().partition("\nOptions\n")[2].splitlines()
-        m, n = int(lines[5]), int(lines[7])
-        values = np.array(lines[8 : 8 + m + n], float)
-        # The only suffixes are those of the lower and of the upper bounds.
-        bound_duals = np.zeros(n)
-        for index, value in re.findall(r"^(\d+) (\S+)$", "\n".join(lines), re.MULTILINE):
-            bound_duals[int(index)] += float(value)
+            sol = model.with_suffix(".sol")
+            # Ipopt writes none if it refuses the model, as with more equations than variables.
+            point = _read_sol(sol.read_text()) if sol.exists() else _no_point(text)
         return Answer(
-            x=values[m:],
-            duals=values[:m],
-            bound_duals=bound_duals,
+            *point,
             status=log.ending,
             claims_success=log.ending == _SUCCESSES[0],
             evaluations=log.evaluations,
@@ -129,6 +124,23 @@ class Ipopt:
             check=False,
         )
         return process.stdout, _seconds_of_children() - before
+
+
+def _read_sol(text: str) -> tuple[Floats, Floats, Floats]:
+    """The variables, and the multipliers of the constraints and of the bounds."""
+    lines = text.partition("\nOptions\n")[2].splitlines()
+    m, n = int(lines[5]), int(lines[7])
+    values = np.array(lines[8 : 8 + m + n], float)
+    # The only suffixes are those of the lower and of the upper bounds.
+    bound_duals = np.zeros(n)
+    for index, value in re.findall(r"^(\d+) (\S+)$", "\n".join(lines), re.MULTILINE):
+        bound_duals[int(index)] += float(value)
+    return values[m:], values[:m], bound_duals
+
+
+def _no_point(nl_text: str) -> tuple[Floats, Floats, Floats]:
+    n, m = map(int, nl_text.split("\n", 2)[1].split()[:2])
+    return np.full(n, np.nan), np.zeros(m), np.zeros(n)
 
 
 def _asking_for_suffixes(text: str) -> str:

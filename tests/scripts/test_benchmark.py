@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 from tests.support.command import ROOT
@@ -53,6 +54,18 @@ def test_the_judge_accepts_ipopts_point_and_multipliers(name, ipopt):
     _, answer = solved(name, "ipopt")
     assert answer.claims_success
     assert 0 < answer.iterations < answer.evaluations
+
+
+def test_a_model_that_ipopt_refuses_is_unsolved_and_no_crash(ipopt, tmp_path):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(initialize=2)
+    model.cost = pyo.Objective(expr=model.x**2)
+    model.twice = pyo.Constraint([2, 3], rule=lambda model, power: model.x**power == 1)
+    model.write(str(path := tmp_path / "twice.nl"))
+    instance = Instance(classify(path), KNOWN, [])
+    answer = find_solver("ipopt").prepare(instance)()
+    assert answer.status == "Problem has too few degrees of freedom"
+    assert not truth_of(instance.whole, answer).is_solved
 
 
 def test_the_command_resumes_and_repeats_only_the_solver_that_is_named(tmp_path):
