@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 from sbfgs_cli import minimize
 from sbfgs_cli.methods.auto import method
 from sbfgs_cli.methods.certificate.judge import Judge
-from sbfgs_cli.methods.certificate.proof import Guide
+from sbfgs_cli.methods.certificate.proof import Certificate, Guide
 from sbfgs_cli.methods.optimality import assess
 from tests.support.simulations import with_noise
 
@@ -252,3 +252,21 @@ def test_a_multiplier_that_is_0_but_for_noise_is_no_slope(verdict, dual):
         options={"noise": 1e-6},
     )
     assert result.success
+
+
+@pytest.mark.parametrize(("noise", "is_excused"), [(1e-10, False), (1e-3, True)])
+def test_a_constraints_noise_repeats_a_proof_only_if_it_may_excuse_the_objection(
+    verdict, monkeypatch, noise, is_excused
+):
+    proofs, prove = [], Certificate.prove
+
+    def recorded(certificate, effort):
+        proofs.append(prove(certificate, effort))
+        return proofs[-1]
+
+    monkeypatch.setattr(Certificate, "prove", recorded)
+    x, row = np.array([1.0, 3.0]), with_noise(lambda x: x[:1], noise)
+    just_missed = NonlinearConstraint(row, row(x) + noise / 2, np.inf)
+    result = verdict(lambda x: 1 + (x[1] - 2) ** 2, x, duals=[0.0], constraints=just_missed)
+    assert "the slope in x[1] is 2" in result.message
+    assert [proof.is_infeasible for proof in proofs] == [True] * is_excused + [False]
