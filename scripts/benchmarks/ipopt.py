@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sbfgs_cli.ampl.nl.header import read_header
 from sbfgs_cli.core.arrays import Floats
 from sbfgs_cli.core.errors import Refusal
 from scripts.benchmarks.optimality import TOLERANCE, Answer
@@ -139,7 +140,8 @@ def _read_sol(text: str) -> tuple[Floats, Floats, Floats]:
 
 
 def _no_point(nl_text: str) -> tuple[Floats, Floats, Floats]:
-    n, m = map(int, nl_text.split("\n", 2)[1].split()[:2])
+    header = read_header(nl_text.encode(), "model.nl")
+    n, m = header.n_variables, header.n_constraints
     return np.full(n, np.nan), np.zeros(m), np.zeros(n)
 
 
