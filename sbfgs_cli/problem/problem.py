@@ -77,8 +77,7 @@ class Problem:
     @cached_property
     def wide_inputs(self) -> int:
         """Those of the widest call that gets a least-change model; 0 if none does."""
-        wide = (call.coordinates for call in self.modelled_calls if call.is_wide)
-        return max((own.stop - own.start for own in wide), default=0)
+        return max((call.n_inputs for call in self.modelled_calls if call.is_wide), default=0)
 
     @cached_property
     def models_only_fits(self) -> bool:

@@ -47,6 +47,10 @@ class KrigedCall:
     is_wide: bool  # it gives only values, and has too many inputs to learn a kernel for
     take_spare: Callable[[], list[BoxSample]]  # calls that an earlier solve paid for
 
+    @property
+    def n_inputs(self) -> int:
+        return self.coordinates.stop - self.coordinates.start
+
     def sample_of(self, coordinates: Floats, sample: Sample) -> BoxSample:
         """Its part of a stage's sample."""
         own, values = coordinates[self.coordinates], sample.values[self.elements]

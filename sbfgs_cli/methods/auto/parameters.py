@@ -18,8 +18,6 @@ AFTER_POOR_IF_WIDE = 0.8  # there a poor step more often shows a lack of samples
 # Without the faster growth, one simulation is lost, and so is a reactor that starts from 1.
 EXACT, AFTER_EXACT = 0.05, 4.0  # a ratio this near to 1 shows that the region held a model back
 FIRST_RADIUS = 0.5  # a first model is linear, so its step always reaches the edge
-# With the usual radius, four atoms take 18 calls for 12, and a cascade ends at a higher minimum.
-FIRST_FIELD_RADIUS = 0.2
 REGULARISED_RADIUS = 1e3  # where the regularisation holds the steps back, the region is a backstop
 # Without a floor, one failed step of the size of the noise ends a single-precision solve early.
 SMALL_RADIUS = 1e-3  # one failure leaves at least a quarter of this

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,9 +33,7 @@ class Region:
         # Any variable may decide whether a call's branch is taken.
         is_confined = np.full(len(x), any(stage.guards for stage in problem.stages))
         is_confined[problem.unknown_variables] = True
-        is_kriged = any(kriged_calls(i, scaling) for i in range(len(problem.stages)))
-        radii = np.where(scaling.is_field, P.FIRST_FIELD_RADIUS, P.FIRST_RADIUS)
-        radii = radii if is_kriged else np.full(len(x), P.REGULARISED_RADIUS)
+        radii = np.full(len(x), _first_radius(scaling))
         return Region(scaling, radii, is_confined, x, problem.is_costly and problem.has_gradients)
 
     @staticmethod
@@ -111,6 +110,19 @@ class Region:
         radii = np.minimum(radii, P.REGULARISED_RADIUS)
         has_shrunk = self.has_shrunk or ratio < P.POOR
         return replace(self, radii=radii, has_failed=has_failed, has_shrunk=has_shrunk)
+
+
+def _first_radius(scaling: Scaling) -> float:
+    """A first step goes to a corner of the region, which is √n radii away for n inputs.
+
+    Where a box gives gradients, that is held to one scale, or a cascade of 11 rates leaps to a
+    higher minimum. From values alone, so short a step costs up to 12% more runs.
+    """
+    stages = range(len(scaling.point.problem.stages))
+    if not (calls := [call for index in stages for call in kriged_calls(index, scaling)]):
+        return P.REGULARISED_RADIUS
+    widest = max((call.n_inputs for call in calls if call.has_gradients), default=1)
+    return min(P.FIRST_RADIUS, 1 / math.sqrt(widest))
 
 
 def blamed(errors: Floats | None, suspects: Bools) -> Bools:

@@ -8,6 +8,7 @@ import scipy.optimize
 import scipy.sparse as sp
 
 from sbfgs_cli import minimize
+from scripts.benchmarks.simulations import catalogue
 
 N = 120
 JUMPS = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(N - 1, N))
@@ -110,6 +111,38 @@ def test_atoms_relax_in_twenty_calls_wherever_they_are(offset):
     assert minimize(None, start, unknown={"fun": energy, "jac": True}).success
     assert min(energies[:20]) < -42.43
     assert max(energies) < 0.9 * energies[0]
+
+
+@pytest.mark.parametrize("n", [4, 9, 25])
+def test_the_first_step_is_one_scale_long_for_any_number_of_inputs(n):
+    scales, points = np.geomspace(1e-4, 1e4, n), []
+
+    def box(x):
+        points.append(x / scales)
+        return np.cosh(x / scales - 3).sum(), np.sinh(x / scales - 3) / scales
+
+    unknown = {"fun": box, "jac": True}
+    minimize(None, np.zeros(n), unknown=unknown, x_scale=scales, options={"max_evals": 2})
+    assert np.linalg.norm(points[1]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cascade_ends_at_its_least_minimum_with_each_rate_in_its_own_unit(seed):
+    case = catalogue.load("calibration.signalling_cascade").case
+    units, bounds = 10 ** np.random.default_rng(seed).uniform(-5, 5, 11), case["bounds"]
+
+    def misfit(x):
+        values, jacobian = case["residuals"][0]["fun"](x * units)
+        return values, jacobian * units
+
+    result = minimize(
+        None,
+        case["x0"] / units,
+        residuals={"fun": misfit, "jac": True},
+        bounds=scipy.optimize.Bounds(bounds.lb / units, bounds.ub / units),
+    )
+    assert result.success
+    assert result.fun == pytest.approx(30.29614, rel=1e-6)
 
 
 def ellipsoid(n):
