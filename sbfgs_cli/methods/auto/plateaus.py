@@ -76,8 +76,8 @@ class Plateaus:
         """The end, moved back to the start in the directions that the Jacobian has lost since.
 
         Two terms that have merged, as exponentials with one rate do, fit no better than one. That
-        is a local minimum, but seldom the least. Without this, 13 of 24 starts near NIST's first
-        for Lanczos's sums end so; with it, one.
+        is a local minimum, but seldom the least. Without this, 6 of 120 starts around NIST's first
+        for Lanczos's sums end so. It parts five of those.
         """
         effects, size = self._effects(end.point)
         free, conditions = np.flatnonzero(effects > P.PLATEAU * size), end.conditions
